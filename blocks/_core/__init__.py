@@ -1,0 +1,1 @@
+"""What every block stands on: parameters, ports, tracing, errors."""

@@ -1,0 +1,139 @@
+"""The base of every block."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeVar
+
+from . import algebra as algebra  # registers NumPy's linear algebra for tracing
+from .errors import DiagramError, suggest
+from .packing import Key, pack
+from .parameters import Parameters, cache_of, parameter
+from .ports import Declaration, Input, Output, State, Stream
+from .values import OptionalNumber
+
+
+class Block(Parameters):
+    """A block declares parameters, ports and states, and gives pure methods written with NumPy::
+
+        class Lag(Block):
+            time_constant: float = parameter(unit="s", above=0)
+            u = Input()
+            y = Output()
+            x = State()
+
+            def output(self, x):
+                return x
+
+            def derivative(self, u, x):
+                return (u - x) / self.time_constant
+
+    A method names what it needs: inputs, states, noise, the time `t`, or `events`. It returns one value, a
+    tuple in the order declared, or a dict by name.
+
+    - `output` gives the outputs.
+    - `derivative` gives the states' slopes, for a continuous block.
+    - `update` gives the states at the next tick, for a sampled block; `self.period` is the sample period.
+    - `step` gives a sampled block's outputs and next states in one dict, where they share their work.
+
+    A block with both `derivative` and `update` is sampled if it has or inherits a period.
+    """
+
+    period: OptionalNumber = parameter(default=None, unit="s", above=0, kw_only=True, role="data")
+    tick_offset: float = parameter(default=0.0, unit="s", at_least=0, kw_only=True, role="data")
+
+    sampled: ClassVar[bool] = False
+    """Set it for a block that needs a clock although it has no `update`, such as a hold."""
+
+    prefers_continuous: ClassVar[bool] = False
+    """Set it for a block that stays continuous when fed by sampled signals, such as an integrator."""
+
+    def declare(self) -> list[Declaration]:
+        """Ports, states and streams: the class's attributes. Extend it where they depend on parameters."""
+        found: dict[str, Any] = {}
+        for cls in reversed(type(self).__mro__):
+            found.update(vars(cls))
+        return [item for item in found.values() if isinstance(item, Declaration)]
+
+    def inherit(self, old: "Block") -> Self:
+        """This block, completed with what it takes over from the block that it replaces."""
+        if self.period is None and old.period is not None and can_sample(self):
+            return self.replace(period=old.period, tick_offset=old.tick_offset)
+        return self
+
+    def caption(self) -> str:
+        """A symbol or key parameter for the diagram's picture; empty for the class's name."""
+        return ""
+
+
+@dataclass(frozen=True)
+class Interface:
+    """A block's declarations by kind and name. `key` is equal for blocks of the same structure."""
+
+    inputs: Mapping[str, Input]
+    outputs: Mapping[str, Output]
+    states: Mapping[str, State]
+    streams: Mapping[str, Stream]
+    key: Key
+
+
+METHODS = ("output", "derivative", "update", "step")
+_D = TypeVar("_D", bound=Declaration)
+
+
+def has(block: Block, method: str) -> bool:
+    return callable(getattr(type(block), method, None))
+
+
+def can_sample(block: Block) -> bool:
+    return not has(block, "derivative") or has(block, "update") or has(block, "step")
+
+
+def interface(block: Block) -> Interface:
+    cache = cache_of(block)
+    if Interface not in cache:
+        everything = block.declare()
+        present = [item for item in everything if item.when is None or _is_on(getattr(block, item.when))]
+
+        def of(kind: type[_D]) -> dict[str, _D]:
+            return {item.name: item for item in present if isinstance(item, kind)}
+
+        found = Interface(of(Input), of(Output), of(State), of(Stream), Key(pack(block).key, *present))
+        _check(block, found, everything)
+        cache[Interface] = found
+    result: Interface = cache[Interface]
+    return result
+
+
+def _is_on(option: object) -> bool:
+    return option is not None and option is not False
+
+
+@functools.lru_cache(maxsize=4096)
+def signature(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
+    """The names that a block's method asks for, and whether it also takes `**others`."""
+    items = list(inspect.signature(function).parameters.values())[1:]
+    named = tuple(item.name for item in items if item.kind is not item.VAR_KEYWORD)
+    return named, len(named) < len(items)
+
+
+def _check(block: Block, found: Interface, everything: list[Declaration]) -> None:
+    name = type(block).__name__
+    readable = [*found.inputs, *found.states, *found.streams, "t", "events"]
+    for word in readable:
+        if readable.count(word) > 1:
+            raise DiagramError(f"{name} uses the name {word!r} twice ('t' and 'events' are taken). Rename one.")
+    known = [*readable, *(item.name for item in everything if item.when and not isinstance(item, Output))]
+    for method in METHODS:
+        for word in signature(getattr(type(block), method))[0] if has(block, method) else ():
+            if word not in known:
+                raise DiagramError(
+                    f"{name}.{method} asks for {word!r}, which is no input or state. {suggest(word, known)}"
+                )
+    if has(block, "step") and (shared := found.states.keys() & found.outputs.keys()):
+        raise DiagramError(f"{name} has a state and an output both named {min(shared)!r}. Rename the state.")
+    if found.outputs and not (has(block, "output") or has(block, "step")):
+        raise DiagramError(f"{name} has outputs but no `output` method. Add one.")
+    if found.states and not any(has(block, method) for method in METHODS[1:]):
+        raise DiagramError(f"{name} has states, but neither `derivative` nor `update`. Add one.")

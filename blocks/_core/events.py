@@ -1,0 +1,39 @@
+"""Jumps in time that the integrator must land on."""
+
+import numpy as np
+
+from .values import Value
+
+_ROUNDING = 2e-15  # times this close, relatively, are one instant: 3 * 0.1 s is reached at 0.3 s
+
+
+class Events:
+    """Given to a block method that has an argument named `events`.
+
+    Each question asked of it makes an event, so the answer stays the same for a whole integration step.
+    """
+
+    def __init__(self, now: Value) -> None:
+        self._now = now * (1 + _ROUNDING)
+        self._next: Value = np.inf
+
+    def after(self, time: Value) -> Value:
+        """Whether `time`, in s, has been reached; elementwise for an array of times."""
+        reached = np.less_equal(time, self._now)
+        self._expect(np.where(reached, np.inf, time))
+        return reached
+
+    def cycle_start(self, frequency: Value, delay: Value = 0.0) -> Value:
+        """When the running cycle began, for cycles of `frequency` Hz that start at `delay` s."""
+        count = np.floor((self._now - delay) * frequency)
+        self._expect(delay + (count + 1) / frequency)
+        return delay + count / frequency
+
+    def _expect(self, times: Value) -> None:
+        for time in np.ravel(times):
+            self._next = np.where(time < self._next, time, self._next)
+
+
+def next_event(events: Events) -> Value:
+    """The earliest time still ahead among those that the block asked about."""
+    return events._next

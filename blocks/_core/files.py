@@ -1,0 +1,44 @@
+"""Writing files so that a failure never damages what was there."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from .errors import FileError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a binary file that takes the place of `path` only once it is written whole."""
+    target = Path(os.path.realpath(path))  # write through a link, not over it
+    if not target.parent.is_dir():
+        raise FileError(f"Cannot write {path}: the folder {Path(path).parent} does not exist. Create it.")
+    if target.exists() and not target.is_file():
+        raise FileError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with open(draft, "x+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            os.chmod(draft, target.stat().st_mode)
+        os.replace(draft, target)
+    except OSError as error:
+        raise FileError(
+            f"Cannot write {path}: {error.strerror or error}. Any earlier file of that name is unchanged."
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_write(path) as file:
+        file.write(text.encode())

@@ -1,0 +1,95 @@
+"""Splitting parameters into the structure that shapes code and the numbers that code reads at run time."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .parameters import Parameters, cache_of, clone, rules_of
+from .values import Array, Value
+
+_PACKAGE = __name__.partition(".")[0] + "."
+
+
+class Key:
+    """A nested tuple whose hash is computed once."""
+
+    __slots__ = ("_hash", "parts")
+
+    def __init__(self, *parts: Hashable) -> None:
+        self.parts, self._hash = parts, hash(parts)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Key) and self.parts == other.parts
+
+
+@dataclass(frozen=True)
+class Packed:
+    """Equal keys give the same code, unless `foreign`: code that is not ours may also read globals."""
+
+    key: Key
+    numbers: Array
+    foreign: bool
+
+
+def _attributes(parameters: Parameters) -> list[tuple[str, Any, bool]]:
+    """Name, value and whether it is a run-time number, for all that the equations may read."""
+    rules = rules_of(type(parameters))
+    found = []
+    for name, value in vars(parameters).items():
+        role = rules[name].role if name in rules else "auto"
+        if role != "data" and name not in ("_given", "_cache"):
+            floats = isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype == float)
+            found.append((name, value, floats or (role == "number" and value is not None)))
+    return found
+
+
+def _parts(value: Any) -> tuple[Parameters, ...]:
+    """The parameter sets that a value is, or is a tuple of."""
+    items = value if isinstance(value, tuple) else (value,)
+    return items if all(isinstance(item, Parameters) for item in items) else ()
+
+
+def _is_simple(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_simple, value))
+    return value is None or isinstance(value, int | float | str)
+
+
+def pack(parameters: Parameters) -> Packed:
+    cache = cache_of(parameters)
+    if Packed not in cache:
+        key: list[Hashable] = [type(parameters)]
+        numbers: list[Value] = [np.empty(0)]
+        foreign = not type(parameters).__module__.startswith(_PACKAGE)
+        for name, value, is_number in _attributes(parameters):
+            if is_number:
+                key.append((name, np.shape(value)))
+                numbers.append(np.ravel(value))
+            elif parts := [pack(part) for part in _parts(value)]:
+                key.append((name, *(part.key for part in parts)))
+                numbers.extend(part.numbers for part in parts)
+                foreign |= any(part.foreign for part in parts)
+            elif _is_simple(value):
+                key.append((name, "=", value))
+            else:
+                key.append(name)
+                foreign = True
+        cache[Packed] = Packed(Key(*key), np.concatenate(numbers, dtype=float), foreign)
+    packed: Packed = cache[Packed]
+    return packed
+
+
+def with_numbers(parameters: Parameters, take: Callable[[Value], Value]) -> Any:
+    """A copy with each run-time number put through `take`, in the order of `pack`."""
+    changed = {}
+    for name, value, is_number in _attributes(parameters):
+        if is_number:
+            changed[name] = take(value)
+        elif parts := tuple(with_numbers(part, take) for part in _parts(value)):
+            changed[name] = parts if isinstance(value, tuple) else parts[0]
+    return clone(parameters, **changed)

@@ -1,0 +1,222 @@
+"""Immutable, validated sets of parameters: the base of blocks, motors and models."""
+
+import dataclasses
+import functools
+import numbers
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any, Literal, Self, dataclass_transform
+
+import numpy as np
+
+from .errors import ParameterError, suggest
+from .values import OptionalNumber, OptionalValue, Value
+
+
+@dataclasses.dataclass(frozen=True)
+class Rules:
+    """What `parameter` was told about one field."""
+
+    unit: str = ""
+    above: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    infinite: bool = False
+    role: Literal["auto", "number", "data"] = "auto"
+
+
+def parameter(
+    *,
+    default: Any = dataclasses.MISSING,
+    unit: str = "",
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    infinite: bool = False,
+    kw_only: bool = False,
+    role: Literal["auto", "number", "data"] = "auto",
+) -> Any:
+    """Declare a parameter's unit and range; a bare annotation declares one with neither.
+
+    Floats and arrays are run-time values, so changing them compiles nothing. Everything else (ints, strings,
+    flags, None) shapes the code. `role="number"` makes an int a run-time value too. `role="data"` is for what
+    the block's equations never read: a label, a seed, a long table behind a `Stream`.
+    """
+    rules = Rules(unit, above, at_least, at_most, infinite, role)
+    return dataclasses.field(default=default, kw_only=kw_only, metadata={"rules": rules})
+
+
+@functools.cache
+def rules_of(cls: type) -> Mapping[str, Rules]:
+    return {field.name: field.metadata.get("rules", Rules()) for field in dataclasses.fields(cls)}
+
+
+@functools.cache
+def _kinds_of(cls: type) -> Mapping[str, tuple[Any, ...]]:
+    """For each field, the members of its annotation's union."""
+    try:
+        hints = typing.get_type_hints(cls, include_extras=True)
+    except NameError:  # a postponed annotation that names something local
+        hints = {field.name: {"int": int, "float": float}.get(str(field.type)) for field in dataclasses.fields(cls)}
+    unions = (typing.Union, types.UnionType)
+    optional = {OptionalValue: Value | None, OptionalNumber: float | None}
+    hints = {name: optional.get(hint, hint) for name, hint in hints.items()}
+    return {
+        name: typing.get_args(hint) if typing.get_origin(hint) in unions else (hint or Any,)
+        for name, hint in hints.items()
+    }
+
+
+def _as_numbers(value: Any) -> Value | None:
+    """A float or a read-only float array, or None if the value is neither."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return float(value)
+    if not isinstance(value, list | tuple | np.ndarray):
+        return None
+    try:
+        array = np.array(value)
+    except ValueError:
+        return None
+    if array.dtype.kind not in "iuf":
+        return None
+    array = array.astype(float, copy=False)
+    array.flags.writeable = False
+    return array if array.ndim else float(array)
+
+
+def _check_range(label: str, value: Value, rules: Rules) -> None:
+    low, high = (value, value) if np.ndim(value) == 0 else (value.min(initial=np.inf), value.max(initial=-np.inf))
+    if low != low or (not rules.infinite and np.size(value) and (low == -np.inf or high == np.inf)):
+        wanted = "a finite number"
+    elif rules.above is not None and low <= rules.above:
+        wanted = "positive" if rules.above == 0 else f"above {rules.above:g}"
+    elif rules.at_least is not None and low < rules.at_least:
+        wanted = f"at least {rules.at_least:g}"
+    elif rules.at_most is not None and high > rules.at_most:
+        wanted = f"at most {rules.at_most:g}"
+    else:
+        return
+    raise ParameterError(f"{label} must be {wanted}, not {value}{' ' if rules.unit else ''}{rules.unit}.")
+
+
+def _normalise(label: str, value: Any, kinds: tuple[Any, ...], rules: Rules) -> Any:
+    """The value in its stored form, checked against the annotation and the rules."""
+    if value is None and (type(None) in kinds or Any in kinds):
+        return None
+    choices = [c for kind in kinds if typing.get_origin(kind) is Literal for c in typing.get_args(kind)]
+    if choices and isinstance(value, str | int) and value in choices:
+        return value
+    found = _as_numbers(value)
+    if float in kinds or Value in kinds or int in kinds:
+        whole = float not in kinds and Value not in kinds
+        if found is not None and (Value in kinds or (np.ndim(found) == 0 and (not whole or found % 1 == 0))):
+            _check_range(label, found, rules)
+            return int(value) if whole else found
+        if not any(
+            isinstance(kind, type) and kind not in (int, float, Any) and isinstance(value, kind) for kind in kinds
+        ):
+            wanted = "a whole number" if whole else "a number or an array" if Value in kinds else "a number"
+            raise ParameterError(f"{label} must be {wanted}, not {value!r}.")
+    elif choices:
+        raise ParameterError(f"{label} cannot be {value!r}. {suggest(value, map(str, choices))}")
+    classes = tuple(kind for kind in kinds if kind is not type(None))
+    strict = all(kind in (bool, str) or isinstance(kind, _Frozen) for kind in classes)
+    if strict and not isinstance(value, (*classes, np.bool_) if bool in classes else classes):
+        raise ParameterError(f"{label} must be a {' or '.join(c.__name__ for c in classes)}, not {value!r}.")
+    if isinstance(value, np.ndarray) and found is not None:
+        return found
+    return tuple(value) if isinstance(value, list) else value
+
+
+class _Frozen(type):
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        rules, kinds = rules_of(cls), _kinds_of(cls)
+        try:
+            self = super().__call__(*args, **kwargs)
+        except TypeError as error:
+            if ".__init__()" not in str(error):
+                raise
+            unknown = [name for name in kwargs if name not in rules]
+            if unknown:
+                problem = f"has no parameter {unknown[0]!r}. {suggest(unknown[0], rules)}"
+            else:
+                problem = f"cannot be built:{str(error).partition('.__init__()')[2]}."
+            raise ParameterError(f"{cls.__name__} {problem}") from None
+        given = {
+            name: _normalise(f"{cls.__name__}: {name}", getattr(self, name), kinds[name], rules[name]) for name in rules
+        }
+        vars(self).update(given)
+        self.prepare()
+        vars(self).update(_given=given, _cache={})
+        return self
+
+
+@dataclass_transform(field_specifiers=(parameter,))
+@dataclasses.dataclass(eq=False, repr=False)
+class Parameters(metaclass=_Frozen):
+    """Annotated class attributes become constructor arguments, checked once and then fixed."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(cls, eq=False, repr=False)
+
+    def prepare(self) -> None:
+        """Check parameters against each other and derive further ones: the one place that may set attributes."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed. A dotted name, such as `motor.Rs`, reaches inside one."""
+        values = dict(given(self))
+        inner: dict[str, dict[str, Any]] = {}
+        for name, value in changes.items():
+            head, _, rest = name.partition(".")
+            if rest and head in values:
+                inner.setdefault(head, {})[rest] = value
+            else:
+                values[head] = value
+        for head, nested in inner.items():
+            part = getattr(self, head) if values[head] is None else values[head]
+            if not isinstance(part, Parameters):
+                raise self.refuse(f"{head} has no parameter {next(iter(nested))!r}. Set {head} itself.")
+            values[head] = part.replace(**nested)
+        return type(self)(**values)
+
+    def refuse(self, problem: str) -> ParameterError:
+        """The error to raise from `prepare`."""
+        return ParameterError(f"{type(self).__name__}: {problem}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_given" in vars(self):
+            raise AttributeError(
+                f"A {type(self).__name__} cannot be changed once built. Use .replace({name}=...) or "
+                f"diagram.set('block.{name}', ...) for a parameter, and a State for what changes in a run."
+            )
+        vars(self)[name] = value
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cache": {}}
+
+    def __repr__(self) -> str:
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        shown = [
+            f"{k}={v!r}"
+            for k, v in given(self).items()
+            if np.ndim(v if isinstance(v, np.ndarray) else 0) or v != defaults[k]
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def given(parameters: Parameters) -> Mapping[str, Any]:
+    """The constructor's arguments, before `prepare` filled in or derived anything."""
+    return typing.cast(Mapping[str, Any], vars(parameters)["_given"])
+
+
+def cache_of(parameters: Parameters) -> dict[Any, Any]:
+    """A store for what is derived from an immutable object."""
+    return typing.cast(dict[Any, Any], vars(parameters)["_cache"])
+
+
+def clone(parameters: Any, **attributes: Any) -> Any:
+    """A copy with attributes overwritten and nothing checked or derived again."""
+    copy = object.__new__(type(parameters))
+    vars(copy).update(vars(parameters), **attributes, _cache={})
+    return copy

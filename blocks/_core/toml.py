@@ -1,0 +1,58 @@
+"""Reading and writing the TOML files that users keep."""
+
+import codecs
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import FileError
+from .files import PathLike
+
+_LARGEST = 2**22
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+def read_toml(path: PathLike, newest: int) -> dict[str, Any]:
+    """A file's content, less its `format` key, which must not exceed `newest`; a file without one is format 1."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_LARGEST + 1)
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(data) > _LARGEST:
+        raise FileError(f"{path} is over {_LARGEST >> 20} MB, too large for a settings file. Is it the right one?")
+    try:
+        text = data.decode(next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig"))
+    except UnicodeDecodeError:  # keys and numbers are ASCII, so a wrong guess can touch only comments and names
+        text = data.decode("cp1252", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        where = re.search(r"line (\d+)", str(error))
+        line = f": {text.split(chr(10))[int(where[1]) - 1].strip()[:80]!r}" if where else ""
+        raise FileError(
+            f"{path} is not valid TOML. {error}{line}. Write each line as `name = 1.5`, with a decimal point "
+            "and no unit."
+        ) from None
+    version = next((table.pop(key) for key in list(table) if key.lower() == "format"), 1)
+    if type(version) is not int or not 1 <= version <= newest:
+        raise FileError(
+            f"{Path(path)} has format {version!r}, and this release reads formats up to {newest}. Upgrade driveblocks."
+        )
+    return table
+
+
+def toml_value(value: Any) -> str:
+    """A number, flag, text or nested list in TOML's notation; numbers keep every digit."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return repr(value)
