@@ -1,0 +1,1 @@
+"""The two engines: machine code, and Python with scipy."""

@@ -1,0 +1,77 @@
+"""A task's CasADi expressions as a plain list of operations."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+
+from .tasks import Callback, Memory, Task
+
+LOAD, STORE, CONSTANT, SELECT, CALL = range(-5, 0)
+"""Our operations, numbered apart from CasADi's."""
+
+
+@dataclass(eq=False, slots=True)
+class Operation:
+    code: int
+    operands: tuple["Operation", ...] = ()
+    slot: int = -1
+    value: float = 0.0
+    fixed: bool = False
+    """Whether it depends on nothing that changes during a run."""
+    callback: Callback | None = None
+
+
+def operations(task: Task, memory: Memory) -> list[Operation]:
+    """The task's operations in order, with common subexpressions merged and the final stores last."""
+    function = ca.Function(
+        "task",
+        [*(results for _, _, results in task.calls), ca.SX(ca.vcat(list(task.loads.values())))],
+        [*(arguments for _, arguments, _ in task.calls), ca.SX(ca.vcat(list(task.stores.values())))],
+        {"cse": True},
+    )
+    callbacks = [callback for callback, _, _ in task.calls]
+    sources = [*(c.results for c in callbacks), [slot for slots in task.loads for slot in slots]]
+    sinks = [*(c.arguments for c in callbacks), [slot for slots in task.stores for slot in slots]]
+    work: dict[int, Operation] = {}
+    listed: list[Operation] = []
+    final: list[Operation] = []
+    called: set[int] = set()
+    for k in range(function.n_instructions()):
+        code, into, of = (function.instruction_id(k), function.instruction_output(k), function.instruction_input(k))
+        if code == ca.OP_OUTPUT:
+            store = Operation(STORE, (work[of[0]],), sinks[into[0]][into[1]])
+            (listed if into[0] < len(callbacks) else final).append(store)
+            continue
+        if code == ca.OP_INPUT:
+            # CasADi finishes each output before it starts the next, so a call's arguments are stored by now.
+            if of[0] < len(callbacks) and of[0] not in called:
+                called.add(of[0])
+                listed.append(Operation(CALL, callback=callbacks[of[0]]))
+            slot = sources[of[0]][of[1]]
+            operation = Operation(LOAD, slot=slot, fixed=slot in memory.fixed)
+        elif code == ca.OP_CONST:
+            operation = Operation(CONSTANT, value=function.instruction_constant(k), fixed=True)
+        else:
+            code, operands = _simplify(code, tuple(work[i] for i in of))
+            operation = Operation(code, operands, fixed=all(operand.fixed for operand in operands))
+        work[into[0]] = operation
+        listed.append(operation)
+    return _without_unused(listed + [s for s in final if (s.operands[0].code, s.operands[0].slot) != (LOAD, s.slot)])
+
+
+def _simplify(code: int, operands: tuple[Operation, ...]) -> tuple[int, tuple[Operation, ...]]:
+    """CasADi writes a choice as (c ? a : 0) + (!c ? b : 0)."""
+    if code == ca.OP_ADD and all(operand.code == ca.OP_IF_ELSE_ZERO for operand in operands):
+        for yes, no in (operands, operands[::-1]):
+            if no.operands[0].code == ca.OP_NOT and no.operands[0].operands[0] is yes.operands[0]:
+                return SELECT, (*yes.operands, no.operands[1])
+    return code, operands
+
+
+def _without_unused(listed: list[Operation]) -> list[Operation]:
+    used: set[Operation] = set()
+    for operation in reversed(listed):
+        if operation.code in (STORE, CALL) or operation in used:
+            used.add(operation)
+            used.update(operation.operands)
+    return [operation for operation in listed if operation in used]

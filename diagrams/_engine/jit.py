@@ -1,0 +1,30 @@
+"""LLVM assembly to callable machine code."""
+
+import ctypes
+
+import llvmlite.binding as llvm
+
+CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
+_PREPARE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
+
+
+class MachineCode:
+    """The two functions of `lower`. ctypes releases the GIL while they run."""
+
+    def __init__(self, assembly: str) -> None:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        try:
+            features = llvm.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot list them on every platform; the processor's name implies most
+            features = ""
+        target = llvm.Target.from_default_triple().create_target_machine(
+            cpu=llvm.get_host_cpu_name(), features=features, opt=2, jit=True
+        )
+        module = llvm.parse_assembly(assembly)
+        module.verify()
+        self._engine = llvm.create_mcjit_compiler(module, target)  # owns the code
+        self._engine.finalize_object()
+        self.prepare = _PREPARE(self._engine.get_function_address("prepare"))
+        self.run = _RUN(self._engine.get_function_address("run"))

@@ -1,0 +1,106 @@
+"""Calling a block's methods, on floats or on symbols."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...blocks._core.block import Block, has, interface, signature
+from ...blocks._core.errors import DiagramError, suggest
+from ...blocks._core.events import Events, next_event
+from ...blocks._core.values import Shape, Value
+from .signal_types import describe_shape
+
+
+class Target(NamedTuple):
+    """What a method gives: an output, or a state's slope or next value."""
+
+    is_state: bool
+    name: str
+
+
+@dataclass(frozen=True)
+class Call:
+    """How to call one method of a block."""
+
+    method: str
+    reads: tuple[str, ...]
+    """The inputs, states and streams that it takes."""
+    absent: tuple[str, ...]
+    """Arguments whose port is switched off; they get None."""
+    takes_time: bool
+    takes_events: bool
+    targets: tuple[Target, ...]
+
+    def __call__(self, block: Block, values: Mapping[str, Value], t: Value, now: Value) -> tuple[list[Value], Value]:
+        """The targets' values and the time of the next event. `now` is the start of the integration step."""
+        arguments: dict[str, Any] = dict.fromkeys(self.absent)
+        for name in self.reads:
+            value = values[name]
+            arguments[name] = value.copy() if isinstance(value, np.ndarray) else value
+        if self.takes_time:
+            arguments["t"] = t
+        if self.takes_events:
+            arguments["events"] = Events(now)
+        results = self._by_target(block, getattr(block, self.method)(**arguments))
+        return results, next_event(arguments["events"]) if self.takes_events else np.inf
+
+    def _by_target(self, block: Block, result: Any) -> list[Value]:
+        label, count = f"{type(block).__name__}.{self.method}", len(self.targets)
+        if isinstance(result, Mapping):
+            for _, name in self.targets:
+                if name not in result:
+                    hint = suggest(name, map(str, result)).replace("Did you mean", "Is it misspelt as")
+                    raise DiagramError(f"{label} returns no {name!r}. {hint if '?' in hint else 'Add it.'}")
+            return [result[name] for _, name in self.targets]
+        if count == 1 and result is not None:
+            return [result]
+        if count == 0 or (isinstance(result, tuple) and len(result) == count):
+            return list(result or ())[:count]
+        names = ", ".join(name for _, name in self.targets)
+        raise DiagramError(f"{label} must return {names}{', as a tuple or a dict' if count > 1 else ''}.")
+
+
+def calls_of(block: Block, sampled: bool) -> tuple[Call, ...]:
+    """The methods that run a block, sampled or continuous."""
+    found = interface(block)
+    outputs = tuple(Target(False, name) for name in found.outputs)
+    states = tuple(Target(True, name) for name in found.states)
+    if has(block, "step") and sampled:
+        work = {"step": outputs + states}
+    else:
+        work = {"output": outputs, "update" if sampled else "derivative": states}
+    readable = [*found.inputs, *found.states, *found.streams]
+    calls = []
+    for method, targets in work.items():
+        if targets:
+            named, takes_others = signature(getattr(type(block), method))
+            reads = tuple(name for name in readable if takes_others or name in named)
+            absent = tuple(name for name in named if name not in (*readable, "t", "events"))
+            calls.append(Call(method, reads, absent, "t" in named, "events" in named, targets))
+    return tuple(calls)
+
+
+def fit(block: Block, target: Target, value: Value, shape: Shape, dtype: type = float) -> Value:
+    """A method's result in the shape of its port or state. A scalar is spread; any other mismatch is refused."""
+    if dtype is float and np.iscomplexobj(value):
+        raise DiagramError(
+            f"{type(block).__name__} gives a complex {target.name!r}. Return np.stack([z.real, z.imag])."
+        )
+    array: Any = np.array(value, dtype=dtype)
+    if array.shape != shape:
+        if array.size != 1:
+            raise DiagramError(
+                f"{type(block).__name__} gives {target.name!r} {describe_shape(array.shape)}, but it is "
+                f"{describe_shape(shape)}. Correct the equation or the declared shape."
+            )
+        array = np.full(shape, array.flat[0], dtype=dtype)
+    return array if shape else array[()]
+
+
+def probe_values(shapes: Mapping[str, Shape], attempt: int) -> dict[str, Value]:
+    """Arbitrary but repeatable arguments to try a block on; the first set is positive and below one."""
+    random = np.random.default_rng(attempt)
+    low, high = [(0.25, 0.75), (-1.0, 1.0), (-100.0, 100.0)][attempt % 3]
+    return {name: random.uniform(low, high, shape)[()] for name, shape in shapes.items()}

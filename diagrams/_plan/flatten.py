@@ -1,0 +1,83 @@
+"""A diagram with its subsystems opened: blocks by path, and each input's source."""
+
+from dataclasses import dataclass, field
+
+from ...blocks._core.block import Block, can_sample, interface
+from ...blocks._core.errors import DiagramError
+from ...blocks._core.ports import Input
+from .._diagram import Diagram, End
+
+
+@dataclass
+class Flat:
+    blocks: dict[str, Block] = field(default_factory=dict)
+    periods: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """Period and offset of the blocks that have their own or their subsystem's."""
+    sources: dict[End, End] = field(default_factory=dict)
+    aliases: dict[End, End] = field(default_factory=dict)
+    """The block output behind each subsystem output."""
+    boundaries: list[tuple[End, End, Input]] = field(default_factory=list)
+    """Source, name and declared type of each subsystem input."""
+    open_inputs: list[End] = field(default_factory=list)
+
+
+def flatten(diagram: Diagram) -> Flat:
+    flat = Flat()
+    # Ports of subsystems are hops on the way to a block's output. The flag tells an input from an output.
+    hops: dict[tuple[End, bool], tuple[End, bool] | None] = {}
+    wanted: list[End] = []
+    entries: list[tuple[End, Input]] = []
+    exits: list[End] = []
+
+    def visit(inner: Diagram, path: str, period: float | None) -> None:
+        prefix, period, wiring = path + "." if path else "", inner.period or period, inner._wiring()
+
+        def outside(start: End | None) -> tuple[End, bool] | None:
+            if start is None:
+                return None
+            return (End(prefix + start.block, start.port), False) if start.block else (End(path, start.port), True)
+
+        for name, part in inner._blocks.items():
+            full = prefix + name
+            if isinstance(part, Diagram):
+                ports = part._inputs
+                entries.extend((End(full, port), declared) for port, declared in ports.items())
+                visit(part, full, period)
+            else:
+                ports = dict(interface(part).inputs)
+                flat.blocks[full] = part
+                wanted.extend(End(full, port) for port in ports)
+                if own := part.period or (period if can_sample(part) else None):
+                    flat.periods[full] = (own, part.tick_offset)
+            for port in ports:
+                hops[End(full, port), True] = outside(wiring.get(End(name, port)))
+        for port, start in inner._outputs.items() if path else ():
+            exits.append(End(path, port))
+            hops[End(path, port), False] = outside(start)
+
+    def follow(end: End, is_input: bool) -> End | None:
+        here = (end, is_input)
+        for _ in range(len(hops) + 1):
+            if not here[1] and here[0].block in flat.blocks:
+                return here[0]
+            onward = hops.get(here)
+            if onward is None:
+                if here[0] not in flat.open_inputs:
+                    flat.open_inputs.append(here[0])
+                return None
+            here = onward
+        raise DiagramError(f"{end} is wired in a circle through subsystem ports, with no block to give it a value.")
+
+    visit(diagram, "", None)
+    flat.sources = {end: source for end in wanted if (source := follow(end, True))}
+    flat.aliases = {end: source for end in exits if (source := follow(end, False))}
+    flat.boundaries = [(source, end, declared) for end, declared in entries if (source := follow(end, True))]
+    return flat
+
+
+def require_wired(flat: Flat) -> None:
+    if flat.open_inputs:
+        names = ", ".join(map(str, flat.open_inputs[:10])) + (", ..." if len(flat.open_inputs) > 10 else "")
+        raise DiagramError(f"Open input: {names}. Connect each to a signal; Constant(0) gives zero.")
+    if not flat.blocks:
+        raise DiagramError("The diagram is empty. Add a block.")

@@ -1,0 +1,100 @@
+"""Everything about a diagram that does not depend on its parameters' values."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...blocks._core.block import Block, interface
+from ...blocks._core.errors import DiagramError
+from ...blocks._core.packing import Key, pack
+from ...blocks._core.symbols import CASADI_LOCK
+from .._diagram import End
+from .cache import Cache
+from .flatten import Flat, require_wired
+from .rates import Rates, check_held, resolve_rates
+from .sorting import Dependencies
+from .tracing import Trace, trace
+from .typecheck import Types, block_graph, resolve_types
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A checked diagram. It holds no block, so it serves every diagram of the same structure."""
+
+    sources: Mapping[End, End]
+    types: Types
+    rates: Rates
+    traces: Mapping[str, Trace]
+    dependencies: Dependencies
+    unchecked: frozenset[End]
+    """Outputs that may be NaN, because they lead to an input that allows gaps."""
+    key: Key
+    """Equal for plans that differ at most in their clocks."""
+    cache: Cache[Any] = field(default_factory=lambda: Cache(32))
+
+
+_PLANS: Cache[Plan] = Cache(64)
+
+
+def plan_for(flat: Flat, retrace: bool = True) -> Plan:
+    """Check, trace and sort a diagram, unless that was done for the same structure.
+
+    Users' blocks may read globals that have changed since, so they are traced again unless `retrace` is off.
+    """
+    require_wired(flat)
+    key: Hashable = (
+        tuple((path, interface(block).key, block.tick_offset) for path, block in flat.blocks.items()),
+        tuple(flat.periods.items()),
+        tuple(flat.sources.values()),
+        tuple(flat.boundaries),
+        tuple(flat.aliases.items()),
+    )
+    with CASADI_LOCK:
+        known = _PLANS.get(key)
+        if known and _still_holds(known, flat, retrace):
+            return known
+        return _PLANS.put(key, _build(flat))
+
+
+def _still_holds(plan: Plan, flat: Flat, retrace: bool) -> bool:
+    try:
+        return all(
+            _trace(path, block, plan.types, plan.rates).key == plan.traces[path].key
+            for path, block in flat.blocks.items()
+            if plan.traces[path].baked or (retrace and pack(block).foreign)
+        )
+    except DiagramError:  # a shape has changed
+        return False
+
+
+def _trace(path: str, block: Block, types: Types, rates: Rates) -> Trace:
+    outputs = {name: types.outputs[End(path, name)].shape or () for name in interface(block).outputs}
+    clock = rates[path]
+    try:
+        return trace(block, types.locals[path], outputs, float(clock.period) if clock else None)
+    except DiagramError as error:
+        raise DiagramError(f"Block {path!r}: {error}") from None
+
+
+def _build(flat: Flat) -> Plan:
+    graph = block_graph(flat)
+    rates = resolve_rates(flat, graph)
+    types = resolve_types(flat, graph, lambda path: rates[path] is not None)
+    check_held(flat, rates)
+    traces = {path: _trace(path, block, types, rates) for path, block in flat.blocks.items()}
+    unchecked = _leading_to_gaps(flat)
+    sizes = tuple((path, len(pack(block).numbers), traces[path].key) for path, block in flat.blocks.items())
+    key = Key(sizes, tuple(flat.sources.items()), unchecked)
+    return Plan(flat.sources, types, rates, traces, Dependencies(traces, flat.sources), unchecked, key)
+
+
+def _leading_to_gaps(flat: Flat) -> frozenset[End]:
+    found = {start for end, start in flat.sources.items() if interface(flat.blocks[end.block]).inputs[end.port].gaps}
+    pending = list(found)
+    while pending:
+        declared = interface(flat.blocks[path := pending.pop().block])
+        if not declared.states:
+            new = {flat.sources[End(path, name)] for name in declared.inputs} - found
+            found |= new
+            pending.extend(new)
+    return frozenset(found)

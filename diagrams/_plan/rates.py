@@ -1,0 +1,99 @@
+"""Which clock each block runs on."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import networkx as nx
+
+from ...blocks._core.block import Block, can_sample, has, interface
+from ...blocks._core.errors import DiagramError
+from .._diagram import End
+from .calling import calls_of
+from .clocks import Clock, exact
+from .flatten import Flat
+from .typecheck import settle
+
+Rates: TypeAlias = dict[str, Clock | None]
+"""Each block's clock; None for a continuous block."""
+
+
+def _wants_clock(block: Block) -> bool:
+    ticks = block.sampled or has(block, "update") or has(block, "step") or bool(interface(block).streams)
+    return ticks and not block.prefers_continuous
+
+
+def resolve_rates(flat: Flat, graph: nx.DiGraph, strict: bool = True) -> Rates:
+    """A block takes its own period, else its subsystem's, else the fastest that reaches its inputs.
+
+    A stateless block without a period is sampled when all its changing inputs are on one clock.
+    """
+    own = {path: Clock(exact(period), exact(offset)) for path, (period, offset) in flat.periods.items()}
+    nearest: Rates = dict(own)
+
+    def inherit(path: str) -> bool:
+        block = flat.blocks[path]
+        if path in own or (interface(block).states and not _wants_clock(block)):
+            return False
+        fastest = min((clock for p in graph.predecessors(path) if (clock := nearest.get(p))), default=None)
+        if fastest and block.tick_offset:
+            fastest = Clock(fastest.period, exact(block.tick_offset))
+        changed, nearest[path] = fastest != nearest.get(path), fastest
+        return changed
+
+    settle(graph, inherit)
+    rates: Rates = {}
+    for path, block in flat.blocks.items():
+        rates[path] = nearest.get(path) if path in own or _wants_clock(block) else None
+        if path in own and not can_sample(block):
+            raise DiagramError(
+                f"Block {path!r} is continuous, so it cannot have a period. Sample its output with a ZeroOrderHold."
+            )
+        if strict and rates[path] is None and _wants_clock(block) and (block.sampled or not has(block, "derivative")):
+            raise DiagramError(
+                f"Block {path!r} is sampled, but has no period and no sampled input to inherit one from. "
+                f"Give it one, as in {type(block).__name__}(..., period=1e-4)."
+            )
+    _sample_stateless(flat, graph, rates)
+    return rates
+
+
+def _sample_stateless(flat: Flat, graph: nx.DiGraph, rates: Rates) -> None:
+    # The clocks on which each block's outputs can change; None in the set stands for any time.
+    changes: dict[str, frozenset[Clock | None]] = {}
+    followers = set()
+    for path, block in flat.blocks.items():
+        passive = not rates[path] and not interface(block).states and not _wants_clock(block)
+        if passive and not any(call.takes_time or call.takes_events for call in calls_of(block, False)):
+            followers.add(path)
+        changes[path] = frozenset() if path in followers else frozenset([rates[path]])
+
+    def refresh(path: str) -> bool:
+        before = changes[path]
+        if path in followers:
+            changes[path] = before.union(*(changes[p] for p in graph.predecessors(path)))
+        return changes[path] != before
+
+    settle(graph, refresh)
+    for path in followers:
+        if len(changes[path]) == 1:
+            (rates[path],) = changes[path]
+
+
+def check_held(flat: Flat, rates: Mapping[str, Clock | None]) -> None:
+    """Refuse a smoothly varying signal at an input that needs a held one."""
+    for end, start in flat.sources.items():
+        if not interface(flat.blocks[end.block]).inputs[end.port].held or rates[end.block]:
+            continue
+        pending, seen = [start.block], {start.block}
+        while pending:
+            block = flat.blocks[path := pending.pop()]
+            if rates[path]:
+                continue
+            if interface(block).states or any(call.takes_time for call in calls_of(block, False)):
+                raise DiagramError(
+                    f"Cannot connect {start} to {end}: it varies continuously (through {path!r}), but a "
+                    "sampled signal is needed. Put a ZeroOrderHold between them."
+                )
+            feeding = {flat.sources[End(path, name)].block for name in interface(block).inputs} - seen
+            seen |= feeding
+            pending.extend(feeding)

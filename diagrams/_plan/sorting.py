@@ -1,0 +1,87 @@
+"""The order in which blocks are evaluated at an instant."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+import networkx as nx
+
+from ...blocks._core.errors import DiagramError
+from .._diagram import End
+from .calling import Target
+from .tracing import Method, Trace
+
+Item = tuple[str, Target]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Call one method of a block, and keep the targets at these positions."""
+
+    path: str
+    method: Method
+    keep: tuple[int, ...]
+
+
+class Dependencies:
+    """The graph of outputs and states, with an edge wherever a value feeds through at the same instant."""
+
+    def __init__(self, traces: Mapping[str, Trace], sources: Mapping[End, End]) -> None:
+        self.graph = nx.DiGraph()
+        self._methods: dict[Item, Method] = {}
+        for path in sorted(traces):
+            for method in traces[path].methods:
+                for target, needs in zip(method.call.targets, method.needs, strict=True):
+                    self._methods[path, target] = method
+                    self.graph.add_node((path, target))
+                    for port in sorted(needs):
+                        start = sources[End(path, port)]
+                        self.graph.add_edge((start.block, Target(False, start.port)), (path, target), port=port)
+        try:
+            self._sorted: list[Item] = list(nx.topological_sort(self.graph))
+        except nx.NetworkXUnfeasible:
+            raise DiagramError(self._describe_loop()) from None
+
+    def _describe_loop(self) -> str:
+        knot = next(
+            part
+            for part in nx.strongly_connected_components(self.graph)
+            if len(part) > 1 or self.graph.has_edge(*part, *part)
+        )
+        hops = [
+            f"  {a[0]}.{a[1].name} -> {b[0]}.{self.graph.edges[a, b]['port']}, feeding through to {b[0]}.{b[1].name}"
+            for a, b in nx.find_cycle(self.graph.subgraph(knot), min(knot))
+        ]
+        lines = ["Algebraic loop: each of these signals needs the one before it at the same instant.", *hops]
+        return "\n".join([*lines, "Put a Delay, or another block with state, on one of these wires."])
+
+    def upstream(self, goals: Iterable[Item], within: Callable[[Item], bool]) -> set[Item]:
+        """The goals and all that they need, as far as it is `within`."""
+        found = set(goals)
+        pending = list(found)
+        while pending:
+            new = [item for item in self.graph.predecessors(pending.pop()) if item not in found and within(item)]
+            found.update(new)
+            pending.extend(new)
+        return found
+
+    def order(self, items: set[Item], group: Callable[[str], int]) -> tuple[Evaluation, ...]:
+        """Evaluations that give the items, with blocks of one group kept together where their inputs allow."""
+        level: dict[Item, int] = {}
+        needs = {
+            item: [p for p in self.graph.predecessors(item) if p in items] for item in self._sorted if item in items
+        }
+        for item, before in needs.items():
+            level[item] = max((level[p] + (group(p[0]) != group(item[0])) for p in before), default=0)
+        done: set[Item] = set()
+        evaluations = []
+        for item in sorted(level, key=lambda item: (level[item], group(item[0]))):
+            if item not in done:
+                path, method = item[0], self._methods[item]
+                ready = {
+                    position: (path, target)
+                    for position, target in enumerate(method.call.targets)
+                    if (path, target) in items and (path, target) not in done and done.issuperset(needs[path, target])
+                }
+                done.update(ready.values())
+                evaluations.append(Evaluation(path, method, tuple(ready)))
+        return tuple(evaluations)

@@ -1,0 +1,1 @@
+"""What a run gives: signals by name, their plots and their files."""

@@ -1,0 +1,73 @@
+"""The signals of a run, by name."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...blocks._core.block import Block
+from ...blocks._core.errors import FileError, UnknownNameError, suggest
+from ...blocks._core.files import PathLike
+from .signal import Signal
+from .table import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result(Mapping[str, Signal]):
+    """Maps "block.port" to a `Signal`.
+
+    `settings` are the run's options and `blocks` the blocks that ran, by path. `compile_seconds` covers
+    checking, tracing and compiling; `run_seconds` is the rest of the call.
+    """
+
+    def __init__(
+        self,
+        signals: Iterable[Signal],
+        *,
+        name: str = "",
+        settings: Mapping[str, Any] | None = None,
+        blocks: Mapping[str, Block] | None = None,
+        simulated_seconds: float = 0.0,
+        compile_seconds: float = 0.0,
+        run_seconds: float = 0.0,
+    ) -> None:
+        self._signals = {signal.name: signal for signal in signals}
+        self.name, self.settings, self.blocks = name, dict(settings or {}), dict(blocks or {})
+        self.simulated_seconds = simulated_seconds
+        self.compile_seconds, self.run_seconds = compile_seconds, run_seconds
+
+    def __getitem__(self, name: str) -> Signal:
+        if name not in self._signals:
+            raise UnknownNameError(
+                f"No signal {name!r} was logged. {suggest(name, self._signals)} To record one inside a subsystem, "
+                "or an optional output, name it in run(..., log=[...])."
+            )
+        return self._signals[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._signals
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._signals)
+
+    def __len__(self) -> int:
+        return len(self._signals)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.name!r}, {self.simulated_seconds:g} s: {', '.join(self._signals)}>"
+
+    def plot(self, *names: str, path: PathLike | None = None) -> "Figure":
+        """Plot signals against time, one panel for each quantity, and show the figure or save it to `path`.
+
+        Without names it plots an overview.
+        """
+        from .plotting import plot_signals
+
+        return plot_signals([self[name] for name in names or self], self.name, path, overview=not names)
+
+    def save(self, path: PathLike) -> None:
+        """Write a CSV file."""
+        if Path(path).suffix.lower() != ".csv":
+            raise FileError(f"Cannot write {path}: the name must end in .csv.")
+        write_csv(list(self.values()), path)
