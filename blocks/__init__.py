@@ -1,0 +1,99 @@
+"""`Block`, typed ports, `Motor` and the block library."""
+
+from ._core.block import Block
+from ._core.events import Events
+from ._core.function import block
+from ._core.parameters import parameter
+from ._core.ports import Input, Noise, Output, Quantity, State
+from ._core.values import Value
+from ._drive.control import (
+    Decoupling,
+    DelayCompensation,
+    DirectOrientation,
+    FieldWeakening,
+    Headroom,
+    IndirectOrientation,
+    TorqueCurrentLimit,
+)
+from ._drive.filters import AntialiasingFilter, MatchedFilter
+from ._drive.loads import FanLoad, TwoMassShaft
+from ._drive.machine import ElectricalMachine, InductionMachine
+from ._drive.modulation import DeadTimeCompensation, Modulator
+from ._drive.motor import Motor, Rated
+from ._drive.sensors import ChangeOver, Encoder, Fault, Sensor
+from ._drive.supply import Inverter, ThreePhaseSource
+from ._drive.transforms import Clarke, InverseClarke, InversePark, Park
+from ._drive.volts_per_hertz import VoltsPerHertz
+from ._generic.arithmetic import Abs, DeadZone, Gain, Lookup, Magnitude, Product, Saturation, Sum
+from ._generic.discrete import Delay, ZeroOrderHold
+from ._generic.linear import Integrator, LowPass, StateSpace, TransferFunction
+from ._generic.pi import PI
+from ._generic.routing import Mux, Select, Switch
+from ._generic.sources import Constant, Profile, Pulse, Ramp, Sine, Step, Time, WhiteNoise
+
+__all__ = [
+    "PI",
+    "Abs",
+    "AntialiasingFilter",
+    "Block",
+    "ChangeOver",
+    "Clarke",
+    "Constant",
+    "DeadTimeCompensation",
+    "DeadZone",
+    "Decoupling",
+    "Delay",
+    "DelayCompensation",
+    "DirectOrientation",
+    "ElectricalMachine",
+    "Encoder",
+    "Events",
+    "FanLoad",
+    "Fault",
+    "FieldWeakening",
+    "Gain",
+    "Headroom",
+    "IndirectOrientation",
+    "InductionMachine",
+    "Input",
+    "Integrator",
+    "InverseClarke",
+    "InversePark",
+    "Inverter",
+    "Lookup",
+    "LowPass",
+    "Magnitude",
+    "MatchedFilter",
+    "Modulator",
+    "Motor",
+    "Mux",
+    "Noise",
+    "Output",
+    "Park",
+    "Product",
+    "Profile",
+    "Pulse",
+    "Quantity",
+    "Ramp",
+    "Rated",
+    "Saturation",
+    "Select",
+    "Sensor",
+    "Sine",
+    "State",
+    "StateSpace",
+    "Step",
+    "Sum",
+    "Switch",
+    "ThreePhaseSource",
+    "Time",
+    "TorqueCurrentLimit",
+    "TransferFunction",
+    "TwoMassShaft",
+    "Value",
+    "VoltsPerHertz",
+    "WhiteNoise",
+    "ZeroOrderHold",
+    "block",
+    "parameter",
+]

@@ -1,0 +1,1 @@
+"""Machines, converters, sensors and their control."""

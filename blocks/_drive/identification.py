@@ -1,0 +1,86 @@
+"""The inverse-Gamma circuit from what can be measured or read off a motor."""
+
+import math
+import numbers
+from typing import Any
+
+from .._core.errors import ParameterError, suggest
+
+_LEAKAGE = 0.17  # per unit; cage motors lie between about 0.1 and 0.25
+
+
+def positive(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise ParameterError(f"Motor: {name} must be a positive number, not {value!r}.")
+    return float(value)
+
+
+def star_equivalent(connection: str) -> float:
+    """What a winding's impedance is multiplied by."""
+    factors = {"star": 1.0, "delta": 1 / 3}
+    if connection not in factors:
+        raise ParameterError(f"Motor: connection cannot be {connection!r}. {suggest(connection, factors)}")
+    return factors[connection]
+
+
+def _impedance(name: str, test: tuple[float, ...]) -> tuple[complex, float, float]:
+    """Impedance per phase, angular frequency and rms current of a test."""
+    if len(test) != 4:
+        raise ParameterError(f"Motor: {name} must be (line voltage, line current, power, frequency).")
+    voltage, current, power, frequency = (positive(f"each value of {name}", value) for value in test)
+    factor = power / (math.sqrt(3) * voltage * current)
+    if factor >= 1:
+        raise ParameterError(f"Motor: {name} has a power factor of {factor:.3g}. Check its units: V, A, W, Hz.")
+    return (
+        voltage / (math.sqrt(3) * current) * complex(factor, math.sqrt(1 - factor**2)),
+        2 * math.pi * frequency,
+        current,
+    )
+
+
+def from_tests(
+    line_resistance: float, no_load: tuple[float, ...], locked_rotor: tuple[float, ...], friction_loss: float
+) -> dict[str, Any]:
+    """Solves both tests together, so the magnetising current of the locked-rotor test is not neglected."""
+    rs = positive("line_resistance", line_resistance) / 2
+    idle, w_idle, current = _impedance("no_load", no_load)
+    locked, w_locked, _ = _impedance("locked_rotor", locked_rotor)
+    leakage = locked.imag / w_locked
+    for _ in range(200):
+        branch = idle - rs - 1j * w_idle * leakage
+        magnetising = -1 / (w_idle * (1 / branch).imag)
+        core = (1 / branch).real - friction_loss / (3 * (current * abs(branch)) ** 2)
+        susceptance = 1 / (w_locked * magnetising)
+        # The locked rotor's branch is a conductance g beside it, and has the resistance g / (g^2 + b^2).
+        resistance = locked.real - rs
+        if resistance <= 0 or magnetising <= 0 or 2 * resistance * susceptance >= 1:
+            raise ParameterError(
+                "Motor: the tests fit no induction motor. Check that line_resistance is measured between two "
+                "terminals, and that no_load and locked_rotor are not swapped."
+            )
+        conductance = (1 + math.sqrt(1 - (2 * resistance * susceptance) ** 2)) / (2 * resistance)
+        leakage = (locked.imag - susceptance / (conductance**2 + susceptance**2)) / w_locked
+    lossy = core * abs(branch) > 1e-6
+    rotor = 1 / (conductance - (core if lossy else 0.0))
+    return {"Rs": rs, "RR": rotor, "leakage": leakage, "LM": magnetising, "Rc": 1 / core if lossy else None}
+
+
+def from_nameplate(
+    power: float, voltage: float, current: float, frequency: float, rpm: float, power_factor: float
+) -> dict[str, Any]:
+    taken = math.sqrt(3) * voltage * current * positive("power_factor", power_factor)
+    total, w, _ = _impedance("the nameplate", (voltage, current, taken, frequency))
+    pole_pairs = math.floor(60 * frequency / rpm)
+    slip = 1 - rpm * pole_pairs / (60 * frequency)
+    losses = taken - power / (1 - slip) if 0 < slip < 0.3 else 0.0
+    leakage = _LEAKAGE * abs(total) / w
+    if losses <= 0 or total.imag <= w * leakage:
+        raise ParameterError(
+            "Motor: the nameplate fits no induction motor. Check that power is in W at the shaft, that voltage "
+            "and current belong to the same connection, and that rpm is the speed under load."
+        )
+    rs = losses / 2 / (3 * current**2)
+    branch = 1 / (total - rs - 1j * w * leakage)
+    rotor = branch.real * (power / (1 - slip)) / (taken - losses / 2)  # the rest of the losses become Rc
+    circuit = {"Rs": rs, "RR": slip / rotor, "leakage": leakage, "LM": -1 / (w * branch.imag)}
+    return {"pole_pairs": pole_pairs, **circuit, "Rc": 1 / (branch.real - rotor)}

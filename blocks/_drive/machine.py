@@ -1,0 +1,139 @@
+"""The induction machine, with and without its shaft."""
+
+import numpy as np
+
+from .._core.algebra import cross, norm
+from .._core.block import Block
+from .._core.parameters import parameter
+from .._core.ports import Input, Output, State
+from .._core.values import Value
+from .motor import Motor, circuit, inertia_of, saturation
+from .transforms import clarke, inverse_clarke
+
+_STICKING_TIME = 1e-4  # s
+
+
+class _Windings(Block):
+    motor: Motor
+    variable_resistance: bool = parameter(default=False, kw_only=True)
+    initial_current: Value = parameter(default=(0.0, 0.0), unit="A", kw_only=True)
+    initial_flux: Value = parameter(default=(0.0, 0.0), unit="Wb", kw_only=True)
+
+    voltage = Input("voltage", "abc")
+    Rs = Input("resistance", when="variable_resistance")
+    Rr = Input("resistance", when="variable_resistance")
+    current = Output("current", "abc")
+    flux = Output("flux", "alpha-beta")
+    torque = Output("torque")
+    input_power = Output("power", logged=False)
+    losses = Output("power", logged=False)
+    stored_energy = Output("energy", logged=False)
+    i = State("initial_current")
+    psi = State("initial_flux")
+
+    def prepare(self) -> None:
+        for name in ("initial_current", "initial_flux"):
+            if np.shape(getattr(self, name)) != (2,):
+                raise self.refuse(f"{name} must be a space vector: its alpha and beta components.")
+
+    def caption(self) -> str:
+        return "IM"
+
+    def _electrical(self, voltage: Value, Rs: Value, Rr: Value, i: Value, psi: Value, speed: Value) -> dict[str, Value]:
+        """The outputs and the states' slopes, by name."""
+        motor, c, u = self.motor, circuit(self.motor), clarke(voltage)
+        c = c._replace(Rs=Rs, Rr=Rr) if self.variable_resistance else c
+        flux_slope, excess, core_current = c.flux_slope(i, psi, c.pole_pairs * speed), 0.0, np.zeros(2)
+        if motor.saturation_flux is not None:
+            excess = saturation(motor, norm(psi))
+            flux_slope = flux_slope - c.rotor_rate * excess * psi
+        if motor.Rc is not None:  # it draws its current from the voltage across the magnetising branch
+            flux_slope = flux_slope * (1 / (1 + c.coupling**2 * c.Rr / motor.Rc))
+            core_current = c.coupling / motor.Rc * flux_slope
+        rotor_current = c.coupling * ((1 + excess) * psi / c.Lm + core_current - i)
+        main_energy = psi @ psi / c.Lr * (0.5 + excess / (motor.saturation_exponent + 2))
+        copper = c.Rs * (i @ i) + c.Rr * (rotor_current @ rotor_current)
+        return {
+            "i": c.current_slope(u, i, flux_slope),
+            "psi": flux_slope,
+            "current": inverse_clarke(i),
+            "flux": psi,
+            "torque": c.torque_constant * cross(psi, i - core_current),
+            "input_power": 1.5 * (u @ i),
+            "losses": 1.5 * (copper + c.coupling * (core_current @ flux_slope)),
+            "stored_energy": 1.5 * (0.5 * c.leakage * (i @ i) + main_energy),
+        }
+
+
+class ElectricalMachine(_Windings):
+    """An induction machine's electrical part, turned at the `speed` that it is given.
+
+    `variable_resistance=True` makes Rs and Rr inputs. `flux` is the rotor flux.
+    """
+
+    speed = Input("speed")
+
+    def output(self, voltage: Value, speed: Value, Rs: Value, Rr: Value, i: Value, psi: Value) -> Value:
+        return self._electrical(voltage, Rs, Rr, i, psi, speed)
+
+    derivative = output
+
+
+class InductionMachine(_Windings):
+    """An induction machine on a stiff shaft, with the motor's friction, saturation and core loss.
+
+    `load_torque` opposes positive speed and can turn the shaft. `brake=True` adds the input `brake_torque`,
+    a passive brake that only ever resists. `variable_resistance=True` makes Rs and Rr inputs, and
+    `position=True` adds the shaft's `angle`. `flux` is the rotor flux.
+
+    Dry friction is whatever torque, up to its limit, would bring the shaft to rest within 0.1 ms. So a stuck
+    shaft neither creeps nor chatters.
+    """
+
+    initial_speed: float = parameter(default=0.0, unit="rad/s", kw_only=True)
+    brake: bool = parameter(default=False, kw_only=True)
+    position: bool = parameter(default=False, kw_only=True)
+
+    load_torque = Input("torque")
+    brake_torque = Input("torque", when="brake")
+    speed = Output("speed")
+    angle = Output("angle", when="position")
+    shaft_power = Output("power", logged=False)
+    w = State("initial_speed")
+    theta = State(when="position")
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._inertia = inertia_of(self.motor, "InductionMachine")
+        self._sticks = self.brake or self.motor.coulomb_friction > 0
+
+    def output(
+        self,
+        voltage: Value,
+        load_torque: Value,
+        brake_torque: Value,
+        Rs: Value,
+        Rr: Value,
+        i: Value,
+        psi: Value,
+        w: Value,
+        theta: Value,
+    ) -> Value:
+        found = self._electrical(voltage, Rs, Rr, i, psi, w)
+        friction = self.motor.viscous_friction * w
+        net = found["torque"] - (load_torque + friction)
+        if self._sticks:
+            most = self.motor.coulomb_friction + (abs(brake_torque) if self.brake else 0.0)
+            dry = np.clip(net + self._inertia / _STICKING_TIME * w, -most, most)
+            net, friction = net - dry, friction + dry
+        return found | {
+            "w": net * (1 / self._inertia),
+            "theta": w,
+            "speed": w,
+            "angle": theta,
+            "shaft_power": load_torque * w,
+            "losses": found["losses"] + friction * w,
+            "stored_energy": found["stored_energy"] + 0.5 * self._inertia * w**2,
+        }
+
+    derivative = output

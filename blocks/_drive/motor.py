@@ -1,0 +1,266 @@
+"""A motor's parameters."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+
+from .._core.errors import ParameterError
+from .._core.files import PathLike
+from .._core.parameters import Parameters, parameter
+from .._core.values import Array, Value
+from . import identification
+from .circuit import Circuit
+
+Connection = Literal["star", "delta"]
+
+
+class Rated(Parameters):
+    """Nameplate data. Voltage is line to line, and voltage and current are rms."""
+
+    voltage: float = parameter(unit="V", above=0)
+    frequency: float = parameter(unit="Hz", above=0)
+    current: float | None = parameter(default=None, unit="A", above=0)
+    torque: float | None = parameter(default=None, unit="N m", above=0)
+    speed: float | None = parameter(default=None, unit="rad/s", above=0)
+    power: float | None = parameter(default=None, unit="W", above=0)
+
+
+class Base(NamedTuple):
+    """Rated values as peaks of space vectors, from which default gains and tunings are scaled."""
+
+    voltage: float
+    current: float
+    flux: float
+    electrical_speed: float
+    speed: float
+    torque: float
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """On a sinusoidal supply, at each speed asked for. The current is rms; the powers are in W."""
+
+    torque: Array
+    current: Array
+    power_factor: Array
+    input_power: Array
+    shaft_power: Array
+
+
+class Motor(Parameters):
+    """The T circuit per phase of the star equivalent, the shaft and the nameplate, in SI units.
+
+    `Rc` adds core loss, and `saturation_flux` saturation: the magnetising current grows by the factor
+    1 + (rotor flux / saturation_flux) ** saturation_exponent. Both act on the magnetising branch of the
+    inverse-Gamma circuit, and only in the plant. `assumed` names the values that the source does not give.
+    """
+
+    pole_pairs: int = parameter(at_least=1, role="number")
+    Rs: float = parameter(unit="ohm", above=0)
+    Rr: float = parameter(unit="ohm", above=0)
+    Ls: float = parameter(unit="H", above=0)
+    Lr: float = parameter(unit="H", above=0)
+    Lm: float = parameter(unit="H", above=0)
+    inertia: float | None = parameter(default=None, unit="kg m^2", above=0)
+    rated: Rated | None = None
+    viscous_friction: float = parameter(default=0.0, unit="N m s", at_least=0, kw_only=True)
+    coulomb_friction: float = parameter(default=0.0, unit="N m", at_least=0, kw_only=True)
+    Rc: float | None = parameter(default=None, unit="ohm", above=0, kw_only=True)
+    saturation_flux: float | None = parameter(default=None, unit="Wb", above=0, kw_only=True)
+    saturation_exponent: float = parameter(default=7.0, at_least=1, kw_only=True)
+    name: str = parameter(default="", kw_only=True, role="data")
+    assumed: tuple[str, ...] = parameter(default=(), kw_only=True, role="data")
+
+    def prepare(self) -> None:
+        if self.Lm**2 >= self.Ls * self.Lr:
+            raise self.refuse(
+                f"Lm^2 must be below Ls Lr, but Lm = {self.Lm:g}, Ls = {self.Ls:g} and Lr = {self.Lr:g} H. "
+                "Ls and Lr are self-inductances: add Lm to each leakage inductance."
+            )
+        if self.rated and self.rated.speed and self.rated.speed > 1.001 * self._synchronous(self.rated):
+            raise self.refuse(
+                f"rated.speed {self.rated.speed:g} is above the synchronous {self._synchronous(self.rated):.4g} "
+                "rad/s. Check pole_pairs, and give it in mechanical rad/s: rpm times pi / 30."
+            )
+
+    def _synchronous(self, rated: Rated) -> float:
+        return 2 * math.pi * rated.frequency / self.pole_pairs
+
+    @classmethod
+    def load(cls, source: "PathLike | Motor") -> "Motor":
+        """A built-in motor by name, or one from a TOML file."""
+        from .motor_file import load_motor
+
+        return source if isinstance(source, Motor) else load_motor(source)
+
+    @staticmethod
+    def names() -> list[str]:
+        """The built-in motors."""
+        from .motor_file import built_in_names
+
+        return built_in_names()
+
+    def save(self, path: PathLike) -> None:
+        """Write the TOML form."""
+        from .motor_file import save_motor
+
+        save_motor(self, path)
+
+    @classmethod
+    def from_inverse_gamma(cls, pole_pairs: int, Rs: float, RR: float, leakage: float, LM: float, **rest: Any) -> Self:
+        """From the circuit with all leakage on the stator side. Other arguments go to `Motor`."""
+        return cls(pole_pairs, Rs, RR, LM + leakage, LM, LM, **rest)
+
+    @classmethod
+    def from_gamma(cls, pole_pairs: int, Rs: float, RR: float, leakage: float, LM: float, **rest: Any) -> Self:
+        """From the circuit with all leakage on the rotor side."""
+        return cls(pole_pairs, Rs, RR, LM, LM + leakage, LM, **rest)
+
+    def to_inverse_gamma(self) -> dict[str, Any]:
+        """The arguments of `from_inverse_gamma`. That circuit's rotor flux is Lm / Lr times this one's."""
+        ratio = self.Lm / self.Lr
+        circuit = {"RR": ratio**2 * self.Rr, "leakage": self.Ls - ratio * self.Lm, "LM": ratio * self.Lm}
+        return {"pole_pairs": self.pole_pairs, "Rs": self.Rs, **circuit}
+
+    def to_gamma(self) -> dict[str, Any]:
+        """The arguments of `from_gamma`. That circuit's rotor flux is Ls / Lm times this one's."""
+        ratio = self.Ls / self.Lm
+        circuit = {"RR": ratio**2 * self.Rr, "leakage": ratio**2 * self.Lr - self.Ls, "LM": self.Ls}
+        return {"pole_pairs": self.pole_pairs, "Rs": self.Rs, **circuit}
+
+    @classmethod
+    def from_reactances(
+        cls,
+        pole_pairs: int,
+        Rs: float,
+        Rr: float,
+        Xs: float,
+        Xr: float,
+        Xm: float,
+        frequency: float,
+        *,
+        connection: Connection = "star",
+        Rc: float | None = None,
+        **rest: Any,
+    ) -> Self:
+        """From the resistances and the leakage and magnetising reactances of one winding, in ohm at `frequency` Hz."""
+        scale = identification.star_equivalent(connection)
+        henry = scale / (2 * math.pi * identification.positive("frequency", frequency))
+        inductances = ((Xs + Xm) * henry, (Xr + Xm) * henry, Xm * henry)
+        return cls(pole_pairs, Rs * scale, Rr * scale, *inductances, Rc=Rc and Rc * scale, **rest)
+
+    @classmethod
+    def from_tests(
+        cls,
+        pole_pairs: int,
+        *,
+        line_resistance: float,
+        no_load: tuple[float, float, float, float],
+        locked_rotor: tuple[float, float, float, float],
+        friction_loss: float = 0.0,
+        **rest: Any,
+    ) -> Self:
+        """From the DC resistance between two terminals and two tests, for a star or a delta winding.
+
+        Each test is (line voltage, line current, total power, frequency). `friction_loss` is the part of the
+        no-load power, in W, that turns the shaft; what then remains beyond the copper loss becomes `Rc`.
+        """
+        found = identification.from_tests(line_resistance, no_load, locked_rotor, friction_loss)
+        friction = friction_loss / (2 * math.pi * no_load[3] / identification.positive("pole_pairs", pole_pairs)) ** 2
+        return cls.from_inverse_gamma(pole_pairs, **{**found, "viscous_friction": friction, **rest})
+
+    @classmethod
+    def from_nameplate(
+        cls,
+        *,
+        power: float,
+        voltage: float,
+        current: float,
+        frequency: float,
+        rpm: float,
+        power_factor: float,
+        **rest: Any,
+    ) -> Self:
+        """An approximation that meets the nameplate's one operating point.
+
+        It takes the leakage reactance as 0.17 per unit, and puts half of the losses outside the rotor in Rs.
+        Rs and the leakage can be 50% off, so measure them before trusting a result at low speed.
+        """
+        speed = identification.positive("rpm", rpm) * math.pi / 30
+        rated = Rated(voltage, frequency, current, power / speed, speed, power)
+        found = identification.from_nameplate(power, voltage, current, frequency, rpm, power_factor)
+        assumed = ("Rs", "Rr", "Ls", "Lr", "Lm")
+        return cls.from_inverse_gamma(**{**found, "rated": rated, "assumed": assumed, **rest})
+
+    def steady_state(self, speed: Value, voltage: float | None = None, frequency: float | None = None) -> SteadyState:
+        """Torque, current and power against mechanical speed in rad/s, on the rated supply unless another is given."""
+        voltage = voltage or nameplate(self, "steady_state").voltage
+        supply = 2 * math.pi * (frequency or nameplate(self, "steady_state").frequency)
+        speed = np.asarray(speed, dtype=float)
+        found, peak = self.to_inverse_gamma(), voltage * math.sqrt(2 / 3)
+        rotor = 1j * (supply - self.pole_pairs * speed) / found["RR"]  # current per unit of flux
+
+        def solve(flux: Value) -> tuple[Value, Value]:
+            magnetising = (1 + saturation(self, flux * self.Lr / self.Lm)) / found["LM"]
+            current = flux * (magnetising + rotor + 1j * supply / (self.Rc or math.inf))
+            return current, (self.Rs + 1j * supply * found["leakage"]) * current + 1j * supply * flux
+
+        low, high = np.zeros(speed.shape), np.full(speed.shape, 2 * peak / self.Rs * found["LM"])
+        for _ in range(80):  # the voltage rises with the flux
+            flux = (low + high) / 2
+            low, high = np.where(abs(solve(flux)[1]) > peak, (low, flux), (flux, high))
+        current, needed = solve(flux)
+        torque, power = 1.5 * self.pole_pairs * flux**2 * rotor.imag, 1.5 * (needed * np.conj(current)).real
+        friction = self.viscous_friction * speed + self.coulomb_friction * np.sign(speed)
+        factor = power / (1.5 * peak * abs(current))
+        return SteadyState(torque, abs(current) / math.sqrt(2), factor, power, (torque - friction) * speed)
+
+    @property
+    def base(self) -> Base:
+        """The rated values, with any that the nameplate lacks estimated from the circuit.
+
+        The flux is that at no load on the rated supply. An unknown speed is taken as synchronous, and an
+        unknown torque as that whose current puts 15% of the rotor flux across the leakage.
+        """
+        rated, c = nameplate(self, "Scaling to this motor"), circuit(self)
+        voltage, frequency = rated.voltage * math.sqrt(2 / 3), 2 * math.pi * rated.frequency
+        flux, speed = voltage / frequency * self.Lm / self.Ls, rated.speed or self._synchronous(rated)
+        magnetising, current = flux / self.Lm, math.sqrt(2) * (rated.current or 0.0)
+        guess = (
+            math.sqrt(current**2 - magnetising**2)
+            if current > 1.1 * magnetising
+            else 0.15 * c.coupling * flux / c.leakage
+        )
+        torque = rated.torque or (rated.power / speed if rated.power else c.torque_constant * flux * guess)
+        current = current or math.hypot(magnetising, torque / (c.torque_constant * flux))
+        return Base(voltage, current, flux, frequency, speed, torque)
+
+
+def circuit(motor: Motor) -> Circuit:
+    leakage = motor.Ls - motor.Lm**2 / motor.Lr
+    return Circuit(motor.pole_pairs, motor.Rs, motor.Rr, motor.Lm, motor.Lr, leakage)
+
+
+def saturation(motor: Motor, flux: Value) -> Value:
+    """The share by which the magnetising current exceeds that of a linear machine."""
+    return 0.0 if motor.saturation_flux is None else (flux / motor.saturation_flux) ** motor.saturation_exponent
+
+
+def nameplate(motor: Motor, user: str) -> Rated:
+    if motor.rated is None:
+        raise ParameterError(
+            f"{user} needs the motor's rated voltage and frequency. Give Motor(..., rated=Rated(voltage, "
+            "frequency)), or a [rated] table in its file."
+        )
+    return motor.rated
+
+
+def inertia_of(motor: Motor, user: str) -> float:
+    if motor.inertia is None:
+        raise ParameterError(
+            f"{user} needs the motor's inertia, which is not known. Give `inertia` in its file, or use "
+            "motor.replace(inertia=...)."
+        )
+    return motor.inertia

@@ -1,0 +1,75 @@
+"""A motor as a TOML file."""
+
+import dataclasses
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from .._core.errors import FileError, ParameterError, suggest
+from .._core.files import PathLike, write_text
+from .._core.parameters import Parameters, given, rules_of
+from .._core.toml import read_toml, toml_value
+from .motor import Motor, Rated
+
+FORMAT = 1
+_BUILT_IN = resources.files(__package__) / "motors"
+
+
+def built_in_names() -> list[str]:
+    return sorted(entry.name.removesuffix(".toml") for entry in _BUILT_IN.iterdir() if entry.name.endswith(".toml"))
+
+
+def load_motor(source: PathLike) -> Motor:
+    if isinstance(source, str) and source.lower() in built_in_names():
+        with resources.as_file(_BUILT_IN / f"{source.lower()}.toml") as path:
+            return load_motor(path)
+    if not Path(source).exists():
+        raise FileError(
+            f"There is no motor file {str(source)!r}, nor a built-in motor of that name. "
+            f"{suggest(source, built_in_names())}"
+        )
+    values = _arguments(read_toml(source, FORMAT), Motor, source, "")
+    try:
+        if "rated" in values:
+            values["rated"] = Rated(**_arguments(values["rated"], Rated, source, "rated."))
+        return Motor(**{"name": Path(source).stem, **values})
+    except ParameterError as error:
+        raise FileError(f"{source}: {error}") from None
+
+
+def _arguments(table: Any, cls: type[Parameters], path: PathLike, prefix: str) -> dict[str, Any]:
+    """A table's entries under the names of a class's parameters, whatever their letter case."""
+    if not isinstance(table, dict):
+        raise FileError(f"{path}: `rated` must be a table. Write [rated] on a line, with its values below.")
+    names = {name.lower(): name for name in rules_of(cls)}
+    values: dict[str, Any] = {}
+    for key, value in table.items():
+        name = names.get(key.lower())
+        if name is None:
+            other, place = (Motor, "above") if prefix else (Rated, "below")
+            elsewhere = key.lower() in map(str.lower, rules_of(other))
+            hint = f"Move it {place} the line [rated]." if elsewhere else suggest(key, names.values())
+            raise FileError(f"{path}: unknown key {prefix + key!r}. {hint}")
+        if name in values:
+            raise FileError(f"{path}: {prefix}{name} is given twice, in different letter case. Remove one.")
+        values[name] = value
+    fields = dataclasses.fields(cls)
+    if missing := [prefix + f.name for f in fields if f.default is dataclasses.MISSING and f.name not in values]:
+        raise FileError(f"{path} lacks {', '.join(missing)}. Add a line `name = value` for each.")
+    return values
+
+
+def save_motor(motor: Motor, path: PathLike) -> None:
+    lines = ["# The T circuit per phase of the star equivalent, in SI units.", f"format = {FORMAT}", *_lines(motor)]
+    if motor.rated:
+        lines += ["", "[rated]", *_lines(motor.rated)]
+    write_text(path, "\n".join([*lines, ""]))
+
+
+def _lines(parameters: Parameters) -> list[str]:
+    rules, defaults = rules_of(type(parameters)), {f.name: f.default for f in dataclasses.fields(parameters)}
+    return [
+        f"{name} = {toml_value(value)}" + (f"  # {rules[name].unit}" if rules[name].unit else "")
+        for name, value in given(parameters).items()
+        if name != "rated" and value != defaults[name]
+    ]

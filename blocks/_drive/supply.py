@@ -1,0 +1,101 @@
+"""What feeds the machine: the mains, or an inverter."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from .._core.algebra import unit_vector
+from .._core.block import Block
+from .._core.events import Events
+from .._core.parameters import parameter
+from .._core.ports import Declaration, Input, Output
+from .._core.values import OptionalNumber, Value
+from .transforms import inverse_clarke
+
+
+class ThreePhaseSource(Block):
+    """Balanced mains of rms line-to-line `voltage`. Phase a is a cosine, advanced by `phase`."""
+
+    voltage: float = parameter(unit="V", at_least=0)
+    frequency: float = parameter(unit="Hz")
+    phase: float = parameter(default=0.0, unit="rad")
+    voltage_port = Output("voltage", "abc", name="voltage")
+
+    def output(self, t: Value) -> Value:
+        angle = 2 * np.pi * self.frequency * t + self.phase
+        return inverse_clarke(math.sqrt(2 / 3) * self.voltage * unit_vector(angle))
+
+    def caption(self) -> str:
+        return f"3~ {self.voltage:g} V {self.frequency:g} Hz"
+
+
+def polarity(current: Value, band: Value) -> Value:
+    """The sign of each current, passing linearly through zero within +-band."""
+    return np.clip(current * (1 / band), -1, 1)
+
+
+class Inverter(Block):
+    """A two-level bridge: duty ratios in, voltages from the machine's star point out.
+
+    "average" gives each carrier period's mean. "pwm" switches at the exact times where a triangular carrier of
+    `frequency` crosses the duty ratios, with the pulses centred in the period. Updating the duty ratios twice
+    a period is double update.
+
+    `dead_time` or `device_drop` adds the input `current`. Their error follows its sign, which passes linearly
+    through zero within +-`current_band`, as it does through the devices' capacitance. `dc_voltage="input"`
+    makes the bus voltage an input.
+    """
+
+    dc_voltage: float | Literal["input"] = parameter(unit="V", above=0)
+    model: Literal["average", "pwm"] = "average"
+    frequency: OptionalNumber = parameter(default=None, unit="Hz", above=0)
+    dead_time: OptionalNumber = parameter(default=None, unit="s", at_least=0, kw_only=True)
+    device_drop: OptionalNumber = parameter(default=None, unit="V", at_least=0, kw_only=True)
+    current_band: float = parameter(default=0.05, unit="A", above=0, kw_only=True)
+
+    current = Input("current", "abc", when="_needs_current")
+    bus = Input("voltage", name="dc_voltage", when="_bus_is_input")
+    voltage = Output("voltage", "abc")
+
+    def prepare(self) -> None:
+        self._needs_current = self.dead_time is not None or self.device_drop is not None
+        self._bus_is_input = isinstance(self.dc_voltage, str)
+        if self.frequency is None and (self.model == "pwm" or self.dead_time is not None):
+            raise self.refuse("switching and dead time need the carrier's frequency, as in frequency=4000.")
+        if self.dead_time and self.frequency and self.dead_time * self.frequency >= 0.25:
+            raise self.refuse(f"dead_time = {self.dead_time:g} s fills the carrier's period. Give it in s, as 2e-6.")
+
+    def declare(self) -> list[Declaration]:
+        return [Input("duty ratio", "abc", name="duty", held=self.model == "pwm"), *super().declare()]
+
+    def output(self, duty: Value, current: Value, dc_voltage: Value, events: Events) -> Value:
+        sign = polarity(current, self.current_band) if self._needs_current else None
+        high = self._switched(duty, sign, events) if self.model == "pwm" else self._averaged(duty, sign)
+        poles = (dc_voltage if self._bus_is_input else self.dc_voltage) * high
+        if self.device_drop is not None:
+            poles = poles - self.device_drop * sign
+        return poles - np.sum(poles) * (1 / 3)
+
+    def _averaged(self, duty: Value, sign: Value) -> Value:
+        if self.dead_time is None:
+            return np.clip(duty, 0, 1)
+        lost = np.where((duty > 0) & (duty < 1), self.dead_time * self.frequency * sign, 0.0)
+        return np.clip(duty - lost, 0, 1)
+
+    def _switched(self, duty: Value, sign: Value, events: Events) -> Value:
+        """The share of the bus voltage at each pole: 1 or 0, except with no current in a dead time."""
+        half: Value = 0.5 / self.frequency
+        middle = events.cycle_start(self.frequency) + half
+        rise, fall = middle - half * duty, middle + half * duty
+        command = events.after(rise) & ~events.after(fall)
+        high = np.where(np.isnan(duty), np.nan, np.where(command, 1.0, 0.0))
+        if self.dead_time is None:
+            return high
+        dead = command & ~events.after(rise + self.dead_time)
+        dead = dead | (events.after(fall) & ~events.after(fall + self.dead_time))
+        dead = dead | ~events.after(fall + self.dead_time - 2 * half)  # left over from the period before
+        return np.where(dead & (duty > 0) & (duty < 1), 0.5 - 0.5 * sign, high)
+
+    def caption(self) -> str:
+        return "PWM" if self.model == "pwm" else "averaged"

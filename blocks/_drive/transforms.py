@@ -1,0 +1,92 @@
+"""Changes of frame. Each keeps the quantity of its input."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from .._core.algebra import conjugate, rotate, unit_vector
+from .._core.block import Block
+from .._core.ports import Declaration, Input, Output
+from .._core.values import Value
+
+_POWER_INVARIANT = math.sqrt(3 / 2)
+
+
+def clarke(abc: Value) -> Value:
+    """The amplitude-invariant space vector of three phase values."""
+    return np.stack([(2 * abc[0] - abc[1] - abc[2]) * (1 / 3), (abc[1] - abc[2]) * (1 / math.sqrt(3))])
+
+
+def inverse_clarke(vector: Value) -> Value:
+    shared, opposed = -0.5 * vector[0], math.sqrt(3) / 2 * vector[1]
+    return np.stack([vector[0], shared + opposed, shared - opposed])
+
+
+class Clarke(Block):
+    """Phase values to a space vector; their common part is dropped. Machines and estimators use "amplitude"."""
+
+    invariant: Literal["amplitude", "power"] = "amplitude"
+    u = Input("same", "abc")
+    y = Output("same", "alpha-beta")
+
+    def output(self, u: Value) -> Value:
+        return clarke(u) * (_POWER_INVARIANT if self.invariant == "power" else 1)
+
+    def caption(self) -> str:
+        return "abc → αβ"
+
+
+class InverseClarke(Block):
+    """A space vector to phase values that sum to zero."""
+
+    invariant: Literal["amplitude", "power"] = "amplitude"
+    u = Input("same", "alpha-beta")
+    y = Output("same", "abc")
+
+    def output(self, u: Value) -> Value:
+        return inverse_clarke(u) * (1 / _POWER_INVARIANT if self.invariant == "power" else 1)
+
+    def caption(self) -> str:
+        return "αβ → abc"
+
+
+class _Rotation(Block):
+    by: Literal["angle", "axis"] = "angle"
+
+    def _direction_port(self) -> Input:
+        return (
+            Input("electrical angle", name="angle") if self.by == "angle" else Input("any", "alpha-beta", name="axis")
+        )
+
+    def _direction(self, given: dict[str, Value]) -> Value:
+        return unit_vector(given["angle"]) if self.by == "angle" else given["axis"]
+
+    def declare(self) -> list[Declaration]:
+        return [*super().declare(), self._direction_port()]
+
+
+class Park(_Rotation):
+    """Stator frame to dq. The d axis is at `angle`, or with by="axis" along a unit vector, which needs no sine."""
+
+    u = Input("same", "alpha-beta")
+    y = Output("same", "dq")
+
+    def output(self, u: Value, **direction: Value) -> Value:
+        return rotate(u, conjugate(self._direction(direction)))
+
+    def caption(self) -> str:
+        return "αβ → dq"
+
+
+class InversePark(_Rotation):
+    """dq to the stator frame; the d axis is given as for `Park`."""
+
+    u = Input("same", "dq")
+    y = Output("same", "alpha-beta")
+
+    def output(self, u: Value, **direction: Value) -> Value:
+        return rotate(u, self._direction(direction))
+
+    def caption(self) -> str:
+        return "dq → αβ"

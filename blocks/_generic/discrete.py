@@ -1,0 +1,43 @@
+"""Holding and delaying samples."""
+
+import numpy as np
+
+from .._core.block import Block
+from .._core.parameters import parameter
+from .._core.ports import Declaration, Input, Output, State
+from .._core.values import Value
+
+
+class ZeroOrderHold(Block):
+    """Samples its input at each tick and holds it."""
+
+    sampled = True
+    u = Input()
+    y = Output()
+
+    def output(self, u: Value) -> Value:
+        return u
+
+    def caption(self) -> str:
+        return "ZOH"
+
+
+class Delay(Block):
+    """Gives its input `steps` ticks late, and `initial` until then. It breaks an algebraic loop."""
+
+    steps: int = parameter(default=1, at_least=1, at_most=10_000)
+    initial: Value = 0.0
+    u = Input()
+    y = Output()
+
+    def declare(self) -> list[Declaration]:
+        return [*super().declare(), *(State("initial", name=f"x{n}") for n in range(self.steps))]
+
+    def output(self, x0: Value) -> Value:
+        return x0
+
+    def update(self, u: Value, **line: Value) -> Value:
+        return dict(zip(line, (value + np.zeros(np.shape(u)) for value in [*line.values(), u][1:]), strict=True))
+
+    def caption(self) -> str:
+        return "z\N{SUPERSCRIPT MINUS}" + str(self.steps).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))

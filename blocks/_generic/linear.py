@@ -1,0 +1,176 @@
+"""Linear systems. Each is continuous, unless it or its subsystem has a period: then it is sampled exactly."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from .._core.algebra import expm
+from .._core.block import Block
+from .._core.parameters import parameter
+from .._core.ports import Declaration, Input, Output, State
+from .._core.values import Value
+from .sources import brief
+
+
+def held_response(a: Value, b: Value, period: Value) -> Value:
+    """The matrix that takes (x, u) to the next x, for x' = a x + b u with u held over the period."""
+    rows = np.concatenate([a, b], axis=1)
+    return expm(np.concatenate([rows * period, np.zeros((b.shape[1], rows.shape[1]))]))[: len(a)]
+
+
+class Integrator(Block):
+    """The integral of its input, from `initial`."""
+
+    initial: Value = 0.0
+    prefers_continuous = True
+    u = Input("any", "same")
+    y = Output("any", "same")
+    x = State("initial")
+
+    def output(self, x: Value) -> Value:
+        return x
+
+    def derivative(self, u: Value, x: Value) -> Value:
+        return u + np.zeros(np.shape(x))
+
+    def update(self, u: Value, x: Value) -> Value:
+        return x + self.period * u
+
+    def caption(self) -> str:
+        return "1/s"
+
+
+class LowPass(Block):
+    """A first-order lag of unit gain. Fed by a sampled signal, it runs on that signal's clock."""
+
+    cutoff: float = parameter(unit="Hz", above=0)
+    initial: Value = 0.0
+    u = Input()
+    y = Output()
+    x = State("initial")
+
+    def output(self, x: Value) -> Value:
+        return x
+
+    def derivative(self, u: Value, x: Value) -> Value:
+        return 2 * np.pi * self.cutoff * (u - x)
+
+    def update(self, u: Value, x: Value) -> Value:
+        return x - np.expm1(-2 * np.pi * self.cutoff * self.period) * (u - x)
+
+    def caption(self) -> str:
+        return f"low-pass {brief(self.cutoff)} Hz"
+
+
+class _Linear(Block):
+    domain: Literal["s", "z"] = parameter(default="s", kw_only=True)
+
+    @property
+    def prefers_continuous(self) -> bool:  # type: ignore[override]
+        return self.domain == "s"
+
+    @property
+    def sampled(self) -> bool:  # type: ignore[override]
+        return self.domain == "z"
+
+    def _realise(self, a: Value, b: Value, c: Value, d: Value) -> None:
+        self._a, self._b, self._c = a, b, c
+        self._d = d if np.any(d) else None  # its absence is structure: nothing feeds through
+
+    def _slope(self, u: Value, x: Value) -> Value:
+        return self._a @ x + self._b @ u
+
+    def _next(self, u: Value, x: Value) -> Value:
+        if self.domain == "z":
+            return self._slope(u, x)
+        return held_response(self._a, self._b, self.period) @ np.concatenate([x, u])
+
+    def _output(self, u: Value, x: Value) -> Value:
+        return self._c @ x if self._d is None else self._c @ x + self._d @ u
+
+
+class StateSpace(_Linear):
+    """x' = A x + B u and y = C x + D u. With domain="z", A and B give the state at the next tick instead."""
+
+    A: Value
+    B: Value
+    C: Value
+    D: Value = 0.0
+    initial: Value = 0.0
+    u = Input("any")
+    y = Output("any")
+    x = State("_start")
+
+    def prepare(self) -> None:
+        a, c = np.atleast_2d(self.A), np.atleast_2d(self.C)
+        b = np.reshape(self.B, (-1, 1)) if np.ndim(self.B) < 2 else self.B
+        n, d = len(a), np.atleast_2d(self.D) if np.any(self.D) else np.zeros((len(c), b.shape[1]))
+        wanted = {"A": (a, (n, n)), "B": (b, (n, b.shape[1])), "C": (c, (len(c), n)), "D": (d, (len(c), b.shape[1]))}
+        for name, (matrix, shape) in wanted.items():
+            if matrix.shape != shape:
+                raise self.refuse(f"{name} has shape {matrix.shape}, but the other matrices call for {shape}.")
+        if np.shape(self.initial) not in ((), (n,)):
+            raise self.refuse(f"initial must be a number or {n} of them, one for each state.")
+        self._start = self.initial + np.zeros(n)
+        self._realise(a, b, c, d)
+
+    def output(self, u: Value, x: Value) -> Value:
+        y = self._output(np.ravel(u), x)
+        return y[0] if len(y) == 1 else y
+
+    def derivative(self, u: Value, x: Value) -> Value:
+        return self._slope(np.ravel(u), x)
+
+    def update(self, u: Value, x: Value) -> Value:
+        return self._next(np.ravel(u), x)
+
+    def caption(self) -> str:
+        return "Ax + Bu"
+
+
+class TransferFunction(_Linear):
+    """numerator / denominator, in falling powers of s, or of z with domain="z". It acts on each element."""
+
+    numerator: Value
+    denominator: Value
+    u = Input("any", "same")
+    y = Output("any", "same")
+
+    def prepare(self) -> None:
+        top, bottom = (np.trim_zeros(np.atleast_1d(p), "f") for p in (self.numerator, self.denominator))
+        if top.ndim != 1 or bottom.ndim != 1 or len(bottom) < max(len(top), 2):
+            raise self.refuse(
+                "the denominator must be of order 1 or more, and of no lower order than the numerator. "
+                "Add a fast pole, or use a Gain."
+            )
+        n = len(bottom) - 1
+        top, bottom = np.concatenate([np.zeros(n + 1 - len(top)), top]) / bottom[0], bottom / bottom[0]
+        # Scaling s by the poles' size keeps all states near the input's size, which error control relies on.
+        size = np.abs(bottom[1:]) ** (1 / np.arange(1, n + 1))
+        scale = size[size > 0][-1] if self.domain == "s" and size.any() else 1.0
+        top, bottom = (p / scale ** np.arange(n + 1) for p in (top, bottom))
+        a = np.concatenate([[-bottom[1:]], np.eye(n - 1, n)])
+        self._realise(scale * a, scale * np.eye(n, 1), np.array([top[1:] - top[0] * bottom[1:]]), np.array([top[:1]]))
+
+    def declare(self) -> list[Declaration]:
+        return [*super().declare(), *(State(name=f"x{n}") for n in range(len(self._a)))]
+
+    def output(self, u: Value, **states: Value) -> Value:
+        return self._each(self._output, u, states)[0]
+
+    def derivative(self, u: Value, **states: Value) -> Value:
+        return dict(zip(states, self._each(self._slope, u, states), strict=True))
+
+    def update(self, u: Value, **states: Value) -> Value:
+        return dict(zip(states, self._each(self._next, u, states), strict=True))
+
+    def caption(self) -> str:
+        return f"G({self.domain})"
+
+    @staticmethod
+    def _each(equation: Callable[[Value, Value], Value], u: Value, states: dict[str, Value]) -> Value:
+        """An equation's rows, with a column for each element of the input."""
+        zero = np.zeros(np.shape(u))
+        x = np.stack([np.ravel(state + zero) for state in states.values()])
+        return equation(np.reshape(u, (1, -1)), x).reshape(-1, *zero.shape)
