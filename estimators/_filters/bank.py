@@ -1,0 +1,151 @@
+"""Several filters side by side, weighted by how well each explains the measurements."""
+
+from typing import Literal
+
+import numpy as np
+
+from ...blocks._core.events import Events
+from ...blocks._core.parameters import parameter
+from ...blocks._core.ports import Declaration, Output, State
+from ...blocks._core.values import OptionalValue, Value
+from .gaussian import as_matrix, is_present, log_likelihood, pack_lower, symmetric, unpack_lower
+from .kalman import KalmanFilter
+from .sampled import Filter, between, measurement
+
+_LEAST = 1e-30  # the floor of a probability that has to be divided by
+
+
+def _normalise(logs: Value) -> tuple[Value, Value]:
+    """Log weights shifted to sum to one, and the weights. None falls to minus infinity."""
+    logs = np.maximum(logs - np.max(logs), -1e30)
+    weights = np.exp(np.maximum(logs, -600.0))  # stopping short of underflow, which is slow
+    total = np.sum(weights)
+    return logs - np.log(total), weights * (1 / total)
+
+
+def _merge(weights: Value, means: list[Value], covariances: list[Value]) -> tuple[Value, Value]:
+    """The mean and covariance of a mixture."""
+    mean = sum(w * x for w, x in zip(weights, means, strict=True))
+    parts = zip(weights, means, covariances, strict=True)
+    return mean, symmetric(sum(w * (P + np.outer(x - mean, x - mean)) for w, x, P in parts))
+
+
+class BankBase(Filter):
+    """`transition[i][j]` is the chance that member j follows member i; by default 0.8 to stay.
+
+    `probabilities` are the members' at the start; by default equal. A static bank ignores the transitions. A
+    self-tuning one multiplies them by each pair's likelihood, after mixing in the share `forgetting` of the
+    given matrix; at 0 the matrix collapses within a few dozen ticks.
+    """
+
+    transition: OptionalValue = parameter(default=None, at_least=0, kw_only=True)
+    probabilities: OptionalValue = parameter(default=None, at_least=0, kw_only=True)
+    forgetting: float = parameter(default=0.1, at_least=0, at_most=1, kw_only=True)
+
+    def _setup(self) -> tuple[tuple[KalmanFilter, ...], str]:
+        """The members, and how they interact."""
+        raise NotImplementedError
+
+    def prepare(self) -> None:
+        self._members, self._mixing = self._setup()
+        members = self._members
+        if not isinstance(members, tuple) or not members or not all(isinstance(m, KalmanFilter) for m in members):
+            raise self.refuse("members must be a list of one or more filters, such as EKF or UKF.")
+        if len({(np.size(m.x0), len(as_matrix(m.R)), m._model._measured) for m in members}) > 1:
+            raise self.refuse("members must all have the same number of states and the same measurements.")
+        n = len(members)
+        if self.transition is None:
+            self.transition = np.where(np.eye(n), 0.8, 0.2 / (n - 1)) if n > 1 else np.ones((1, 1))
+        if self.probabilities is None:
+            self.probabilities = np.full(n, 1 / n)
+        for name, shape in (("transition", (n, n)), ("probabilities", (n,))):
+            if np.shape(value := getattr(self, name)) != shape:
+                raise self.refuse(f"{name} has shape {np.shape(value)}, but {n} members call for {shape}.")
+            if not np.allclose(np.sum(value, axis=-1), 1, rtol=0, atol=1e-6):
+                raise self.refuse(f"{name} must sum to 1{' along each row' if len(shape) == 2 else ''}.")
+        self._means = np.stack([np.asarray(member.x0) for member in members])
+        self._covariances = np.stack([member._packed_start for member in members])
+        self._logs = np.log(np.maximum(self.probabilities, _LEAST))
+        self._tunes, self._model = self._mixing == "self-tuning", members[0]._model
+
+    def declare(self) -> list[Declaration]:
+        first, n = self._members[0], len(self._members)
+        return [
+            *self._outline(self._model, np.size(first.x0), len(as_matrix(first.R))),
+            Output("probability", shape=n, name="probabilities"),
+            Output("probability", shape=(n, n), name="transition", logged=False, when="_tunes"),
+            State("_means", name="x"),
+            State("_covariances", name="P"),
+            State("_logs", name="log_weights"),
+            State("transition", name="markov", when="_tunes"),
+        ]
+
+    def caption(self) -> str:
+        return {"static": "MM", "interacting": "IMM", "self-tuning": "MC-MM"}[
+            self._mixing
+        ] + f" of {len(self._members)}"
+
+    def step(self, x: Value, P: Value, log_weights: Value, markov: Value, events: Events, **values: Value) -> Value:
+        start, end, kept = self._recall(values)
+        u = self._model._input(between(start, end))
+        y = measurement(self._model, values, len(as_matrix(self._members[0].R)))
+        means, covariances = list(x + self._disturbance(events)), [unpack_lower(packed) for packed in P]
+        transition = self._retune(markov, means, covariances, u, y) if self._tunes else self.transition
+        if self._mixing != "static":
+            joint = np.maximum(np.exp(np.maximum(log_weights, -600.0))[:, None] * transition, _LEAST)
+            prior = np.sum(joint, axis=0)
+            mixed = [
+                _merge(column * (1 / total), means, covariances) for column, total in zip(joint.T, prior, strict=True)
+            ]
+            means, covariances, log_weights = [m[0] for m in mixed], [m[1] for m in mixed], np.log(prior)
+        found = []
+        for member, mean, covariance in zip(self._members, means, covariances, strict=True):
+            mean, covariance = member._predict(mean, covariance, u, self.period)
+            found.append(member._correct(mean, covariance + member._process_noise(self.period), y))
+        evidence = np.stack([log_likelihood(each.innovation, each.S) for each in found])
+        log_weights, weights = _normalise(log_weights + np.where(is_present(y), evidence, 0.0))
+        mean, covariance = _merge(weights, [each.x for each in found], [each.P for each in found])
+        innovation, spread = _merge(weights, [each.innovation for each in found], [each.S for each in found])
+        return (
+            kept
+            | self._model._report(mean, covariance)
+            | {
+                "covariance": covariance,
+                "innovation": innovation,
+                "innovation_covariance": spread,
+                "probabilities": weights,
+                "transition": transition,
+                "x": np.stack([each.x for each in found]),
+                "P": np.stack([pack_lower(each.P) for each in found]),
+                "log_weights": log_weights,
+                "markov": transition,
+            }
+        )
+
+    def _retune(self, markov: Value, means: list[Value], covariances: list[Value], u: Value, y: Value) -> Value:
+        """Yin's (20) to (27), with rows normalised: member i's prediction, judged by member j's noise."""
+        blended, rows = (1 - self.forgetting) * markov + self.forgetting * self.transition, []
+        for member, mean, covariance, row in zip(self._members, means, covariances, blended, strict=True):
+            mean, covariance = member._predict(mean, covariance, u, self.period)
+            evidence = []
+            for judge in self._members:
+                expected, _, spread = judge._expect(mean, covariance + judge._process_noise(self.period))
+                evidence.append(log_likelihood(y - expected, symmetric(spread + as_matrix(judge.R))))
+            # The row multiplies the likelihoods outside the logarithm, which saves one for every entry.
+            logs = np.where(is_present(y), np.stack(evidence), 0.0)
+            weights = np.maximum(row, _LEAST) * np.exp(np.maximum(logs - np.max(logs), -600.0))
+            rows.append(weights * (1 / np.sum(weights)))
+        return np.stack(rows)
+
+
+class Bank(BankBase):
+    """A bank of any number of filters with the same states: "static", "interacting" (IMM) or "self-tuning".
+
+    Its ports are the first member's, and `probabilities`. The bank's period and input timing apply to all.
+    """
+
+    members: tuple[KalmanFilter, ...]
+    mixing: Literal["static", "interacting", "self-tuning"] = "interacting"
+
+    def _setup(self) -> tuple[tuple[KalmanFilter, ...], str]:
+        return self.members, self.mixing

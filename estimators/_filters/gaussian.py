@@ -1,0 +1,82 @@
+"""The linear algebra of a Kalman filter."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...blocks._core.parameters import Parameters
+from ...blocks._core.values import Value
+
+
+class Correction(NamedTuple):
+    x: Value
+    P: Value
+    innovation: Value
+    S: Value
+    """The innovation's covariance."""
+
+
+@functools.cache
+def _places(size: int) -> Value:
+    rows, columns = np.indices((size, size))
+    lower, upper = np.maximum(rows, columns), np.minimum(rows, columns)
+    return lower * (lower + 1) // 2 + upper
+
+
+def pack_lower(matrix: Value) -> Value:
+    """A covariance is kept as its lower triangle, so it cannot lose its symmetry."""
+    return matrix[np.tril_indices(len(matrix))]
+
+
+def unpack_lower(packed: Value) -> Value:
+    return packed[_places(math.isqrt(2 * len(packed)))]
+
+
+def symmetric(matrix: Value) -> Value:
+    """The matrix with its lower triangle mirrored, so that a trace computes only that half."""
+    return unpack_lower(pack_lower(matrix))
+
+
+def is_present(y: Value) -> Value:
+    """Whether no element of a measurement is missing."""
+    return np.isfinite(np.sum(y))
+
+
+def correct(x: Value, P: Value, innovation: Value, cross: Value, S: Value, use: Value = True) -> Correction:
+    """Condition on a measurement whose covariance with the state is `cross`, unless it is missing or not to be used."""
+    present, S = is_present(innovation), symmetric(S)
+    innovation = np.where(present, innovation, 0.0)
+    gain = cross @ np.where(present & use, np.linalg.inv(S), 0.0)
+    return Correction(x + gain @ innovation, symmetric(P - gain @ cross.T), innovation, S)
+
+
+def squared_distance(innovation: Value, S: Value) -> Value:
+    """The innovation's normalised square."""
+    return innovation @ np.linalg.inv(S) @ innovation
+
+
+def log_likelihood(innovation: Value, S: Value) -> Value:
+    """Up to a constant that all members of a bank share."""
+    return -0.5 * (squared_distance(innovation, S) + np.log(np.linalg.det(S)))
+
+
+def as_covariance(owner: Parameters, name: str, value: Any, size: int, definite: bool = False) -> Value:
+    """A number or a diagonal as `size` variances, or else a full matrix, checked."""
+    if np.shape(value) not in ((), (size,), (size, size)):
+        raise owner.refuse(
+            f"{name} has shape {np.shape(value)}, but must be a number, {size} variances, or a {size} by {size} matrix."
+        )
+    if np.ndim(value) < 2:
+        value = value + np.zeros(size)
+    elif not np.allclose(value, value.T, rtol=1e-9, atol=0):
+        raise owner.refuse(f"{name} must be symmetric.")
+    spread = value if value.ndim == 1 else np.linalg.eigvalsh(value)
+    if spread.min() <= 0 if definite else spread.min() < -1e-12 * abs(spread).max():
+        raise owner.refuse(f"{name} must be positive {'' if definite else 'semi-'}definite.")
+    return value
+
+
+def as_matrix(covariance: Value) -> Value:
+    return covariance if np.ndim(covariance) == 2 else np.diag(covariance)

@@ -1,0 +1,174 @@
+"""The extended and the unscented Kalman filter."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ...blocks._core.algebra import jacobian
+from ...blocks._core.events import Events
+from ...blocks._core.parameters import given, parameter
+from ...blocks._core.ports import Declaration, State
+from ...blocks._core.values import OptionalValue, Value
+from .gaussian import Correction, as_covariance, as_matrix, correct, pack_lower, symmetric, unpack_lower
+from .model import Method, Model, integrate
+from .sampled import Filter, between, measurement
+
+
+class Tuned(Filter):
+    """`Q`, `R` and `P0` are each a number, a diagonal or a matrix. `Q` is added at every tick; if it was tuned at
+    another period, give that as `Q_period` and it is scaled in proportion. `x0` and `P0` are the estimate one
+    period before the first tick. `method` integrates the model over a period.
+    """
+
+    Q: OptionalValue = parameter(default=None, kw_only=True)
+    R: OptionalValue = parameter(default=None, kw_only=True)
+    x0: OptionalValue = parameter(default=None, kw_only=True)
+    P0: OptionalValue = parameter(default=None, kw_only=True)
+    Q_period: float | None = parameter(default=None, unit="s", above=0, kw_only=True)
+    method: Method = parameter(default="rk4", kw_only=True)
+
+    def replace(self, **changes: Any) -> Self:
+        if "Q" in changes and given(self)["Q"] is None:  # a changed default stays in the default's units
+            changes = {"Q_period": self.Q_period, **changes}
+        return super().replace(**changes)
+
+
+class KalmanFilter(Tuned):
+    """One Gaussian estimate."""
+
+    def _setup(self) -> tuple[Model, dict[str, Any]]:
+        """The model, and the values of those among Q, R, x0, P0 and Q_period that were not given."""
+        raise NotImplementedError
+
+    def prepare(self) -> None:
+        self._model, defaults = self._setup()
+        if self.Q is not None:
+            defaults.pop("Q_period", None)
+        size = np.size({"x0": self.x0, **defaults}["x0"])
+        for name in ("x0", "Q", "R", "P0", "Q_period"):
+            if getattr(self, name) is None:
+                if name not in defaults and name != "Q_period":
+                    raise self.refuse(f"{name} is not given. A filter needs x0, Q and R.")
+                setattr(self, name, defaults.get(name))
+        self.x0 = np.atleast_1d(np.array(self.x0, dtype=float))
+        if self.x0.shape != (size,):
+            raise self.refuse(f"x0 must be a list of {size} numbers, one for each state.")
+        self.Q, self.P0 = (as_covariance(self, name, getattr(self, name), size) for name in ("Q", "P0"))
+        self.R = as_covariance(self, "R", self.R, self._count_measurements(), definite=True)
+        self._packed_start = pack_lower(as_matrix(self.P0))
+
+    def _count_measurements(self) -> int:
+        try:
+            with np.errstate(all="ignore"):
+                return np.size(self._model.measure(self.x0))
+        except (NotImplementedError, IndexError, ValueError) as error:
+            raise self.refuse(f"the model cannot measure x0 = {self.x0}: {error}.") from None
+
+    def declare(self) -> list[Declaration]:
+        outline = self._outline(self._model, np.size(self.x0), len(as_matrix(self.R)))
+        return [*outline, State("x0", name="x"), State("_packed_start", name="P"), *super().declare()]
+
+    def step(self, x: Value, P: Value, events: Events, **values: Value) -> Value:
+        start, end, kept = self._recall(values)
+        u, y = (self._model._input(between(start, end)), measurement(self._model, values, len(as_matrix(self.R))))
+        x, P = self._predict(x + self._disturbance(events), unpack_lower(P), u, self.period)
+        return kept | self._publish(self._correct(x, P + self._process_noise(self.period), y))
+
+    def _publish(self, found: Correction) -> dict[str, Value]:
+        return self._model._report(found.x, found.P) | {
+            "x": found.x,
+            "P": pack_lower(found.P),
+            "covariance": found.P,
+            "innovation": found.innovation,
+            "innovation_covariance": found.S,
+        }
+
+    def _process_noise(self, period: Value) -> Value:
+        return as_matrix(self.Q) * (1.0 if self.Q_period is None else period / self.Q_period)
+
+    def _advance(self, x: Value, u: Value, period: Value, method: Method | None = None) -> Value:
+        model = self._model
+        if type(model).transition is not Model.transition:
+            return np.ravel(model.transition(x, u, period))
+        return integrate(lambda x, _: np.ravel(model.derivative(x, u)), x, period, method or self.method)
+
+    def _measure(self, x: Value) -> Value:
+        return np.ravel(self._model.measure(x))
+
+    def _predict(self, x: Value, P: Value, u: Value, period: Value) -> tuple[Value, Value]:
+        """The mean and covariance one period on, before the process noise."""
+        raise NotImplementedError
+
+    def _expect(self, x: Value, P: Value) -> tuple[Value, Value, Value]:
+        """The measurement's mean, its covariance with the state, and its own before the sensor's noise."""
+        raise NotImplementedError
+
+    def _correct(self, x: Value, P: Value, y: Value) -> Correction:
+        expected, cross, spread = self._expect(x, P)
+        found = correct(x, P, y - expected, cross, spread + as_matrix(self.R))
+        return found._replace(x=self._model.constrain(found.x))
+
+
+class Extended(KalmanFilter):
+    """`linearise` names the method whose step is differentiated; a cheaper one than `method` often serves."""
+
+    linearise: Method | None = parameter(default=None, kw_only=True)
+
+    def caption(self) -> str:
+        return "EKF"
+
+    def _linearised_step(self, x: Value, u: Value, period: Value) -> Value:
+        return self._advance(x, u, period, self.linearise)
+
+    def _predict(self, x: Value, P: Value, u: Value, period: Value) -> tuple[Value, Value]:
+        G = jacobian(self._linearised_step, x, u, period)
+        return self._advance(x, u, period), symmetric(G @ P @ G.T)
+
+    def _expect(self, x: Value, P: Value) -> tuple[Value, Value, Value]:
+        H = jacobian(self._measure, x)
+        cross = P @ H.T
+        return self._measure(x), cross, H @ cross
+
+
+class Unscented(KalmanFilter):
+    """`alpha`, `beta` and `kappa` place van der Merwe's scaled sigma points, drawn anew for the correction."""
+
+    alpha: float = parameter(default=1.0, above=0, kw_only=True)
+    beta: float = parameter(default=2.0, kw_only=True)
+    kappa: float = parameter(default=0.0, kw_only=True)
+
+    def prepare(self) -> None:
+        super().prepare()
+        as_covariance(self, "P0", self.P0, np.size(self.x0), definite=True)
+        if np.size(self.x0) + self.kappa <= 0:
+            raise self.refuse(f"kappa must be above minus the number of states, -{np.size(self.x0)}.")
+
+    def caption(self) -> str:
+        return "UKF"
+
+    def _transform(self, function: Any, x: Value, P: Value) -> tuple[Value, Value, Value]:
+        n = len(x)
+        spread = self.alpha**2 * (n + self.kappa)
+        steps = np.linalg.cholesky(spread * P).T
+        steps, centre = np.concatenate([steps, -steps]), function(x)
+        away = np.stack([function(x + step) - centre for step in steps])
+        shift = np.sum(away, axis=0) * (0.5 / spread)
+        # The weighted covariance about the mean, rewritten about the centre point so that nothing large cancels.
+        covariance = away.T @ away * (0.5 / spread) + (self.beta - self.alpha**2) * np.outer(shift, shift)
+        return centre + shift, steps.T @ away * (0.5 / spread), symmetric(covariance)
+
+    def _predict(self, x: Value, P: Value, u: Value, period: Value) -> tuple[Value, Value]:
+        mean, _, covariance = self._transform(lambda x: self._advance(x, u, period), x, P)
+        return mean, covariance
+
+    def _expect(self, x: Value, P: Value) -> tuple[Value, Value, Value]:
+        return self._transform(self._measure, x, P)
+
+
+class EKF(Extended):
+    """An extended Kalman filter of any `Model`: `EKF(model, x0=..., Q=..., R=...)`."""
+
+    model: Model
+
+    def _setup(self) -> tuple[Model, dict[str, Any]]:
+        return self.model, {"P0": 1.0}

@@ -1,0 +1,91 @@
+"""What all estimators share: the timing of their inputs."""
+
+from collections.abc import Iterable, Mapping
+from typing import Literal, Self
+
+import numpy as np
+
+from ...blocks._core.block import Block
+from ...blocks._core.events import Events
+from ...blocks._core.parameters import parameter
+from ...blocks._core.ports import Declaration, Input, Output, State
+from ...blocks._core.values import OptionalValue, Value
+from .model import Model
+
+
+class Estimator(Block):
+    """The base of every estimator.
+
+    `input_timing` says what the voltage, or a model's `u`, stands for. "held", the default, is a command that
+    is applied from its tick to the next; it does not feed through, so it may come from the controller that the
+    estimator feeds. "sampled" is an instantaneous reading. The wrong one is half a sample of error.
+    """
+
+    input_timing: Literal["held", "sampled"] | None = parameter(default=None, kw_only=True)
+
+    def inherit(self, old: Block) -> Self:
+        new = super().inherit(old)
+        if isinstance(old, Estimator) and old.input_timing and not self.input_timing:
+            return new.replace(input_timing=old.input_timing)
+        return new
+
+    def _memory(self, ports: Iterable[Input]) -> list[Declaration]:
+        """States that keep these inputs from one tick to the next."""
+        shapes = {port.name: port.shape if isinstance(port.shape, tuple) else None for port in ports}
+        return [State(shape=(), name="started"), *(State(shape=s, name=f"last_{n}") for n, s in shapes.items())]
+
+    def _recall(self, values: Mapping[str, Value]) -> tuple[dict[str, Value], dict[str, Value], dict[str, Value]]:
+        """The kept inputs at the start and at the end of the period just ended, and the states that keep them.
+
+        A missing value stands at the last one seen.
+        """
+        kept: dict[str, Value] = {"started": 1.0}
+        start, end = {}, {}
+        for name in (key.removeprefix("last_") for key in values if key.startswith("last_")):
+            last = values[f"last_{name}"]
+            now = kept[f"last_{name}"] = np.where(np.isfinite(values[name]), values[name], last)
+            held = name in ("voltage", "u") and self.input_timing != "sampled"
+            start[name], end[name] = (last, last) if held else (np.where(values["started"] > 0, last, now), now)
+        return start, end, kept
+
+
+def between(start: Mapping[str, Value], end: Mapping[str, Value], share: float = 0.5) -> dict[str, Value]:
+    """Inputs on the straight line from the start of a period to its end."""
+    if share in (0, 1):
+        return dict(end if share else start)
+    return {name: a if a is end[name] else (1 - share) * a + share * end[name] for name, a in start.items()}
+
+
+class Filter(Estimator):
+    """The base of Kalman filters and their banks: each tick predicts over the period just ended, then corrects.
+
+    Besides the model's outputs there are `covariance` and `innovation_covariance`, logged on request.
+    `state_error` is added to the state once, at `state_error_time`, to test the recovery.
+    """
+
+    state_error: OptionalValue = parameter(default=None, kw_only=True)
+    state_error_time: float = parameter(default=0.0, unit="s", kw_only=True)
+
+    def _outline(self, model: Model, states: int, measurements: int) -> list[Declaration]:
+        if self.state_error is not None and np.shape(self.state_error) != (states,):
+            raise self.refuse(f"state_error must have {states} elements, one for each state.")
+        ports = model._ports(states, measurements)
+        return [
+            *ports,
+            Output("any", shape=(states, states), name="covariance", logged=False),
+            Output("any", shape=(measurements, measurements), name="innovation_covariance", logged=False),
+            *self._memory(p for p in ports if isinstance(p, Input) and p.name != model._measured),
+        ]
+
+    def _disturbance(self, events: Events) -> Value:
+        if self.state_error is None:
+            return 0.0
+        due = events.after(self.state_error_time) & ~events.after(self.state_error_time + self.period)
+        return np.where(due, self.state_error, 0.0)
+
+
+def measurement(model: Model, values: Mapping[str, Value], size: int) -> Value:
+    y = np.ravel(values[model._measured])
+    if len(y) != size:
+        raise ValueError(f"the measurement has {len(y)} elements, but the model's measure gives {size}")
+    return y

@@ -1,0 +1,1 @@
+"""Estimators of an induction motor."""

@@ -1,0 +1,81 @@
+"""The two textbook observers that adapt a speed."""
+
+import math
+
+import numpy as np
+
+from ...blocks._core.algebra import cross
+from ...blocks._core.parameters import parameter
+from ...blocks._core.values import Value
+from ...blocks._drive.motor import circuit
+from .models import electrical_slopes
+from .observer import Inputs, Observer
+
+
+class _Adaptive(Observer):
+    """The last state is the integral of a PI law that drives an angular error to zero."""
+
+    bandwidth: float = parameter(default=40.0, unit="Hz", above=0)
+    _encoder = False
+
+    def prepare(self) -> None:
+        self._least_flux = 0.3 * self.motor.base.flux
+        super().prepare()
+
+    def _angle(self, flux: Value, toward: Value) -> Value:
+        """By how much a flux error turns the flux, in rad."""
+        return cross(flux, toward) / np.maximum(flux @ flux, self._least_flux**2)
+
+
+class MRAS(_Adaptive):
+    """Schauder's model-reference adaptive system: the speed turns the current model onto the voltage model.
+
+    The voltage model is drawn towards the current model with `drift_cutoff`, so that offsets do not pile up.
+    Near and below that stator frequency the speed is not reliable.
+    """
+
+    drift_cutoff: float = parameter(default=0.5, unit="Hz", at_least=0)
+
+    def _initial(self) -> Value:
+        return np.zeros(5)  # stator flux by the voltage model, rotor flux by the current model, integral
+
+    def _compare(self, z: Value, current: Value) -> tuple[Value, Value, Value]:
+        c = circuit(self.motor)
+        difference = (z[:2] - c.leakage * current) * (1 / c.coupling) - z[2:4]
+        error = self._angle(z[2:4], difference)
+        return difference, error, z[4] + 4 * math.pi * self.bandwidth * error
+
+    def _slope(self, z: Value, inputs: Inputs) -> Value:
+        c, current = circuit(self.motor), inputs["current"]
+        difference, error, speed = self._compare(z, current)
+        stator = inputs["voltage"] - c.Rs * current - 2 * math.pi * self.drift_cutoff * c.coupling * difference
+        integral = np.stack([(2 * math.pi * self.bandwidth) ** 2 * error])
+        return np.concatenate([stator, c.flux_slope(current, z[2:4], speed), integral])
+
+    def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
+        return {"flux": z[2:4], "speed": z[4] * (1 / self.motor.pole_pairs)}
+
+
+class AdaptiveObserver(_Adaptive):
+    """Kubota's speed-adaptive full-order observer, with a gain that gives the current's error a fixed pole.
+
+    The flux takes `flux_gain` times the rotor resistance as feedback, which damps it at speed.
+    """
+
+    flux_gain: float = parameter(default=1.0, at_least=0)
+    _filters_current = True
+
+    def _initial(self) -> Value:
+        return np.zeros(5)  # current, flux, integral
+
+    def _slope(self, z: Value, inputs: Inputs) -> Value:
+        c, rate, error = circuit(self.motor), 2 * math.pi * self.bandwidth, inputs["current"] - z[:2]
+        angle = self._angle(z[2:4], -c.leakage / c.coupling * error)
+        feedback = np.concatenate(
+            [(rate - c.resistance / c.leakage) * error, self.flux_gain * c.rotor_rate * c.Lm * error]
+        )
+        slopes = electrical_slopes(c, z, inputs["voltage"], z[4] + rate * angle) + feedback
+        return np.append(slopes, rate**2 * angle)
+
+    def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
+        return {"filtered_current": z[:2], "flux": z[2:4], "speed": z[4] * (1 / self.motor.pole_pairs)}

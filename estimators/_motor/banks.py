@@ -1,0 +1,73 @@
+"""The banks of five-state filters in Yin et al."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ...blocks._drive.motor import Motor
+from .._filters.bank import BankBase
+from .._filters.kalman import KalmanFilter, Tuned
+from .kalman import EKF5, YIN_START, default_tuning
+from .models import TUNED_PERIOD, FiveStateModel
+
+# The default members, as factors on the default EKF5: one for steady running, one that lets the speed move,
+# and one that distrusts the current.
+_NOISE = np.array([[1, 1, 1, 1, 0.5], [2, 2, 2, 2, 8], [4, 4, 4, 4, 1]])
+_SENSOR = np.array([1, 1, 100])
+
+
+class _MotorBank(BankBase, Tuned):
+    """Each row of `Q`, with its entry of `R`, is one member; the rest is as for `EKF5`."""
+
+    motor: Motor
+
+    _kind: ClassVar[str]
+
+    def _setup(self) -> tuple[tuple[KalmanFilter, ...], str]:
+        if self.Q is None:
+            self.Q = _NOISE * default_tuning(FiveStateModel(self.motor))["Q"]
+            self.Q_period = self.Q_period or TUNED_PERIOD
+        if self.R is None:
+            self.R = _SENSOR * default_tuning(FiveStateModel(self.motor))["R"]
+        if np.ndim(self.Q) < 2 or np.shape(self.R)[:1] != np.shape(self.Q)[:1]:
+            raise self.refuse(
+                f"Q has shape {np.shape(self.Q)} and R {np.shape(self.R)}, but each needs one entry for every "
+                "member: five variances in Q, and one in R."
+            )
+        shared = {name: getattr(self, name) for name in ("x0", "P0", "Q_period", "method")}
+        return tuple(EKF5(self.motor, Q=Q, R=R, **shared) for Q, R in zip(self.Q, self.R, strict=True)), self._kind
+
+    @classmethod
+    def published(cls, motor: Motor, **changes: Any) -> Self:
+        """Forward Euler with the paper's three members, which are meant for its 1.1 kW motor at 250 us.
+
+        The self-tuning bank keeps its repair; `forgetting=0` is the paper's own update, which collapses.
+        """
+        paper: dict[str, Any] = {
+            "Q": [
+                [i, i, flux, flux, speed] for i, flux, speed in ((5e-3, 5e-4, 0.1), (2e-2, 3e-3, 1), (0.5, 2e-2, 10))
+            ],
+            "R": (0.01, 0.1, 10.0),
+            "P0": YIN_START,
+            "probabilities": (0.97, 0.015, 0.015),
+            "method": "euler",
+        }
+        return cls(motor, **paper | changes)
+
+
+class MMEKF(_MotorBank):
+    """A static bank: its members never exchange estimates, so it settles on one for good."""
+
+    _kind = "static"
+
+
+class IMMEKF(_MotorBank):
+    """An interacting bank, with a fixed Markov matrix."""
+
+    _kind = "interacting"
+
+
+class MCMMEKF(_MotorBank):
+    """An interacting bank whose Markov matrix tunes itself."""
+
+    _kind = "self-tuning"

@@ -1,0 +1,226 @@
+"""The flux simulators and observers of Verghese and Sanders. A gain k1 I + k2 J is the complex k1 + j k2."""
+
+import math
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from ...blocks._core.algebra import conjugate, cross, rotate, turn, unit_vector
+from ...blocks._core.parameters import parameter
+from ...blocks._core.values import OptionalNumber, OptionalValue, Value
+from ...blocks._drive.motor import Motor, circuit
+from .._filters.sampled import between
+from .models import electrical_slopes
+from .observer import Inputs, Observer
+
+_ONE, _ZERO = np.array([1.0, 0.0]), np.zeros(2)
+_SERIES_TERMS = 18  # of the matrix exponential: exact to 1e-10 while no pole exceeds 2.5 / period
+
+
+def _inverse(z: Value) -> Value:
+    return conjugate(z) * (1 / (z @ z))
+
+
+class FluxObserver(Observer):
+    """Linear at a given speed, so it can be sampled exactly.
+
+    `method="exact"` takes each input at its mean over the period. "exact-held" is the paper's form, which holds
+    the inputs from the period's start and so lags by half a sample. "euler" diverges at speed.
+    """
+
+    method: Literal["exact", "exact-held", "euler"] = parameter(default="exact", kw_only=True)
+    initial_flux: Value = parameter(default=(0.0, 0.0), unit="Wb", kw_only=True)
+    initial_current: Value = parameter(default=(0.0, 0.0), unit="A", kw_only=True)
+
+    def prepare(self) -> None:
+        if np.shape(self.initial_flux) != (2,) or np.shape(self.initial_current) != (2,):
+            raise self.refuse("initial_flux and initial_current must be space vectors: two components each.")
+        super().prepare()
+
+    @classmethod
+    def published(cls, motor: Motor, **changes: Any) -> Self:
+        """The paper's gains and its sampled form."""
+        return cls(motor, method="exact-held").replace(**changes)
+
+    def _free_slope(self, z: Value, speed: Value) -> Value:
+        """The slope with no voltage and no current: that of the estimate's error."""
+        return self._slope(z, {"voltage": _ZERO, "current": _ZERO, "speed": speed})
+
+    def _advance(self, z: Value, start: Inputs, end: Inputs) -> Value:
+        inputs = between(start, end, 0.5 if self.method == "exact" else 0.0)
+        slope = self._slope(z, inputs)
+        return z + self.period * (slope if self.method == "euler" else self._mean_slope(slope, inputs["speed"]))
+
+    def _mean_slope(self, slope: Value, speed: Value) -> Value:
+        """(exp(s T) - 1) / (s T) times the slope, for the one complex pole s."""
+        x = self.period * self._free_slope(_ONE, speed)
+        exact = rotate(np.exp(x[0]) * unit_vector(x[1]) - _ONE, _inverse(x))
+        series = _ONE + rotate(x, _ONE / 2 + rotate(x, _ONE / 6 + rotate(x, _ONE / 24 + x / 120)))
+        return rotate(slope, np.where(x @ x < 1e-4, series, exact))
+
+
+class _Reduced(FluxObserver):
+    """The derivative-free form: the state z mixes flux and current so that no signal is differentiated."""
+
+    def _mix(self) -> tuple[Value, Value]:
+        """The complex a and b of z = a flux + b current."""
+        raise NotImplementedError
+
+    def _initial(self) -> Value:
+        a, b = self._mix()
+        if a @ a < 1e-12:
+            raise self.refuse("this gain makes the observer infinitely fast. Change k1.")
+        return rotate(self.initial_flux, a) + rotate(self.initial_current, b)
+
+    def _flux(self, z: Value, current: Value) -> Value:
+        a, b = self._mix()
+        return rotate(z - rotate(current, b), _inverse(a))
+
+    def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
+        return {"flux": self._flux(z, inputs["current"]), "speed": inputs["speed"]}
+
+    def _both_models(self, z: Value, inputs: Inputs) -> tuple[Value, Value]:
+        """The flux's slope by the rotor's equation, and the stator flux's by the stator's."""
+        c, current = circuit(self.motor), inputs["current"]
+        rotor = c.flux_slope(current, self._flux(z, current), c.pole_pairs * inputs["speed"])
+        return rotor, inputs["voltage"] - c.Rs * current
+
+
+class _RotorForm(_Reduced):
+    def _gain(self) -> Value:
+        return _ZERO
+
+    def _mix(self) -> tuple[Value, Value]:
+        c = circuit(self.motor)
+        return _ONE - c.coupling * self._gain(), -c.leakage * self._gain()
+
+    def _slope(self, z: Value, inputs: Inputs) -> Value:
+        rotor, stator = self._both_models(z, inputs)
+        return rotor - rotate(stator, self._gain())
+
+
+class CurrentModel(_RotorForm):
+    """The rotor's equation, simulated from current and encoder. Its error decays with the rotor time constant."""
+
+
+class RotorObserver(_RotorForm):
+    """The current model, corrected by the error in the voltage that it predicts.
+
+    The error's pole is the current model's over 1 - (k1 + j k2) Lm / Lr. The default k1 doubles it.
+    """
+
+    k1: OptionalNumber = None
+    k2: float = 0.0
+
+    def prepare(self) -> None:
+        self.k1 = self.motor.Lr / (2 * self.motor.Lm) if self.k1 is None else self.k1
+        super().prepare()
+
+    def _gain(self) -> Value:
+        return np.stack([self.k1, self.k2])
+
+
+class StatorObserver(_Reduced):
+    """The voltage model, corrected by the error in the current that it predicts.
+
+    With h = (k1 + j k2) Tr / Lm, the error's pole is the current model's times h / (h - 1). A real h between 0
+    and 1 is unstable. The default is h = 2.
+    """
+
+    k1: OptionalNumber = parameter(default=None, unit="ohm")
+    k2: float = parameter(default=0.0, unit="ohm")
+
+    def prepare(self) -> None:
+        self.k1 = 2 * self.motor.Lm * self.motor.Rr / self.motor.Lr if self.k1 is None else self.k1
+        super().prepare()
+
+    def _h(self) -> Value:
+        return np.stack([self.k1, self.k2]) * (1 / (self.motor.Lm * circuit(self.motor).rotor_rate))
+
+    def _mix(self) -> tuple[Value, Value]:
+        c = circuit(self.motor)
+        return _ONE - self._h(), c.leakage / c.coupling * _ONE
+
+    def _slope(self, z: Value, inputs: Inputs) -> Value:
+        rotor, stator = self._both_models(z, inputs)
+        return stator * (self.motor.Lr / self.motor.Lm) - rotate(rotor, self._h())
+
+
+class VoltageModel(FluxObserver):
+    """The stator's equation, integrated. It needs no encoder, but an error or an offset never decays.
+
+    The speed is the one that makes the rotor's equation hold, through a filter of `bandwidth`.
+    """
+
+    bandwidth: float = parameter(default=40.0, unit="Hz", above=0)
+    _encoder = False
+
+    def _initial(self) -> Value:
+        c, self._least = circuit(self.motor), 0.1 * self.motor.base.flux
+        return [*(c.coupling * self.initial_flux + c.leakage * self.initial_current), *self.initial_flux, 0.0]
+
+    def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
+        c = circuit(self.motor)
+        return {"flux": (z[:2] - c.leakage * inputs["current"]) * (1 / c.coupling), "speed": z[4] * (1 / c.pole_pairs)}
+
+    def _slope(self, z: Value, inputs: Inputs) -> Value:
+        """z is the stator flux, a rotor flux that follows it by the rotor's equation, and that equation's speed."""
+        c, current, rate = circuit(self.motor), inputs["current"], 2 * math.pi * self.bandwidth
+        flux, follower = self._estimate(z, inputs)["flux"], z[2:4]
+        following = c.flux_slope(current, flux, z[4]) + 2 * rate * (flux - follower)
+        lead = cross(follower, flux) / np.maximum(flux @ flux, self._least**2)
+        return np.concatenate([inputs["voltage"] - c.Rs * current, following, np.stack([rate**2 * lead])])
+
+    def _advance(self, z: Value, start: Inputs, end: Inputs) -> Value:
+        if self.method == "euler":
+            return super()._advance(z, start, end)
+        return Observer._advance(self, z, start, end if self.method == "exact" else start)
+
+
+class FullOrderObserver(FluxObserver):
+    """Estimates current and flux, corrected by the current's error through the gains k1 + j w k2 and k3 + j w k4.
+
+    `poles` (p1, p2) sets the gains so that the error's poles are p1 and p2 times the current model's. `gains`
+    gives (k1, k2, k3, k4) directly; all zero is the uncorrected fourth-order model.
+    """
+
+    poles: Value = parameter(default=(2.0, 4.0), above=0)
+    gains: OptionalValue = None
+    _filters_current = True
+
+    def prepare(self) -> None:
+        if np.shape(self.poles) != (2,) or (self.gains is not None and np.shape(self.gains) != (4,)):
+            raise self.refuse("poles must be (p1, p2), and gains (k1, k2, k3, k4).")
+        if self.gains is None:
+            c, (p1, p2) = circuit(self.motor), self.poles
+            k2 = p1 + p2 - 1
+            k4 = (p1 * p2 - k2) * c.leakage / c.coupling
+            self.gains = np.array([c.resistance / c.leakage - k2 * c.rotor_rate, k2, -(c.Lm + k4) * c.rotor_rate, k4])
+        super().prepare()
+
+    @classmethod
+    def published(cls, motor: Motor, **changes: Any) -> Self:
+        return super().published(motor, **{"poles": (2.0, 10.0)} | changes)
+
+    @classmethod
+    def uncorrected(cls, motor: Motor, **changes: Any) -> Self:
+        """The fourth-order model, simulated from voltage and encoder."""
+        return cls(motor, gains=np.zeros(4), **changes)
+
+    def _initial(self) -> Value:
+        return np.concatenate([self.initial_current, self.initial_flux])
+
+    def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
+        return {"filtered_current": z[:2], "flux": z[2:], "speed": inputs["speed"]}
+
+    def _slope(self, z: Value, inputs: Inputs) -> Value:
+        speed, error = self.motor.pole_pairs * inputs["speed"], z[:2] - inputs["current"]
+        k1, k2, k3, k4 = np.ravel(self.gains)
+        correction = np.concatenate([k1 * error + k2 * speed * turn(error), k3 * error + k4 * speed * turn(error)])
+        return electrical_slopes(circuit(self.motor), z, inputs["voltage"], speed) + correction
+
+    def _mean_slope(self, slope: Value, speed: Value) -> Value:
+        mean = slope
+        for order in range(_SERIES_TERMS, 1, -1):
+            mean = slope + self.period / order * self._free_slope(mean, speed)
+        return mean

@@ -1,0 +1,114 @@
+"""The motor as the filters see it. Every state starts with stator current and rotor flux; speeds are electrical."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...blocks._core.ports import Input, Output
+from ...blocks._core.values import Array, Value
+from ...blocks._drive.circuit import Circuit
+from ...blocks._drive.motor import Motor, circuit, inertia_of
+from .._filters.model import Model
+
+TUNED_PERIOD = 250e-6
+"""The period at which default tunings are stated."""
+
+
+def motor_inputs(encoder: bool) -> list[Input]:
+    """The inputs that all the motor's estimators share."""
+    shared = [Input(name, "alpha-beta", name=name, gaps=True) for name in ("voltage", "current")]
+    return [*shared, Input("speed", name="speed", gaps=True)] if encoder else shared
+
+
+def motor_outputs() -> list[Output]:
+    return [Output("speed", name="speed"), Output("flux", "alpha-beta", name="flux")]
+
+
+def electrical_slopes(c: Circuit, x: Value, voltage: Value, electrical_speed: Value) -> Value:
+    flux_slope = c.flux_slope(x[:2], x[2:4], electrical_speed)
+    return np.concatenate([c.current_slope(voltage, x[:2], flux_slope), flux_slope])
+
+
+def acceleration(motor: Motor, net_torque: Value, electrical_speed: Value) -> Value:
+    """In electrical rad/s^2. Dry friction is left to the load."""
+    inertia: Value = motor.inertia
+    return motor.pole_pairs / inertia * net_torque - motor.viscous_friction / inertia * electrical_speed
+
+
+class MotorModel(Model):
+    """Driven by the voltage, and measured by the current."""
+
+    motor: Motor
+
+    state_names: ClassVar[tuple[str, ...]] = (
+        "current_alpha",
+        "current_beta",
+        "flux_alpha",
+        "flux_beta",
+        "electrical_speed",
+    )
+    _measured = "current"
+
+    @property
+    def scales(self) -> Array:
+        """A typical size of each state."""
+        base = self.motor.base
+        return np.array([base.current, base.current, base.flux, base.flux, base.electrical_speed])
+
+    def measure(self, x: Value) -> Value:
+        return x[:2]
+
+    def _ports(self, states: int, measurements: int) -> list[Input | Output]:
+        return [
+            *motor_inputs(encoder=False),
+            *motor_outputs(),
+            Output("current", "alpha-beta", name="filtered_current"),
+            Output("speed", name="speed_std", logged=False),
+            Output("current", "alpha-beta", name="innovation"),
+            Output("any", shape=states, name="state", logged=False),
+            Output("any", shape=states, name="std", logged=False),
+        ]
+
+    def _input(self, mean: Mapping[str, Value]) -> Value:
+        return mean["voltage"]
+
+    def _report(self, x: Value, covariance: Value) -> dict[str, Any]:
+        found, per_pair = super()._report(x, covariance), 1 / self.motor.pole_pairs
+        return found | {
+            "filtered_current": x[:2],
+            "flux": x[2:4],
+            "speed": x[4] * per_pair,
+            "speed_std": found["std"][4] * per_pair,
+        }
+
+
+class FiveStateModel(MotorModel):
+    """Current, flux and a speed that changes only by noise. It needs no inertia."""
+
+    def derivative(self, x: Value, u: Value) -> Value:
+        return np.append(electrical_slopes(circuit(self.motor), x, u, x[4]), 0.0)
+
+
+class SixStateModel(MotorModel):
+    """Current, flux, a speed that follows the torque, and a load torque that changes only by noise."""
+
+    state_names = (*MotorModel.state_names, "load_torque")
+
+    def prepare(self) -> None:
+        inertia_of(self.motor, "The six-state filter (unlike ekf5 and robust-ekf)")
+
+    @property
+    def scales(self) -> Array:
+        return np.append(super().scales, self.motor.base.torque)
+
+    def derivative(self, x: Value, u: Value) -> Value:
+        c = circuit(self.motor)
+        mechanical = np.stack([acceleration(self.motor, c.torque(x[:2], x[2:4]) - x[5], x[4]), 0.0])
+        return np.concatenate([electrical_slopes(c, x, u, x[4]), mechanical])
+
+    def _ports(self, states: int, measurements: int) -> list[Input | Output]:
+        return [*super()._ports(states, measurements), Output("torque", name="load_torque")]
+
+    def _report(self, x: Value, covariance: Value) -> dict[str, Any]:
+        return super()._report(x, covariance) | {"load_torque": x[5]}

@@ -1,0 +1,219 @@
+"""The complete- and reduced-order observers of rotor flux and rotor resistance. Both need an encoder."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from ...blocks._core.algebra import conjugate, jacobian, norm, rotate
+from ...blocks._core.parameters import parameter
+from ...blocks._core.ports import Declaration, Output, State
+from ...blocks._core.values import Array, OptionalNumber, OptionalValue, Value
+from ...blocks._drive.motor import Motor, circuit
+from .._filters.gaussian import Correction, as_covariance, as_matrix, correct, pack_lower, symmetric, unpack_lower
+from .._filters.model import Model, integrate
+from .._filters.sampled import Estimator, between
+from .models import electrical_slopes, motor_inputs, motor_outputs
+
+_PAPER_SCALES = {"current": 11.66, "flux": 1.13, "Rr": 0.706}  # of the motor that its tuning is for
+
+
+class CompleteOrderModel(Model):
+    """Current, flux and rotor resistance, driven by u = (voltage, electrical speed)."""
+
+    motor: Motor
+    state_names: ClassVar[tuple[str, ...]] = ("current_alpha", "current_beta", "flux_alpha", "flux_beta", "Rr")
+
+    @property
+    def scales(self) -> Array:
+        """A typical size of each state; that of the current is the magnetising current."""
+        flux = self.motor.base.flux
+        return np.array([flux / self.motor.Lm, flux / self.motor.Lm, flux, flux, self.motor.Rr])
+
+    def derivative(self, x: Value, u: Value) -> Value:
+        return np.append(electrical_slopes(circuit(self.motor)._replace(Rr=x[4]), x, u[:2], u[2]), 0.0)
+
+    def measure(self, x: Value) -> Value:
+        return x[:2]
+
+
+class ReducedOrderModel(Model):
+    """Flux and rotor resistance, driven by u = (current, electrical speed). The flux's increment is measured."""
+
+    motor: Motor
+    state_names: ClassVar[tuple[str, ...]] = ("flux_alpha", "flux_beta", "Rr")
+
+    @property
+    def scales(self) -> Array:
+        return CompleteOrderModel(self.motor).scales[2:]
+
+    def derivative(self, x: Value, u: Value) -> Value:
+        return np.append(circuit(self.motor)._replace(Rr=x[2]).flux_slope(u[:2], x[:2], u[2]), 0.0)
+
+    def measure(self, x: Value) -> Value:
+        return x[:2]
+
+
+class _ResistanceObserver(Estimator):
+    """Q = (zeta |innovation|^2 + delta) I, so that a large error opens the filter up.
+
+    With `scaled`, that identity and the other tunings are stretched from the paper's motor to this one.
+    `limits` keeps Rr within a factor of 10 of the motor's and the flux below twice rated; without them a bad
+    start locks at Rr = 0. `second_order=False` is forward Euler. Rr cannot be found without rotor current.
+    """
+
+    motor: Motor
+    zeta: float = parameter(default=1e4, at_least=0, kw_only=True)
+    delta: OptionalNumber = parameter(default=None, above=0, kw_only=True)
+    x0: OptionalValue = parameter(default=None, kw_only=True)
+    P0: OptionalValue = parameter(default=None, kw_only=True)
+    second_order: bool = parameter(default=True, kw_only=True)
+    limits: bool = parameter(default=True, kw_only=True)
+    scaled: bool = parameter(default=True, kw_only=True)
+
+    def _setup(self, model: CompleteOrderModel | ReducedOrderModel, delta: float, start: Value) -> None:
+        self._model, size = model, len(model.state_names)
+        paper = np.array([_PAPER_SCALES[name.partition("_")[0]] for name in model.state_names])
+        self._units = (model.scales / paper) ** 2 if self.scaled else np.ones(size)
+        self._most_flux = 2 * self.motor.base.flux if self.limits else None
+        self.delta = self.delta or delta
+        self.x0 = np.append(np.zeros(size - 1), self.motor.Rr) if self.x0 is None else self.x0
+        if np.shape(self.x0) != (size,):
+            raise self.refuse(f"x0 must have {size} elements: {', '.join(model.state_names)}.")
+        self.P0 = as_covariance(self, "P0", self._units * start if self.P0 is None else self.P0, size)
+        self._packed_start = pack_lower(as_matrix(self.P0))
+
+    def declare(self) -> list[Declaration]:
+        size = np.size(self.x0)
+        return [
+            *motor_inputs(encoder=True),
+            *motor_outputs(),
+            Output("resistance", name="Rr"),
+            *super().declare(),
+            Output("any", shape=size, name="state", logged=False),
+            Output("any", shape=size, name="std", logged=False),
+            Output("any", shape=(size, size), name="covariance", logged=False),
+            State("x0", name="x"),
+            State("_packed_start", name="P"),
+            State(shape=(), name="surprise"),
+            *self._memory(motor_inputs(encoder=True)),
+        ]
+
+    def _filter(
+        self, x: Value, P: Value, Q: Value, start: Mapping[str, Value], end: Mapping[str, Value], y: Value
+    ) -> Correction:
+        raise NotImplementedError
+
+    def _drive(self, inputs: Mapping[str, Value], name: str) -> Value:
+        return np.append(inputs[name], self.motor.pole_pairs * inputs["speed"])
+
+    def _euler(self, x: Value, u: Value, period: Value) -> Value:
+        return x + period * self._model.derivative(x, u)
+
+    def step(self, x: Value, P: Value, surprise: Value, **values: Value) -> Value:
+        start, end, kept = self._recall(values)
+        Q = np.diag((self.zeta * surprise + self.delta) * self._units)
+        y = np.where(values["started"] > 0, values["current"], np.nan)  # the first tick only reads the inputs
+        found = self._filter(x, unpack_lower(P), Q, start, end, y)
+        x = np.where(values["started"] > 0, self._limit(found.x), x)
+        P = np.where(values["started"] > 0, found.P, unpack_lower(P))
+        return (
+            kept
+            | self._model._report(x, P)
+            | {
+                "speed": end["speed"],
+                "flux": x[-3:-1],
+                "Rr": x[-1],
+                "filtered_current": x[:2],
+                "innovation": found.innovation,
+                "covariance": P,
+                "x": x,
+                "P": pack_lower(P),
+                "surprise": found.innovation @ found.innovation / self._units[0],
+            }
+        )
+
+    def _limit(self, x: Value) -> Value:
+        if self._most_flux is None:
+            return x
+        flux = x[-3:-1] * (self._most_flux / np.maximum(norm(x[-3:-1]), self._most_flux))
+        return np.concatenate([x[:-3], flux, np.clip(x[-1:], 0.1 * self.motor.Rr, 10 * self.motor.Rr)])
+
+
+class ResistanceEKF(_ResistanceObserver):
+    """The complete-order observer: an extended Kalman filter of current, flux and Rr, with R = 2 H P H' + 1e-3 I."""
+
+    filtered_current = Output("current", "alpha-beta")
+    innovation = Output("current", "alpha-beta")
+
+    def prepare(self) -> None:
+        self._setup(CompleteOrderModel(self.motor), 1e-3, 1.0)
+
+    @classmethod
+    def published(cls, motor: Motor, **changes: Any) -> Self:
+        """Forward Euler with no limits, and the tuning as listed for the paper's motor."""
+        return cls(motor, second_order=False, limits=False, scaled=False).replace(**changes)
+
+    def _filter(
+        self, x: Value, P: Value, Q: Value, start: Mapping[str, Value], end: Mapping[str, Value], y: Value
+    ) -> Correction:
+        u = self._drive(between(start, end, 0.5 if self.second_order else 0.0), "voltage")
+        F = jacobian(self._euler, x, u, self.period)
+        x = integrate(
+            lambda x, _: self._model.derivative(x, u), x, self.period, "midpoint" if self.second_order else "euler"
+        )
+        P = symmetric(F @ P @ F.T) + Q
+        return correct(x, P, y - x[:2], P[:, :2], 3 * P[:2, :2] + 1e-3 * self._units[0] * np.eye(2))
+
+
+class DelayedStateEKF(_ResistanceObserver):
+    """The reduced-order observer of flux and Rr. It measures the flux's increment by the voltage model.
+
+    `noise="derived"` takes R from the paper's convergence condition (18), and "listed" is its
+    8 H P H' + 0.01 I, which is twenty times slower. `resistance_weight` multiplies the entry of Q for Rr.
+    """
+
+    noise: Literal["derived", "listed"] = parameter(default="derived", kw_only=True)
+    resistance_weight: float = parameter(default=10.0, above=0, kw_only=True)
+    innovation = Output("flux", "alpha-beta")
+
+    def prepare(self) -> None:
+        self._setup(ReducedOrderModel(self.motor), 1e-2, np.array([2e3, 2e3, 1.0]))
+
+    @classmethod
+    def published(cls, motor: Motor, **changes: Any) -> Self:
+        """Forward Euler with no limits, and the tuning as listed for the paper's motor."""
+        paper: dict[str, Any] = {
+            "second_order": False,
+            "limits": False,
+            "scaled": False,
+            "noise": "listed",
+            "resistance_weight": 1,
+        }
+        return cls(motor, **paper | changes)
+
+    def _trapezoid(self, x: Value, u: Value, period: Value) -> Value:
+        slope = self._model.derivative(x, u)
+        divisor = np.stack([1 + period / 2 * x[2] / self.motor.Lr, -period / 2 * u[2]])  # 1 - A T / 2
+        return x + period * np.append(rotate(slope[:2], conjugate(divisor)) * (1 / (divisor @ divisor)), 0.0)
+
+    def _filter(
+        self, x: Value, P: Value, Q: Value, start: Mapping[str, Value], end: Mapping[str, Value], y: Value
+    ) -> Correction:
+        c, mean = circuit(self.motor), between(start, end, 0.5 if self.second_order else 0.0)
+        stator = self.period * (mean["voltage"] - c.Rs * mean["current"])
+        increment = (stator - c.leakage * (y - start["current"])) * (1 / c.coupling)
+        advance, u = self._trapezoid if self.second_order else self._euler, self._drive(mean, "current")
+        F, predicted = jacobian(advance, x, u, self.period), advance(x, u, self.period)
+        Q = Q * np.array([1.0, 1.0, 0.0]) + Q * np.array([0.0, 0.0, 1.0]) * self.resistance_weight
+        spread, C = symmetric(F @ P @ F.T) + Q, (F - np.eye(3))[:2]
+        if self.noise == "listed":
+            R = 8 * spread[:2, :2] + 1e-2 * self._units[0] * np.eye(2)
+        else:
+            factor = np.linalg.cholesky(spread)
+            whitened = list(F @ P[:, :2])
+            for k in range(3):  # forward substitution
+                whitened[k] = (whitened[k] - sum(factor[k, j] * whitened[j] for j in range(k))) / factor[k, k]
+            R = P[:2, :2] - np.stack(whitened).T @ np.stack(whitened)
+        innovation = increment - (predicted[:2] - x[:2])
+        return correct(predicted, spread, innovation, F @ P @ C.T + Q[:, :2], C @ P @ C.T + Q[:2, :2] + R)
