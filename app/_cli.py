@@ -1,0 +1,59 @@
+"""The command line. Each public module of `_commands` is one command, with `register` and `run`."""
+
+import argparse
+import importlib
+import os
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from . import _commands
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"driveblocks {version('driveblocks')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Nothing heavy is imported until a command runs, so `--help` answers at once."""
+    parser = argparse.ArgumentParser(
+        prog="driveblocks", description="Simulate sensorless induction-motor drives.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(_commands.__path__):
+        if not found.name.startswith("_"):
+            module = importlib.import_module(f"{_commands.__name__}.{found.name}")
+            command = commands.add_parser(
+                found.name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+            )
+            module.register(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    try:
+        from .blocks._core.errors import DriveblocksError
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            arguments.run(arguments)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("driveblocks: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (DriveblocksError, OSError, MemoryError) as error:
+        print(f"driveblocks: error: {getattr(error, 'reason', None) or str(error) or 'out of memory'}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,35 @@
+"""Options that several commands share."""
+
+import json
+import math
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..studies import Scenario
+
+
+def add_scenario_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--estimator", metavar="NAME", help="see `driveblocks list`; add :published for a paper's form")
+    parser.add_argument("--motor", metavar="NAME|FILE", help="a built-in motor or a TOML file")
+    parser.add_argument("--inverter", choices=("average", "pwm"))
+
+
+def scenario_from(arguments: Namespace) -> "Scenario":
+    from ..studies import scenario
+
+    options = {name: value for name in ("estimator", "inverter") if (value := getattr(arguments, name)) is not None}
+    return scenario(arguments.scenario, arguments.motor, **options)
+
+
+def print_json(report: Any) -> None:
+    """Strict JSON: a number that is not finite becomes null."""
+
+    def clean(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: clean(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [clean(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(clean(report), indent=2))

@@ -1,0 +1,1 @@
+"""Ready-made controllers, drives and scenarios: ordinary diagrams of library blocks."""

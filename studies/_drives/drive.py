@@ -1,0 +1,189 @@
+"""The ready-made sensorless drive."""
+
+from typing import Literal
+
+from ... import blocks, estimators
+from ...blocks import Block, Motor
+from ...blocks._core.errors import DiagramError, ParameterError
+from ...blocks._drive.modulation import Method
+from ...diagrams import Diagram, Node, Port
+from ...diagrams._diagram import ports_of
+from ...diagrams._plan.clocks import positive_time
+from .controller import controller, default_bus
+from .field_orientation import FieldOrientation, add_wired, run_up_time
+
+Source = float | Block | Diagram
+
+
+def step_times(motor: Motor) -> tuple[float, float, float]:
+    """When a motor is magnetised, when it has settled at speed, and when it has settled under load."""
+    magnetised, run_up = max(0.2, round(motor.Lr / motor.Rr, 1)), run_up_time(motor)
+    loaded = magnetised + max(0.55, round(1.5 * run_up, 1))
+    return magnetised, round(loaded, 2), round(loaded + max(0.75, round(1.5 * run_up, 1)), 2)
+
+
+def sensorless_drive(
+    motor: Motor,
+    estimator: str | Block | Diagram = "robust-ekf",
+    *,
+    period: float = 250e-6,
+    reference: Source | None = None,
+    load: Source | None = None,
+    control: FieldOrientation | blocks.VoltsPerHertz | None = None,
+    plant: Motor | blocks.InductionMachine | None = None,
+    resistances: tuple[Source, Source] | None = None,
+    shaft: blocks.TwoMassShaft | None = None,
+    passive_load: bool = False,
+    inverter: Literal["average", "pwm"] = "average",
+    dc_voltage: Source | None = None,
+    modulation: Method = "space-vector",
+    overmodulation: bool = False,
+    double_update: bool = False,
+    delay: int = 0,
+    dead_time: float | None = None,
+    device_drop: float | None = None,
+    compensate_dead_time: bool = False,
+    antialiasing: blocks.AntialiasingFilter | None = None,
+    current_sensor: blocks.Sensor | None = None,
+    voltage_sensor: blocks.Sensor | None = None,
+    current_fault: blocks.Fault | None = None,
+    encoder: blocks.Encoder | None = None,
+    encoder_until: float | None = None,
+) -> Diagram:
+    """A speed-controlled drive, closed through an estimator. With no options it is ideal.
+
+    Args:
+        motor: what the controller and the estimator believe.
+        estimator: a name from `estimators.names()`, or a block.
+        reference, load: a number, or a block with one output. By default the motor is magnetised, stepped to
+            half of rated speed, and loaded with rated torque. A load with a `speed` input gets the shaft's.
+        plant: the motor or machine that is simulated, where it differs from the belief.
+        resistances: the plant's Rs and Rr during the run.
+        shaft: puts the load on a second mass.
+        passive_load: the load is a brake, which resists but cannot turn the shaft.
+        dc_voltage: a number, or a block for a bus that varies; by default the rated line voltage's peak.
+        double_update: the carrier has two ticks to a period, not one.
+        delay: ticks from sampling to the new duty ratios.
+        antialiasing: filters the current. The estimator's voltage gets the same lag.
+        voltage_sensor: the estimator gets a measured voltage, not the commanded one.
+        current_fault: corrupts the phase currents after the sensor.
+        encoder: measures the speed where one is needed; without it that speed is exact.
+        encoder_until: the speed loop uses the encoder until it fails at this time, and the estimate after.
+    """
+    if not isinstance(motor, Motor):
+        raise ParameterError(f"sensorless_drive needs a Motor, not {motor!r}. Get one from Motor.load.")
+    d, period, base = Diagram("sensorless drive"), positive_time("period", period), motor.base
+    started, loaded, _ = step_times(motor)
+    carrier, band = 1 / (period * (2 if double_update else 1)), 0.01 * base.current
+    varying = isinstance(dc_voltage, Block | Diagram)
+    nominal = default_bus(motor) if dc_voltage is None or isinstance(dc_voltage, Block | Diagram) else dc_voltage
+    bus: float | Literal["input"] = "input" if varying else nominal
+    bridge = blocks.Inverter(bus, inverter, carrier, dead_time=dead_time, device_drop=device_drop, current_band=band)
+    lost = (dead_time or 0.0) * carrier + (device_drop or 0.0) / nominal
+    if voltage_sensor and not antialiasing and inverter == "pwm":
+        raise ParameterError("A voltage_sensor would sample single PWM pulses. Give an antialiasing filter too.")
+
+    command = _add_source(d, "reference", blocks.Step(started, base.speed / 2) if reference is None else reference)
+    firmware = controller(
+        motor,
+        control,
+        period=period,
+        modulator=blocks.Modulator(bus, modulation, overmodulation),
+        delay=delay,
+        antialiasing=antialiasing,
+        compensation=blocks.DeadTimeCompensation(lost, band) if compensate_dead_time else None,
+    )
+    duty = add_wired(d, "controller", firmware, speed_reference=command).duty
+    if delay:
+        duty = add_wired(d, "delay", blocks.Delay(delay, 0.5), u=duty).y
+    applied = add_wired(d, "inverter", bridge, duty=duty).voltage
+    if dc_voltage is not None and varying:
+        d.connect(_add_source(d, "bus", dc_voltage), "inverter.dc_voltage", "controller.dc_voltage")
+
+    machine = plant if isinstance(plant, blocks.InductionMachine) else blocks.InductionMachine(plant or motor)
+    options = {"variable_resistance": resistances, "brake": passive_load, "position": encoder}
+    shaft_end = add_wired(d, "motor", machine.replace(**{k: True for k, on in options.items() if on}), voltage=applied)
+    d.connect(shaft_end.current, "inverter.current", optional=True)
+    for name, source in zip(("Rs", "Rr"), resistances or (), strict=False):
+        d.connect(_add_source(d, name, source), shaft_end[name])
+    _add_load(d, blocks.Step(loaded, base.torque) if load is None else load, shaft, passive_load)
+
+    sampled = _add_measurement(d, "", shaft_end.current, antialiasing, current_sensor or blocks.Sensor(), period)
+    seen = sampled if current_fault is None else add_wired(d, "fault", current_fault, u=sampled).y
+    current = seen = add_wired(d, "clarke", blocks.Clarke(), u=seen).y
+    if current_fault and current_fault.kind == "missing":  # only an estimator can do without a sample
+        current = add_wired(d, "controller_clarke", blocks.Clarke(), u=sampled).y
+    d.connect(current, "controller.current")
+    voltage = d["controller"].voltage
+    if voltage_sensor:
+        measured = _add_measurement(d, "voltage_", applied, antialiasing, voltage_sensor, period)
+        voltage = add_wired(d, "voltage_clarke", blocks.Clarke(), u=measured).y
+
+    block = estimators.create(estimator, motor) if isinstance(estimator, str) else estimator
+    # Unfiltered, a measured voltage is still the held one.
+    timing = estimators.Estimator(period=period, input_timing="sampled" if voltage_sensor and antialiasing else None)
+    d.add("estimator", timing)
+    estimate = d.replace("estimator", block)
+    d.connect(voltage, estimate.voltage)
+    d.connect(seen, estimate.current)
+    _close_loop(d, encoder, encoder_until, period)
+    return d
+
+
+def watch(drive: Diagram, name: str, estimator: Block | Diagram) -> Node:
+    """Add an estimator beside a drive's own, on the same signals and clock but outside the loop."""
+    sources = {
+        end.port: str(start) for end, start in (drive._sources | drive._optional).items() if end.block == "estimator"
+    }
+    if "estimator" not in drive:
+        raise DiagramError(f"{drive.name!r} has no block named 'estimator' whose signals could be shared.")
+    own = drive.blocks["estimator"]
+    node = drive.add(
+        name, estimator.inherit(own) if isinstance(estimator, Block) and isinstance(own, Block) else estimator
+    )
+    for port, source in sources.items():
+        drive.connect(source, f"{name}.{port}", optional=True)
+    return node
+
+
+def _add_source(d: Diagram, name: str, source: Source) -> Port:
+    block = source if isinstance(source, Block | Diagram) else blocks.Constant(source)
+    outputs = list(ports_of(block)[1])
+    if len(outputs) != 1:
+        raise ParameterError(f"{name} must be a number or a block with one output, but has {len(outputs)}.")
+    return d.add(name, block)[outputs[0]]
+
+
+def _add_load(d: Diagram, load: Source, shaft: blocks.TwoMassShaft | None, passive: bool) -> None:
+    torque, speed = _add_source(d, "load", load), d["motor"].speed
+    if passive:
+        if shaft:
+            raise ParameterError("A passive load acts on the motor's own shaft. Leave out shaft or passive_load.")
+        d.connect(torque, "motor.brake_torque")
+        torque = d.add("no_load", blocks.Constant(0.0)).y
+    if shaft:
+        second = add_wired(d, "shaft", shaft, load_torque=torque, speed=speed)
+        torque, speed = second.torque, second.load_speed
+    d.connect(torque, "motor.load_torque")
+    d.connect(speed, "load.speed", optional=True)
+
+
+def _add_measurement(
+    d: Diagram, prefix: str, signal: Port, antialiasing: Block | None, sensor: blocks.Sensor, period: float
+) -> Port:
+    if antialiasing:
+        signal = add_wired(d, f"{prefix}filter", antialiasing, u=signal).y
+    return add_wired(d, f"{prefix}sensor", sensor.inherit(Block(period=period)), u=signal).y
+
+
+def _close_loop(d: Diagram, encoder: blocks.Encoder | None, until: float | None, period: float) -> None:
+    measured, feedback = d["motor"].speed, d["estimator"].speed
+    if encoder:
+        measured = add_wired(d, "encoder", encoder.inherit(Block(period=period)), angle="motor.angle").speed
+    if until is not None:
+        measured = add_wired(d, "encoder_fault", blocks.Fault(until, kind="dropout", period=period), u=measured).y
+        feedback = add_wired(d, "change_over", blocks.ChangeOver(until, period=period), u1=measured, u2=feedback).y
+    d.connect(measured, "estimator.speed", optional=True)
+    for source, port in ((feedback, "speed"), (d["estimator"].flux, "flux")):
+        if port in ports_of(d.blocks["controller"])[0]:
+            d.connect(source, f"controller.{port}")

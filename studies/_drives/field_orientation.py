@@ -1,0 +1,141 @@
+"""Field-oriented control, wired from library blocks."""
+
+import math
+from typing import Literal, NamedTuple
+
+from ... import blocks
+from ...blocks._core.parameters import Parameters, parameter
+from ...blocks._drive.motor import Motor, circuit, inertia_of
+from ...diagrams import Diagram, Node, Port
+
+
+class FieldOrientation(Parameters):
+    """Settings of the field-oriented controller. Each that is left out is scaled from the motor and the period.
+
+    "direct" orients on the estimated flux and regulates its size. "indirect" integrates the speed and the
+    commanded slip, and sets the d current without feedback. `current_limit` is a peak; by default 1.5 times
+    rated. `flux_perturbation` is a sine on the flux reference, as a share of it. `speed_period` runs the speed
+    loop more slowly than the current loops. `speed_zero` places the speed PI's zero, as a share of its bandwidth.
+    """
+
+    orientation: Literal["direct", "indirect"] = "direct"
+    flux: float | None = parameter(default=None, unit="Wb", above=0, kw_only=True)
+    current_bandwidth: float | None = parameter(default=None, unit="Hz", above=0, kw_only=True)
+    flux_bandwidth: float | None = parameter(default=None, unit="Hz", above=0, kw_only=True)
+    speed_bandwidth: float | None = parameter(default=None, unit="Hz", above=0, kw_only=True)
+    speed_zero: float = parameter(default=0.25, at_least=0, kw_only=True)
+    speed_period: float | None = parameter(default=None, unit="s", above=0, kw_only=True)
+    current_limit: float | None = parameter(default=None, unit="A", above=0, kw_only=True)
+    decoupling: bool = parameter(default=True, kw_only=True)
+    delay_compensation: bool = parameter(default=True, kw_only=True)
+    field_weakening: bool = parameter(default=False, kw_only=True)
+    flux_perturbation: float | None = parameter(default=None, at_least=0, at_most=1, kw_only=True)
+    perturbation_frequency: float = parameter(default=10.0, unit="Hz", above=0, kw_only=True)
+    perturbation_time: float = parameter(default=0.0, unit="s", kw_only=True)
+
+
+class Lag(NamedTuple):
+    """From measuring a current to applying a voltage: whole ticks, and the filter's time."""
+
+    ticks: int
+    time: float
+
+
+def run_up_time(motor: Motor) -> float:
+    """How long rated torque takes to reach rated speed."""
+    return inertia_of(motor, "A speed-controlled drive") * motor.base.speed / motor.base.torque
+
+
+def add_field_orientation(
+    d: Diagram, motor: Motor, settings: FieldOrientation, period: float, lag: Lag, limit: Port
+) -> Port:
+    """Add the four loops to a controller that has the input ports below; gives the voltage command."""
+    wiring = _Wiring(d, motor, settings, limit)
+    wiring.frame()
+    wiring.flux_loop()
+    wiring.speed_loop()
+    wiring.current_loops(
+        settings.current_bandwidth or min(200.0, 0.075 / ((max(lag.ticks, 1) + 0.5) * period + lag.time))
+    )
+    command = wiring.add("inverse_park", blocks.InversePark("axis"), u="voltage.y", axis="orientation.axis")
+    if settings.field_weakening:
+        d.connect("voltage.y", "field_weakening.voltage")
+    if settings.delay_compensation:
+        advance = blocks.DelayCompensation(lag.ticks + 0.5, lag.time)
+        command = wiring.add("delay_compensation", advance, u=command, electrical_speed="orientation.electrical_speed")
+    return command
+
+
+def add_wired(d: Diagram, name: str, block: blocks.Block | Diagram, /, **sources: Port | str) -> Node:
+    """Add a block and connect its inputs."""
+    node = d.add(name, block)
+    for port, source in sources.items():
+        d.connect(source, node[port])
+    return node
+
+
+class _Wiring:
+    def __init__(self, d: Diagram, motor: Motor, settings: FieldOrientation, limit: Port) -> None:
+        self.d, self.motor, self.settings, self.voltage_limit = d, motor, settings, limit
+        self.c, self.flux = circuit(motor), settings.flux or motor.base.flux
+        self.current_limit = settings.current_limit or 1.5 * motor.base.current
+        self.direct = settings.orientation == "direct"
+
+    def add(self, name: str, block: blocks.Block, /, **sources: Port | str) -> Port:
+        return add_wired(self.d, name, block, **sources).y
+
+    def frame(self) -> None:
+        least = self.flux / 16
+        if self.direct:
+            block = blocks.DirectOrientation(self.motor, least)
+            add_wired(self.d, "orientation", block, flux="flux", current="current", speed="speed")
+        else:
+            add_wired(self.d, "orientation", blocks.IndirectOrientation(self.motor, least), speed="speed")
+        self.add("park", blocks.Park("axis"), u="current", axis="orientation.axis")
+
+    def flux_loop(self) -> None:
+        s, c = self.settings, self.c
+        source: blocks.Block = blocks.Constant(self.flux)
+        if s.flux_perturbation is not None:
+            size = s.flux_perturbation * self.flux
+            source = blocks.Sine(size, s.perturbation_frequency, offset=self.flux, time=s.perturbation_time)
+        reference = self.add("flux_reference", source)
+        if s.field_weakening:
+            weakening = blocks.FieldWeakening(self.motor)
+            reference = self.add("field_weakening", weakening, u=reference, speed="speed", limit=self.voltage_limit)
+        if not self.direct:
+            self.d_current = self.add("magnetising", blocks.Gain(1 / c.Lm, "current"), u=reference)
+            return
+        rate = 2 * math.pi * (s.flux_bandwidth or min(5.0, 2 * c.rotor_rate))
+        error = self.add("flux_error", blocks.Sum("+-"), u1=reference, u2="orientation.magnitude")
+        self.d_current = self.add(
+            "flux_pi", blocks.PI(rate / (c.rotor_rate * c.Lm), rate / c.Lm, self.current_limit), u=error
+        )
+
+    def speed_loop(self) -> None:
+        s = self.settings
+        rate = 2 * math.pi * (s.speed_bandwidth or min(5.0, 2 / run_up_time(self.motor)))
+        kp = rate * inertia_of(self.motor, "A speed loop") / (self.c.torque_constant * self.flux)
+        limiter = blocks.TorqueCurrentLimit(self.motor, self.current_limit)
+        limit = self.add("current_limit", limiter, u=self.d_current, flux="orientation.magnitude")
+        error = self.add("speed_error", blocks.Sum("+-"), u1="speed_reference", u2="speed")
+        pi = blocks.PI(kp, kp * rate * s.speed_zero, "input", "freeze", period=s.speed_period)
+        self.q_current = self.add("speed_pi", pi, u=error, limit=limit)
+        if not self.direct:
+            both = self.add("current_reference", blocks.Mux(2, "dq"), u1=self.d_current, u2=self.q_current)
+            self.d.connect(both, "orientation.current_reference")
+
+    def current_loops(self, bandwidth: float) -> None:
+        rate, decoupled, limit = 2 * math.pi * bandwidth, self.settings.decoupling, self.voltage_limit
+        if decoupled:
+            frame = {"flux": "orientation.magnitude", "electrical_speed": "orientation.electrical_speed"}
+            add_wired(self.d, "decoupling", blocks.Decoupling(self.motor), current="park.y", speed="speed", **frame)
+        pi = blocks.PI(rate * self.c.leakage, rate * self.c.resistance, "input", feedforward=decoupled)
+        for index, (axis, reference) in enumerate((("d", self.d_current), ("q", self.q_current))):
+            measured = self.add(f"i_{axis}", blocks.Select(index), u="park.y")
+            error = self.add(f"{axis}_error", blocks.Sum("+-"), u1=reference, u2=measured)
+            if axis == "q":
+                limit = self.add("voltage_headroom", blocks.Headroom(), u="d_pi.y", limit=limit)
+            ahead = {"feedforward": f"decoupling.{axis}"} if decoupled else {}
+            self.add(f"{axis}_pi", pi, u=error, limit=limit, **ahead)
+        self.add("voltage", blocks.Mux(2, "dq"), u1="d_pi.y", u2="q_pi.y")

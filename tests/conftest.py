@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+
+import driveblocks as db
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = os.environ.get("DRIVEBLOCKS_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("DRIVEBLOCKS_REFERENCE_DATA does not name the folder of reference data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def motor():
+    return db.Motor.load("motulator-2200w")
