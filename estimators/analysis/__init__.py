@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""When an estimate can be trusted: observability, convergence and consistency."""
+
+from ._intervals import unobservable_intervals, unobservable_line
+
+__all__ = ["unobservable_intervals", "unobservable_line"]

@@ -1,0 +1,54 @@
+"""Reading what the analysis needs from a finished run."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...blocks._core.block import Block
+from ...blocks._core.errors import ParameterError, suggest
+from ...blocks._core.values import Array
+from ...blocks._drive.motor import Motor
+from ...blocks._drive.transforms import clarke
+
+Run: TypeAlias = Mapping[str, Any]
+"""A `Result`, or any mapping of names to signals that has the blocks that ran as `blocks`."""
+
+
+def blocks_of(result: Run) -> Mapping[str, Block]:
+    if not isinstance(result, Mapping):
+        raise ParameterError(f"The analysis needs the result of a run, not a {type(result).__name__}.")
+    return getattr(result, "blocks", {})
+
+
+def block_of(result: Run, name: str) -> Any:
+    blocks = blocks_of(result)
+    if name not in blocks:
+        raise ParameterError(f"This run had no block {name!r}. {suggest(name, blocks)}")
+    return blocks[name]
+
+
+def motor_of(result: Run, name: str) -> Motor:
+    motor = getattr(block_of(result, name), "motor", None)
+    if not isinstance(motor, Motor):
+        raise ParameterError(f"Block {name!r} is neither a machine nor an estimator of one. Name one that is.")
+    return motor
+
+
+def logged(result: Run, *names: str) -> list[Any]:
+    """The signals of these names, or one error that lists all that are missing."""
+    blocks_of(result)
+    if missing := [name for name in names if name not in result]:
+        raise ParameterError(
+            f"This analysis needs {', '.join(missing)}, which the run did not log. Pass log={list(names)} to run."
+        )
+    return [result[name] for name in names]
+
+
+def as_vectors(values: Array) -> Array:
+    """Rows of phase values as space vectors; rows of two are that already."""
+    return values if values.shape[1] == 2 else np.transpose(clarke(values.T))
+
+
+def as_complex(vectors: Array) -> Any:
+    return vectors[..., 0] + 1j * vectors[..., 1]
