@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""Studies of many runs: compare, sweep and tune."""
+
+from .tuning import Tuning
+
+__all__ = ["Tuning"]

@@ -1,0 +1,125 @@
+"""The names by which a study changes a diagram's parameters."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...blocks import Block
+from ...blocks._core.errors import DriveblocksError, ParameterError, UnknownNameError, suggest
+from ...blocks._core.parameters import Parameters, rules_of
+from ...diagrams import Diagram
+
+_MOTORS = {"plant": "motor.motor", "belief": "estimator.motor"}
+_OPERATING_POINT = {"speed": "reference.after", "torque": "load.after"}
+_FACTOR = ".factor"
+
+
+class Knob(NamedTuple):
+    """What a name such as "belief.Rs.factor" or "estimator.Q[0:2]" stands for."""
+
+    path: str
+    elements: tuple[int | slice, ...] | None
+    relative: bool
+    keeps_leakage: bool
+
+    def read(self, diagram: Diagram) -> Any:
+        """The value that would change nothing."""
+        value = diagram.get(self.path)
+        return 1.0 if self.relative else value if self.elements is None else value[self.elements]
+
+
+def is_parameter(diagram: Diagram, name: str) -> bool:
+    """Whether a name points into the diagram, as against being an option that it is built with."""
+    head, dot, _ = name.partition(".")
+    return head in _OPERATING_POINT or bool(dot and (head in diagram or head in _MOTORS))
+
+
+def knob(diagram: Diagram, name: str) -> Knob:
+    head, dot, rest = name.partition(".")
+    meaning = head if head in diagram else (_MOTORS | _OPERATING_POINT).get(head, head)
+    path, relative, index = meaning + dot + rest, False, None
+    if path.endswith(_FACTOR) and not _exists(diagram, path):
+        path, relative = path.removesuffix(_FACTOR), True
+    if found := re.fullmatch(r"(.+)\[([-\d:, ]+)\]", path):
+        path = found[1]
+    try:
+        _require_parameter(diagram, path)
+    except UnknownNameError as error:
+        raise UnknownNameError(str(error) if meaning == head else f"{name!r} stands for {path}. {error}") from None
+    value = diagram.get(path)
+    if found:
+        try:
+            index = tuple(_position(word) for word in found[2].split(","))
+            if not np.size(np.asarray(value)[index]):
+                raise IndexError
+        except (IndexError, TypeError, ValueError):
+            raise ParameterError(f"{name} picks no element: {path} has shape {np.shape(value)}.") from None
+    if relative and not (isinstance(value, int | float | np.ndarray) and np.any(value)):
+        raise ParameterError(f"{name} has nothing to multiply: {path} is {value!r}. Give values for {path} itself.")
+    return Knob(path, index, relative, head in _MOTORS and meaning != head and path.endswith(".Lm"))
+
+
+def _position(word: str) -> int | slice:
+    return slice(*(int(end) if end.strip() else None for end in word.split(":"))) if ":" in word else int(word)
+
+
+def _require_parameter(diagram: Diagram, path: str) -> None:
+    above, _, last = path.rpartition(".")
+    owner = diagram.get(above) if above else diagram
+    if isinstance(owner, Diagram):
+        if last != "period" or not above:
+            diagram.get(path)
+            raise UnknownNameError(f"{path!r} is a block. Name one of its parameters.")
+    elif last not in (known := rules_of(type(owner)) if isinstance(owner, Parameters) else {}):
+        raise UnknownNameError(f"{above} has no parameter {last!r}. {suggest(last, known)}")
+
+
+def _exists(diagram: Diagram, path: str) -> bool:
+    try:
+        diagram.get(path)
+    except DriveblocksError:
+        return False
+    return True
+
+
+def absolute(diagram: Diagram, settings: Mapping[Knob, Any]) -> dict[str, Any]:
+    """Whole values by full path. Factors apply last, so a value and a factor on it combine."""
+    changes: dict[str, Any] = {}
+    for (path, index, relative, _), value in sorted(settings.items(), key=lambda item: item[0].relative):
+        if relative or index is not None:
+            whole = np.array(changes[path] if path in changes else diagram.get(path), dtype=float)
+            part = ... if index is None else index
+            try:
+                whole[part] = whole[part] * value if relative else value
+            except (TypeError, ValueError):
+                raise ParameterError(f"{value!r} does not fit {path}. Give a number.") from None
+            value = whole if whole.ndim else float(whole)
+        changes[path] = value
+    for each in settings:
+        if each.keeps_leakage and isinstance(changes[each.path], int | float):
+            motor, shift = each.path.removesuffix("Lm"), changes[each.path] - diagram.get(each.path)
+            for name in ("Ls", "Lr"):
+                changes.setdefault(motor + name, diagram.get(motor + name) + shift)
+    return changes
+
+
+def assign(diagram: Diagram, changes: Mapping[str, Any]) -> None:
+    """`Diagram.set` for many paths. Each block changes in one go, so only its final values must agree."""
+    by_block: dict[str, dict[str, Any]] = {}
+    for path, value in changes.items():
+        part: Block | Diagram = diagram
+        words, depth = path.split("."), 0
+        while isinstance(part, Diagram) and depth < len(words) - 1 and words[depth] in part:
+            part, depth = part.blocks[words[depth]], depth + 1
+        if isinstance(part, Diagram):
+            diagram.set(path, value)
+        else:
+            by_block.setdefault(".".join(words[:depth]), {})[".".join(words[depth:])] = value
+    for path, values in by_block.items():
+        try:
+            changed = diagram.get(path).replace(**values)
+        except ParameterError as error:
+            raise ParameterError(f"Cannot set {', '.join(f'{path}.{name}' for name in values)}. {error}") from None
+        diagram.replace(path, changed)
