@@ -1,14 +1,13 @@
 """The signals of a run, by name."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...blocks._core.block import Block
-from ...blocks._core.errors import FileError, UnknownNameError, suggest
+from ...blocks._core.errors import DriveblocksError, UnknownNameError, suggest
 from ...blocks._core.files import PathLike
 from .signal import Signal
-from .table import write_csv
+from .table import column_names, table_rows, table_times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,7 +66,30 @@ class Result(Mapping[str, Signal]):
         return plot_signals([self[name] for name in names or self], self.name, path, overview=not names)
 
     def save(self, path: PathLike) -> None:
-        """Write a CSV file."""
-        if Path(path).suffix.lower() != ".csv":
-            raise FileError(f"Cannot write {path}: the name must end in .csv.")
-        write_csv(list(self.values()), path)
+        """Write a .csv, .mat or .npz file.
+
+        CSV is one table on the fastest clock. MAT and NPZ keep each signal's own clock and unit, and the settings.
+        """
+        from .storage import save_result
+
+        save_result(self, path)
+
+    @staticmethod
+    def load(path: PathLike) -> "Result":
+        """Read a file that `save` wrote. The blocks that ran are not kept."""
+        from .storage import load_result
+
+        return load_result(path)
+
+    def to_pandas(self) -> Any:
+        """A data frame with the columns of the CSV and `t` as its index. `attrs` has the units and settings."""
+        try:
+            import pandas
+        except ImportError:
+            raise DriveblocksError("to_pandas needs pandas. Install it with `pip install pandas`.") from None
+        signals = list(self.values())
+        rows, names = table_rows(signals, table_times(signals)), column_names(signals)[1:]
+        frame = pandas.DataFrame(rows[:, 1:], pandas.Index(rows[:, 0], name="t"), names)
+        units = [signal.unit for signal in signals for _ in signal.components or [""]]
+        frame.attrs.update(units={"t": "s", **dict(zip(names, units, strict=True))}, settings=dict(self.settings))
+        return frame

@@ -1,13 +1,19 @@
-"""Signals as one table, and that table as CSV."""
+"""Signals as one table, that table as CSV, and back."""
 
 import csv
 import io
+import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from ...blocks._core.errors import FileError
 from ...blocks._core.files import PathLike, atomic_write
-from ...blocks._core.values import Array
+from ...blocks._core.ports import COMPONENTS
+from ...blocks._core.values import Array, Shape
+from .._plan.signal_types import SignalType
+from .columns import Table
 from .signal import Signal
 
 _ROWS_AT_ONCE = 20_000
@@ -25,7 +31,7 @@ def table_times(signals: Sequence[Signal]) -> Array:
 def table_rows(signals: Sequence[Signal], times: Array) -> Array:
     """A column for the time and for each component. Slower signals hold."""
     held = (Signal(s.name, s.t, s.values, held=True).at(times) for s in signals)
-    return np.column_stack([times, *(values.reshape(len(times), -1) for values in held)])
+    return np.column_stack([times, *(values.reshape(len(times), math.prod(values.shape[1:])) for values in held)])
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -41,3 +47,44 @@ def write_csv(signals: Sequence[Signal], path: PathLike) -> None:
         for start in range(0, len(times), _ROWS_AT_ONCE):
             rows = table_rows(signals, times[start : start + _ROWS_AT_ONCE]).tolist()
             file.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
+
+
+def signals_of(table: Table) -> list[Signal]:
+    """The signals of a CSV that `write_csv` wrote, with the components of each vector put together again."""
+    time, *columns = table.columns
+    if time.name != "t":
+        raise FileError(
+            f"{table.source} is not a saved result: its first column is {time.name!r}, not 't'. "
+            "Read other files with studies.Recording.load."
+        )
+    if table.warnings:
+        raise FileError(table.warnings[0].partition(" No data follow")[0] + " The file is damaged or cut short.")
+    if len(wrong := np.flatnonzero(~(np.diff(time.values, prepend=-np.inf) >= 0))):
+        raise FileError(f"{table.source}, {table.place(wrong[0])}: the time is missing or runs backwards.")
+    names = [re.sub(r"^'(?=\s*[=+@-])", "", column.name) for column in columns]
+    signals, at = [], 0
+    while at < len(names):
+        name, frame, shape = _leading_signal(names[at:])
+        parts = [column.values for column in columns[at : at + math.prod(shape)]]
+        signals.append(Signal(name, time.values, np.column_stack(parts).reshape(-1, *shape), frame=frame))
+        at += len(parts)
+    if len({signal.name for signal in signals}) < len(signals):
+        raise FileError(f"{table.source} has two columns of the same name. Rename one.")
+    return signals
+
+
+def _leading_signal(names: list[str]) -> tuple[str, str | None, Shape]:
+    """The name, frame and shape of the signal that the first of these columns belongs to."""
+    stem = names[0].rpartition("_")[0]
+    for frame, parts in COMPONENTS.items():
+        if names[: len(parts)] == [f"{stem}_{part}" for part in parts]:
+            return stem, frame, (len(parts),)
+    if found := re.fullmatch(r"(.+?)((?:_0)+)", names[0]):
+        pattern = re.compile(re.escape(found[1]) + r"_(\d{1,6})" * found[2].count("_"))
+        indices = [tuple(map(int, match.groups())) for name in names if (match := pattern.fullmatch(name))]
+        shape = tuple(index + 1 for index in indices[-1])
+        if math.prod(shape) == len(indices):
+            expected = [f"{found[1]}_{part}" for part in SignalType(shape=shape).components]
+            if names[: len(expected)] == expected:
+                return found[1], None, shape
+    return names[0], None, ()

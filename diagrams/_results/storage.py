@@ -1,0 +1,156 @@
+"""Saving and loading results.
+
+MAT and NPZ files hold one plain array for each signal, one for each clock (`t` is the fastest, then `t2` and
+so on), and the text `driveblocks`: JSON that says which is which.
+"""
+
+import json
+import os
+import re
+from collections.abc import Container, Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ...blocks._core.errors import FileError
+from ...blocks._core.files import PathLike, atomic_write
+from ...blocks._core.ports import COMPONENTS, Quantity
+from ...blocks._core.values import Array
+from .binary import read_tree
+from .csv_reader import read_csv
+from .result import Result
+from .signal import Signal
+from .table import signals_of, write_csv
+
+FORMAT_VERSION = 1
+INDEX = "driveblocks"
+_TIMINGS = ("simulated_seconds", "compile_seconds", "run_seconds")
+_LARGEST_IN_MAT = 2**31 - 1024
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse, before any long work, a file that could not be written."""
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise FileError(f"Cannot write {path}: the folder {Path(path).parent} does not exist. Create it.")
+    if target.exists() and not target.is_file():
+        raise FileError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+    if not os.access(target.parent, os.W_OK):
+        raise FileError(f"Cannot write {path}: its folder is read-only. Choose another.")
+
+
+def check_result_path(path: PathLike) -> None:
+    """Refuse a name or a folder that `Result.save` would refuse."""
+    if Path(path).suffix.lower() not in (".csv", ".mat", ".npz"):
+        raise FileError(f"Cannot write {path}: the name must end in .csv, .mat or .npz.")
+    check_writable(path)
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    check_result_path(path)
+    suffix = Path(path).suffix.lower()
+    if suffix == ".csv":
+        write_csv(list(result.values()), path)
+        return
+    arrays = _arrays(result, for_matlab=suffix == ".mat")
+    if suffix == ".mat" and any(np.asarray(array).nbytes > _LARGEST_IN_MAT for array in arrays.values()):
+        raise FileError(f"Cannot write {path}: a MAT file holds no signal above 2 GB. Save as .npz, or decimate.")
+    with atomic_write(path) as file:
+        (_write_mat if suffix == ".mat" else _write_npz)(file, arrays)
+
+
+def _write_mat(file: BinaryIO, arrays: Mapping[str, Any]) -> None:
+    from scipy.io import savemat
+
+    savemat(file, arrays, oned_as="column")
+
+
+def _write_npz(file: BinaryIO, arrays: Mapping[str, Any]) -> None:
+    np.savez(file, **arrays)
+
+
+def _free_name(wanted: str, taken: Container[str]) -> str:
+    name, count = wanted, 1
+    while name in taken or name in (INDEX, "file", "allow_pickle"):  # the last two are arguments of np.savez
+        count += 1
+        name = f"{wanted}{count}"
+    return name
+
+
+def _arrays(result: Result, for_matlab: bool) -> dict[str, Any]:
+    clocks: dict[str, Array] = {}
+    clock_of = {}
+    for signal in sorted(result.values(), key=len, reverse=True):
+        same = (name for name, t in clocks.items() if t is signal.t or np.array_equal(t, signal.t))
+        clock_of[signal.name] = next(same, None) or _free_name("t", clocks)
+        clocks[clock_of[signal.name]] = signal.t
+    arrays: dict[str, Any] = dict(clocks)
+    entries = []
+    for signal in result.values():
+        if for_matlab:
+            wanted = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", signal.name, flags=re.ASCII))[:58]
+        else:
+            wanted = re.sub(r"[/\\\0]", "_", signal.name)
+        variable = _free_name(wanted, arrays)
+        arrays[variable] = signal.values
+        entries.append(
+            {
+                "name": signal.name,
+                "variable": variable,
+                "time": clock_of[signal.name],
+                "shape": signal.values.shape[1:],
+                "quantity": signal.quantity.name if signal.quantity else None,
+                "unit": signal.unit,
+                "frame": signal.frame,
+                "held": signal.held,
+            }
+        )
+    index = {"format_version": FORMAT_VERSION, "name": result.name, "settings": result.settings, "signals": entries}
+    index |= {name: getattr(result, name) for name in _TIMINGS}
+    return arrays | {INDEX: json.dumps(index, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))}
+
+
+def load_result(path: PathLike) -> Result:
+    tree = read_tree(path)
+    if tree is None:
+        table = read_csv(path)
+        return Result(signals_of(table), name=Path(path).stem, simulated_seconds=float(table.columns[0].values[-1]))
+    if INDEX not in tree:
+        raise FileError(f"{path} is not a saved result. Read other files with studies.Recording.load.")
+    return result_from(tree, path)
+
+
+def result_from(tree: Mapping[str, Any], path: PathLike) -> Result:
+    """The result in the variables of a MAT or NPZ file."""
+    try:
+        index = json.loads(str(tree[INDEX]))
+        if (version := index["format_version"]) > FORMAT_VERSION:
+            raise FileError(
+                f"{path} has format version {version}, but this release reads up to {FORMAT_VERSION}. "
+                "Upgrade driveblocks."
+            )
+        clocks = {entry["time"]: np.asarray(tree[entry["time"]], dtype=float).ravel() for entry in index["signals"]}
+        signals = [_signal(entry, clocks[entry["time"]], tree[entry["variable"]]) for entry in index["signals"]]
+        stop, compiling, running = (float(index[name]) for name in _TIMINGS)
+        return Result(
+            signals,
+            name=str(index["name"]),
+            settings=index["settings"],
+            simulated_seconds=stop,
+            compile_seconds=compiling,
+            run_seconds=running,
+        )
+    except FileError:
+        raise
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        problem = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise FileError(f"{path} is damaged: its arrays do not match its index {INDEX!r} ({problem}).") from None
+
+
+def _signal(entry: Mapping[str, Any], t: Array, values: Any) -> Signal:
+    if entry["frame"] not in (None, *COMPONENTS):
+        raise ValueError(f"there is no frame {entry['frame']!r}")
+    quantity = Quantity(str(entry["quantity"]), str(entry["unit"])) if entry["quantity"] else None
+    values = np.asarray(values, dtype=float).reshape(len(t), *entry["shape"])
+    return Signal(str(entry["name"]), t, values, quantity, entry["frame"], held=bool(entry["held"]))
