@@ -13,7 +13,7 @@ from ._motor.adaptive import MRAS, AdaptiveObserver
 from ._motor.banks import IMMEKF, MCMMEKF, MMEKF
 from ._motor.flux_observers import CurrentModel, FullOrderObserver, RotorObserver, StatorObserver, VoltageModel
 from ._motor.kalman import EKF5, EKF6, UKF
-from ._motor.models import FiveStateModel, SixStateModel
+from ._motor.models import EightStateModel, FiveStateModel, SixStateModel
 from ._motor.resistance import DelayedStateEKF, ResistanceEKF
 from ._motor.robust import RobustEKF
 
@@ -30,6 +30,7 @@ __all__ = [
     "Bank",
     "CurrentModel",
     "DelayedStateEKF",
+    "EightStateModel",
     "Estimator",
     "FiveStateModel",
     "FullOrderObserver",

@@ -112,3 +112,42 @@ class SixStateModel(MotorModel):
 
     def _report(self, x: Value, covariance: Value) -> dict[str, Any]:
         return super()._report(x, covariance) | {"load_torque": x[5]}
+
+
+class EightStateModel(MotorModel):
+    """The six-state model with Rs and Lm as further states; the leakage inductances stay.
+
+    If the inertia is not known, the sixth state is the electrical speed's slope instead of the load torque.
+    """
+
+    state_names = (*MotorModel.state_names, "load_torque", "Rs", "Lm")
+
+    @property
+    def scales(self) -> Array:
+        motor = self.motor
+        load = motor.base.torque if motor.inertia else motor.base.electrical_speed / 0.2
+        return np.append(super().scales, [load, motor.Rs, motor.Lm])
+
+    def _circuit(self, x: Value) -> Circuit:
+        motor = self.motor
+        rotor_leakage = motor.Lr - motor.Lm
+        leakage = motor.Ls - motor.Lm + rotor_leakage * (x[7] / (x[7] + rotor_leakage))
+        return circuit(motor)._replace(Rs=x[6], Lm=x[7], Lr=x[7] + rotor_leakage, leakage=leakage)
+
+    def derivative(self, x: Value, u: Value) -> Value:
+        c, rising = self._circuit(x), x[5]
+        if self.motor.inertia is not None:
+            rising = acceleration(self.motor, c.torque(x[:2], x[2:4]) - x[5], x[4])
+        return np.concatenate([electrical_slopes(c, x, u, x[4]), np.stack([rising, 0.0, 0.0, 0.0])])
+
+    def constrain(self, x: Value) -> Value:
+        nominal = np.stack([self.motor.Rs, self.motor.Lm])
+        return np.concatenate([x[:6], np.clip(x[6:], 0.4 * nominal, 2.5 * nominal)])
+
+    def _ports(self, states: int, measurements: int) -> list[Input | Output]:
+        load = [] if self.motor.inertia is None else [Output("torque", name="load_torque")]
+        adapted = [Output("resistance", name="Rs"), Output("inductance", name="Lm")]
+        return [*super()._ports(states, measurements), *load, *adapted]
+
+    def _report(self, x: Value, covariance: Value) -> dict[str, Any]:
+        return super()._report(x, covariance) | {"load_torque": x[5], "Rs": x[6], "Lm": x[7]}
