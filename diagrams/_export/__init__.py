@@ -1,1 +1,6 @@
-__all__: list[str] = []
+"""Sampled blocks and subsystems as C99, and such code back as a subsystem."""
+
+from .export import export_c
+from .loading import load_c
+
+__all__ = ["export_c", "load_c"]

@@ -1,0 +1,64 @@
+"""What `driveblocks export` exports, with a simulated drive's signals for its self-test."""
+
+from typing import Any
+
+from .. import blocks, estimators, studies
+from ..blocks import Block, Motor
+from ..blocks._drive.motor import inertia_of
+from ..diagrams import Diagram, Signal
+from ..diagrams._diagram import ports_of
+from ..diagrams._plan.clocks import positive_time
+
+_STEPS = 2000  # the tables must fit in a small processor's flash
+_RUN_UP = 0.2  # s, at rated torque, for a motor whose inertia is not known
+
+WithVectors = tuple[Block | Diagram, dict[str, Signal]]
+
+
+def _short_drive(motor: Motor, estimator: str, period: float, **options: Any) -> tuple[Diagram, float]:
+    """Magnetise, accelerate and take a load, all within the self-test's steps, with noise on the currents."""
+    stop, base = (_STEPS - 1) * positive_time("period", period), motor.base
+    drive = studies.sensorless_drive(
+        motor,
+        estimator,
+        period=period,
+        reference=blocks.Step(0.2 * stop, base.speed / 2),
+        load=blocks.Step(0.7 * stop, base.torque / 2),
+        current_sensor=blocks.Sensor(noise=1e-3 * base.current),
+        **options,
+    )
+    return drive, stop
+
+
+def estimator_with_vectors(motor: Motor, name: str, period: float, timing: str | None = None) -> WithVectors:
+    """The signals are those of a drive with an encoder, so they do not depend on how well the estimator does."""
+    block = estimators.create(name, motor, period=positive_time("period", period), input_timing=timing)
+    turning = motor.replace(inertia=motor.inertia or _RUN_UP * motor.base.torque / motor.base.speed)
+    drive, stop = _short_drive(turning, "current-model", period)
+    names = {"voltage": "controller.voltage", "current": "clarke.y", "speed": "motor.speed"}
+    result = drive.run(stop, log=names.values(), progress=False)
+    return block, {port: result[names[port]] for port in ports_of(block)[0]}
+
+
+def controller_with_vectors(
+    motor: Motor, estimator: str, period: float, speed_period: float | None = None, delay: int = 0
+) -> WithVectors:
+    """The Clarke transform, estimator and field-oriented controller of the ready-made drive, as one subsystem."""
+    inertia_of(motor, "The controller")
+    control = studies.FieldOrientation(speed_period=speed_period)
+    drive, stop = _short_drive(motor, estimator, period, control=control, delay=delay)
+    d = Diagram(f"field-oriented control with {estimator}", period=period)
+    clarke, estimate, loops = (d.add(name, drive.blocks[name]) for name in ("clarke", "estimator", "controller"))
+    d.connect(d.input("speed_reference", "speed"), loops.speed_reference)
+    d.connect(d.input("current", "current", "abc"), clarke.u)
+    if "speed" in ports_of(drive.blocks["estimator"])[0]:
+        d.connect(d.input("speed", "speed"), estimate.speed)
+    d.connect(clarke.y, estimate.current, loops.current)
+    d.connect(loops.voltage, estimate.voltage)
+    d.connect(estimate.speed, loops.speed)
+    d.connect(estimate.flux, loops.flux)
+    for name, source in (("duty", loops.duty), ("speed", estimate.speed), ("flux", estimate.flux)):
+        d.output(name, source)
+    names = {"speed_reference": "reference.y", "current": "sensor.y", "speed": "motor.speed"}
+    result = drive.run(stop, log=names.values(), progress=False)
+    return d, {port: result[names[port]] for port in ports_of(d)[0]}

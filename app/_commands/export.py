@@ -1,0 +1,46 @@
+"""Write an estimator, or the whole controller, as C with a self-test."""
+
+from argparse import ArgumentParser, Namespace
+
+
+def register(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "part", metavar="ESTIMATOR", help="see `driveblocks list`; or `controller`, from phase currents to duty ratios"
+    )
+    parser.add_argument("--motor", required=True, metavar="NAME|FILE", help="a built-in motor or a TOML file")
+    parser.add_argument("--period", required=True, type=float, metavar="S", help="the sample period")
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
+    parser.add_argument("--name", default="estimator", help="starts every file and symbol (default: estimator)")
+    parser.add_argument("--float32", action="store_true", help="compute in single precision")
+    parser.add_argument(
+        "--voltage", choices=("held", "sampled"), help="an estimator's voltage is a command (default) or a reading"
+    )
+    group = parser.add_argument_group("for `controller`")
+    group.add_argument("--estimator", metavar="NAME", help="the estimator inside it (default: robust-ekf)")
+    group.add_argument(
+        "--speed-period", type=float, metavar="S", help="the speed loop's period, a multiple of --period"
+    )
+    group.add_argument("--delay", type=int, metavar="TICKS", help="from sampling to the new duty ratios (default: 0)")
+
+
+def run(arguments: Namespace) -> None:
+    from ..blocks import Motor
+    from ..blocks._core.errors import ParameterError
+    from ..diagrams._export.export import check_destination, export_c
+    from ._firmware import controller_with_vectors, estimator_with_vectors
+
+    check_destination(arguments.out, arguments.name)
+    motor, whole = Motor.load(arguments.motor), arguments.part.lower() == "controller"
+    for option in ("voltage",) if whole else ("estimator", "speed_period", "delay"):
+        if getattr(arguments, option) is not None:
+            raise ParameterError(f"--{option.replace('_', '-')} does not apply to {arguments.part}. Leave it out.")
+    if whole:
+        part, vectors = controller_with_vectors(
+            motor, arguments.estimator or "robust-ekf", arguments.period, arguments.speed_period, arguments.delay or 0
+        )
+    else:
+        part, vectors = estimator_with_vectors(motor, arguments.part, arguments.period, arguments.voltage)
+    options = {name: getattr(arguments, name) for name in ("name", "period", "float32")}
+    for path in export_c(part, arguments.out, vectors=vectors, **options):
+        print(path)
+    print(f"Run `make test` in {arguments.out} to check the code against the simulation.")

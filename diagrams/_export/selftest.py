@@ -1,0 +1,144 @@
+"""The self-test program and the Makefile."""
+
+import warnings
+from collections.abc import Mapping
+from string import Template
+
+import numpy as np
+
+from ...blocks._core.values import Array
+from .manifest import MARK
+from .routine import Routine
+from .spelling import Dialect
+
+MAKEFILE = f"""\
+# {MARK}. `make test` builds and runs the self-test of every export in this folder.
+# For another processor, set CC, CFLAGS and LDFLAGS, and set RUN to the command that starts a program on it.
+CFLAGS = -std=c99 -O2 -Wall -Wextra -Werror
+LDLIBS = -lm
+TESTS = $(basename $(wildcard *-selftest.c))
+
+all: $(TESTS)
+
+%-selftest: %-selftest.c %.c %.h
+\t$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $*-selftest.c $*.c $(LDLIBS)
+
+test: $(TESTS)
+\t@status=0; for program in $(TESTS); do $(RUN) ./$$program || status=1; done; exit $$status
+
+clean:
+\trm -f $(TESTS)
+
+.PHONY: all test clean
+"""
+
+_PROGRAM = Template("""\
+/* $mark.
+ *
+ * Feeds ${name}_step the inputs below, and compares its outputs with those of the simulator. An output's full
+ * scale is the largest value of its quantity in these tables. The exit status is 0 if all outputs agree.
+ */
+#include "$name.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+enum { STEPS = $steps, INPUTS = $inputs, OUTPUTS = $outputs, PORTS = $count };
+
+static const double tolerance = $tolerance; /* of full scale */
+
+static const struct {
+    const char *name;
+    int size;
+    double full_scale;
+} ports[PORTS] = {
+$ports
+};
+
+/* One row for each step: the members of the input struct, and then those of the output struct. */
+static const ${name}_real rows[STEPS][INPUTS + OUTPUTS] = {
+$rows
+};
+
+/* Rows are copied whole, so this stops the build if a struct has padding. */
+typedef char packed[sizeof(${name}_inputs) == INPUTS * sizeof(${name}_real)
+                    && sizeof(${name}_outputs) == OUTPUTS * sizeof(${name}_real) ? 1 : -1];
+
+static double difference(double got, double expected)
+{
+    if (got == expected || (isnan(got) && isnan(expected))) {
+        return 0.0;
+    }
+    return isnan(got - expected) ? HUGE_VAL : fabs(got - expected);
+}
+
+int main(void)
+{
+    static ${name}_state state;
+    double worst[PORTS] = {0};
+    long when[PORTS] = {0};
+    int failed = 0;
+
+    ${name}_init(&state, &${name}_defaults);
+    for (long step = 0; step < STEPS; step++) {
+        ${name}_inputs in;
+        ${name}_outputs out;
+        ${name}_real got[OUTPUTS];
+
+        memcpy(&in, rows[step], sizeof in);
+        ${name}_step(&state, &${name}_defaults, &in, &out);
+        memcpy(got, &out, sizeof out);
+        for (int port = 0, column = 0; port < PORTS; port++) {
+            for (int k = 0; k < ports[port].size; k++, column++) {
+                double error = difference((double)got[column], (double)rows[step][INPUTS + column]);
+                if (error > worst[port]) {
+                    worst[port] = error;
+                    when[port] = step;
+                }
+            }
+        }
+    }
+    for (int port = 0; port < PORTS; port++) {
+        double error = worst[port] / ports[port].full_scale;
+        failed |= error > tolerance;
+        printf("%-24s worst error %.2e of full scale, at step %ld%s\\n", ports[port].name, error, when[port],
+               error > tolerance ? ": too large" : "");
+    }
+    printf("$name: %s, %ld steps, tolerance %g\\n", failed ? "FAILED" : "passed", (long)STEPS, tolerance);
+    return failed;
+}
+""")
+
+
+def self_test(routine: Routine, dialect: Dialect, fed: Mapping[str, Array], expected: Mapping[str, Array]) -> str:
+    harness = routine.harness
+    signals = [(harness.inputs[name], rows) for name, rows in fed.items()]
+    signals += [(harness.outputs[name], rows) for name, rows in expected.items()]
+
+    def full_scale(name: str) -> float:
+        quantity = harness.type_of(harness.outputs[name]).quantity
+        alike = [rows for end, rows in signals if quantity and harness.type_of(end).quantity == quantity]
+        return max(float(np.max(abs(v), where=np.isfinite(v), initial=0)) for v in [expected[name], *alike]) or 1.0
+
+    steps = len(signals[0][1])
+    columns = [rows.reshape(steps, -1) for _, rows in signals]
+    table = np.concatenate(columns if fed else [np.zeros((steps, 1)), *columns], axis=1)
+    outputs = sum(rows[0].size for rows in expected.values())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an expected value may well be too small for a float
+        text = "\n".join("    {" + ", ".join(map(dialect.number, row)) + "}," for row in table.tolist())
+    return _PROGRAM.substitute(
+        mark=MARK,
+        name=dialect.prefix,
+        steps=steps,
+        inputs=table.shape[1] - outputs,
+        outputs=outputs,
+        count=len(routine.outputs.members),
+        tolerance="1e-3" if dialect.float32 else "1e-9",
+        ports="\n".join(
+            f'    {{"{member}", {expected[field.path[0]][0].size}, {full_scale(field.path[0])!r}}},'
+            for field, member in routine.outputs.members.items()
+        ),
+        rows=text,
+    )

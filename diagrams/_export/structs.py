@@ -1,0 +1,76 @@
+"""The structs of an export."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...blocks._core.values import Shape, Value
+from .spelling import Dialect, comment, identifiers
+
+
+@dataclass(eq=False)
+class Field:
+    """A member. Its path holds the user's names, from the outermost struct inward."""
+
+    path: tuple[str, ...]
+    shape: Shape = ()
+    note: str = ""
+    value: Value = 0.0
+    kind: str | None = None
+    """Its C type, where that is not the export's real."""
+
+
+class Struct:
+    """Fields, nested by their paths. `pointer` is what the functions call it."""
+
+    def __init__(self, pointer: str, fields: Sequence[Field]) -> None:
+        self.pointer = pointer
+        self.members: dict[Field, str] = {}
+        """Each field as C reaches it, in the order of memory."""
+        self._fields = [field for field in fields if 0 not in field.shape]
+        self._tree = self._nest(self._fields, 0, "")
+
+    def _nest(self, fields: Sequence[Field], depth: int, outer: str) -> list[tuple[str, str, Value]]:
+        groups: dict[tuple[str, bool], list[Field]] = {}
+        for field in fields:
+            groups.setdefault((field.path[depth], len(field.path) == depth + 1), []).append(field)
+        leaves = identifiers(name for name, is_leaf in groups if is_leaf)
+        branches = identifiers((name for name, is_leaf in groups if not is_leaf), leaves.values())
+        tree: list[tuple[str, str, Value]] = []
+        for (name, is_leaf), group in groups.items():
+            if is_leaf:
+                self.members[group[0]] = outer + leaves[name]
+                tree.append((name, leaves[name], group[0]))
+            else:
+                tree.append((name, branches[name], self._nest(group, depth + 1, f"{outer}{branches[name]}.")))
+        return tree
+
+    def places(self, field: Field) -> list[str]:
+        """An lvalue for each of a field's elements."""
+        return [
+            f"{self.pointer}->{self.members[field]}" + "".join(f"[{n}]" for n in index)
+            for index in np.ndindex(field.shape)
+        ]
+
+    def declaration(self, name: str, dialect: Dialect) -> str:
+        def lines(tree: Value, indent: str) -> Iterator[tuple[str, str]]:
+            for original, word, part in tree:
+                renamed = f'"{original}"' if word != original else ""
+                if isinstance(part, Field):
+                    sizes = "".join(f"[{n}]" for n in part.shape)
+                    note = "; ".join(filter(None, [renamed, part.note]))
+                    yield f"{indent}{part.kind or dialect.real} {word}{sizes};", note
+                else:
+                    yield f"{indent}struct {{", ""
+                    yield from lines(part, indent + "    ")
+                    yield f"{indent}}} {word};", renamed
+
+        rows = list(lines(self._tree, "    ")) or [(f"    {dialect.real} unused;", "C allows no empty struct")]
+        width = max(len(code) for code, _ in rows)
+        body = [f"{code:{width}} /* {comment(note)} */" if note else code for code, note in rows]
+        return "\n".join(["typedef struct {", *body, f"}} {name};"])
+
+    def initialiser(self, dialect: Dialect) -> str:
+        rows = [f"    .{member} = {dialect.braces(field.value)}," for field, member in self.members.items()]
+        return "\n".join(["{", *(rows or ["    0"]), "}"])
