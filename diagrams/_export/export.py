@@ -46,6 +46,7 @@ def export_c(
     from .routine import Routine
     from .selftest import MAKEFILE, self_test
     from .source import Source
+    from .vectors import simulate
 
     paths = check_destination(folder, name)
     dialect, harness = Dialect(prefix_for(name), bool(float32)), Harness(part, period, outputs, vectors)
@@ -55,7 +56,7 @@ def export_c(
         texts = [source.header(), source.code()]
     texts += [
         _manifest(name, dialect, routine, source.operations).text(),
-        self_test(routine, dialect, *harness.simulate(dialect.float32)),
+        self_test(routine, dialect, simulate(harness, list(routine.memory))),
         MAKEFILE,
     ]
     try:

@@ -1,4 +1,4 @@
-"""The part to be exported, in a diagram that feeds its inputs: checked, planned, and simulated for the self-test."""
+"""The part to be exported, in a diagram that feeds its inputs: checked and planned."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -19,11 +19,7 @@ from .._plan.flatten import Flat, flatten
 from .._plan.plan import plan_for
 from .._plan.schedule import schedule_for
 from .._plan.signal_types import SignalType
-from .._results.errors import SimulationError
 from .._results.signal import Signal
-
-_STEPS = 1000
-_TYPICAL = {"voltage": 100.0, "current": 3.0, "speed": 100.0, "electrical speed": 200.0}
 
 
 class _Rows(Stream):
@@ -59,20 +55,20 @@ class Harness:
         node = diagram.add(self.root, part)
         self.period = self._find_period(flatten(diagram), period)
         self.inputs = {name: End(f"{self.root} input {n}", "y") for n, name in enumerate(ports_of(part)[0])}
-        self._vectors = self._read(vectors)
+        self.vectors = self._read(vectors)
         for name, end in self.inputs.items():
             diagram.connect(diagram.add(end.block, _Playback("any", period=float(self.period))).y, node[name])
         flat = flatten(diagram)
         for name, end in self.inputs.items():
-            diagram.set(f"{end.block}.shape", self._vectors[name].shape[1:] if self._vectors else _shape(flat, end))
-        self._logged = {name: f"{self.root}.{name}" for name in self._choose(part, outputs)}
+            diagram.set(f"{end.block}.shape", self.vectors[name].shape[1:] if self.vectors else _shape(flat, end))
+        self.logged = {name: f"{self.root}.{name}" for name in self._choose(part, outputs)}
         flat = flatten(diagram)
         self.plan, self.all_blocks = plan_for(flat), flat.blocks
         feeds = {end.block for end in self.inputs.values()}
         self.blocks = {path: block for path, block in flat.blocks.items() if path not in feeds}
         self._require_exportable()
-        self.schedule = schedule_for(self.plan, flat, tuple(self._logged.values()), 1.0, float(self.period))
-        self.outputs = {name: self.schedule.names[signal] for name, signal in self._logged.items()}
+        self.schedule = schedule_for(self.plan, flat, tuple(self.logged.values()), 1.0, float(self.period))
+        self.outputs = {name: self.schedule.names[signal] for name, signal in self.logged.items()}
 
     def type_of(self, end: End) -> SignalType:
         return self.plan.types.outputs[end]
@@ -91,9 +87,9 @@ class Harness:
         times = [exact(period) for period, _ in flat.periods.values()]
         times += [exact(block.tick_offset) for block in flat.blocks.values()]
         if given is None and not flat.periods:
-            moving = (path for path, block in flat.blocks.items() if has(block, "derivative"))
-            if path := next(moving, None):
-                raise self._refuse(path, "with no sample period it is continuous. Give it one, such as period=1e-4")
+            for path, block in flat.blocks.items():
+                if has(block, "derivative"):
+                    raise self._refuse(path, "with no sample period it is continuous. Give it one, as in period=1e-4")
             raise ParameterError(f"Cannot export {self.title!r}: it has no sample period. Pass period=, in s.")
         scale = math.lcm(*(time.denominator for time in times))
         common = Fraction(math.gcd(*(int(time * scale) for time in times)), scale)
@@ -146,27 +142,12 @@ class Harness:
         steps = min(map(len, found.values()), default=0)
         return {name: found[name][:steps] for name in self.inputs}
 
-    def simulate(self, float32: bool) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The self-test's inputs, and the outputs that the simulator gives for them."""
-        fed = self._vectors or {name: _wave(self.type_of(end), n) for n, (name, end) in enumerate(self.inputs.items())}
-        fed = {name: rows.astype(np.float32 if float32 else float).astype(float) for name, rows in fed.items()}
-        times, diagram = Clock(self.period).times(min(map(len, fed.values()), default=_STEPS) + 1), self._diagram.copy()
-        for name, rows in fed.items():
-            diagram.set(f"{self.inputs[name].block}.table", rows)
-        try:
-            stop = float(times[-2] + times[-1]) / 2
-            result = diagram.run(stop, log=self._logged.values(), step=float(self.period), progress=False)
-        except SimulationError as error:
-            raise ParameterError(
-                f"Cannot make the self-test of {self.title!r}. {error} Or pass vectors= that suit its inputs."
-            ) from None
-        found = {name: result[signal] for name, signal in self._logged.items()}
-        for signal in found.values():
-            signal.held = True
-        expected = {name: signal.at(times[:-1]) for name, signal in found.items()}
-        for name, signal in found.items():  # an output is zero until its block first ticks
-            expected[name][times[:-1] < (signal.t[0] if len(signal) else np.inf)] = 0.0
-        return fed, expected
+    def fed_with(self, rows: Mapping[str, Array]) -> Diagram:
+        """The diagram, ready to run on one row of each input for each step."""
+        diagram = self._diagram.copy()
+        for name, table in rows.items():
+            diagram.set(f"{self.inputs[name].block}.table", table)
+        return diagram
 
 
 def _shape(flat: Flat, source: End) -> Shape:
@@ -185,13 +166,3 @@ def _shape(flat: Flat, source: End) -> Shape:
             if isinstance(port.shape, tuple):
                 return port.shape
     return ()
-
-
-def _wave(kind: SignalType, number: int) -> Array:
-    """A rising, turning signal for an input that the user gave no vectors for."""
-    share = np.arange(_STEPS)[:, None] / _STEPS
-    lags = np.arange(kind.size) * {"abc": 2 * np.pi / 3, "alpha-beta": np.pi / 2}.get(kind.frame or "", 1.0)
-    turns = 5 if kind.frame in ("abc", "alpha-beta") else 1 + number / 2
-    size = _TYPICAL.get(kind.quantity.name if kind.quantity else "", 1.0)
-    wave = size * np.minimum(0.1 + 5 * share, 1) * np.cos(2 * np.pi * turns * share - lags - 0.5 * number)
-    return np.reshape(wave, (_STEPS, *(kind.shape or ())))

@@ -128,6 +128,8 @@ class Routine:
         self._places: dict[int, str] = {}
         for slots, field in (fields | held).items():
             self._name(slots, self.state.places(field))
+        self.memory = dict(self._places)
+        """The place in the state of each slot that the engine, too, keeps from step to step."""
         for field in self.inputs.members:
             self._name(layout.outputs[harness.inputs[field.path[0]]], self.inputs.places(field))
         for field in self.outputs.members:

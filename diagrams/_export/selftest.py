@@ -1,7 +1,6 @@
 """The self-test program and the Makefile."""
 
 import warnings
-from collections.abc import Mapping
 from string import Template
 
 import numpy as np
@@ -10,6 +9,7 @@ from ...blocks._core.values import Array
 from .manifest import MARK
 from .routine import Routine
 from .spelling import Dialect
+from .vectors import RESTART, Vectors
 
 MAKEFILE = f"""\
 # {MARK}. `make test` builds and runs the self-test of every export in this folder.
@@ -60,7 +60,7 @@ $ports
 static const ${name}_real rows[STEPS][INPUTS + OUTPUTS] = {
 $rows
 };
-
+$restart
 /* Rows are copied whole, so this stops the build if a struct has padding. */
 typedef char packed[sizeof(${name}_inputs) == INPUTS * sizeof(${name}_real)
                     && sizeof(${name}_outputs) == OUTPUTS * sizeof(${name}_real) ? 1 : -1];
@@ -86,7 +86,7 @@ int main(void)
         ${name}_outputs out;
         ${name}_real got[OUTPUTS];
 
-        memcpy(&in, rows[step], sizeof in);
+$restarting        memcpy(&in, rows[step], sizeof in);
         ${name}_step(&state, &${name}_defaults, &in, &out);
         memcpy(got, &out, sizeof out);
         for (int port = 0, column = 0; port < PORTS; port++) {
@@ -110,35 +110,57 @@ int main(void)
 }
 """)
 
+_RESTART = Template("""
+/* Recorded inputs do not answer to the outputs, and without that feedback this code magnifies rounding errors.
+ * So it is put back on the simulator's state every few steps. */
+enum { RESTART = $every };
 
-def self_test(routine: Routine, dialect: Dialect, fed: Mapping[str, Array], expected: Mapping[str, Array]) -> str:
-    harness = routine.harness
-    signals = [(harness.inputs[name], rows) for name, rows in fed.items()]
-    signals += [(harness.outputs[name], rows) for name, rows in expected.items()]
+static const ${name}_real states[][$size] = {
+$rows
+};
 
-    def full_scale(name: str) -> float:
-        quantity = harness.type_of(harness.outputs[name]).quantity
-        alike = [rows for end, rows in signals if quantity and harness.type_of(end).quantity == quantity]
-        return max(float(np.max(abs(v), where=np.isfinite(v), initial=0)) for v in [expected[name], *alike]) or 1.0
+static void restart(${name}_state *state, const ${name}_real *row)
+{
+$assignments
+}
+""")
+_RESTARTING = """\
+        if (step > 0 && step % RESTART == 0) {
+            restart(&state, states[step / RESTART - 1]);
+        }
+"""
 
-    steps = len(signals[0][1])
-    columns = [rows.reshape(steps, -1) for _, rows in signals]
-    table = np.concatenate(columns if fed else [np.zeros((steps, 1)), *columns], axis=1)
-    outputs = sum(rows[0].size for rows in expected.values())
+
+def _table(rows: Array, dialect: Dialect) -> str:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # an expected value may well be too small for a float
-        text = "\n".join("    {" + ", ".join(map(dialect.number, row)) + "}," for row in table.tolist())
+        warnings.simplefilter("ignore")  # a simulated value may well be too small for a float
+        return "\n".join("    {" + ", ".join(map(dialect.number, row)) + "}," for row in rows.tolist())
+
+
+def self_test(routine: Routine, dialect: Dialect, vectors: Vectors) -> str:
+    steps = vectors.steps
+    inputs = np.hstack([rows.reshape(steps, -1) for rows in vectors.inputs.values()] or [np.zeros((steps, 1))])
+    outputs = np.hstack([rows.reshape(steps, -1) for rows in vectors.outputs.values()])
+    ports = [(member, field.path[0]) for field, member in routine.outputs.members.items()]
+    restart = ""
+    if vectors.states.size:
+        restart = _RESTART.substitute(
+            name=dialect.prefix,
+            every=RESTART,
+            size=len(routine.memory),
+            rows=_table(vectors.states, dialect),
+            assignments="\n".join(f"    {place} = row[{n}];" for n, place in enumerate(routine.memory.values())),
+        )
     return _PROGRAM.substitute(
         mark=MARK,
         name=dialect.prefix,
         steps=steps,
-        inputs=table.shape[1] - outputs,
-        outputs=outputs,
-        count=len(routine.outputs.members),
+        inputs=inputs.shape[1],
+        outputs=outputs.shape[1],
+        count=len(ports),
         tolerance="1e-3" if dialect.float32 else "1e-9",
-        ports="\n".join(
-            f'    {{"{member}", {expected[field.path[0]][0].size}, {full_scale(field.path[0])!r}}},'
-            for field, member in routine.outputs.members.items()
-        ),
-        rows=text,
+        ports="\n".join(f'    {{"{m}", {vectors.outputs[p][0].size}, {vectors.full_scale[p]!r}}},' for m, p in ports),
+        rows=_table(np.hstack([inputs, outputs]), dialect),
+        restart=restart,
+        restarting=_RESTARTING if restart else "",
     )

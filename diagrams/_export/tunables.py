@@ -109,7 +109,7 @@ def _trials(value: Value) -> Iterator[tuple[str, list[Value]]]:
         yield "", [value + 1, value - 1]
         return
     spread = np.random.default_rng(0).uniform(0.5, 1.0, np.shape(value))
-    plain = np.where(np.isfinite(value), value, np.sign(value))
+    plain: Value = np.where(np.isfinite(value), value, np.sign(value))
     free = [np.where(plain == 0, step * spread, plain * (1 + step * spread)) for step in (2e-3, -3e-3, 0.7, -0.6)]
     yield "", free
     if np.ndim(value) == 2 and np.array_equal(value, value.T):

@@ -1,0 +1,101 @@
+"""The self-test's tables, from the simulator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...blocks._core.errors import ParameterError
+from ...blocks._core.values import Array
+from .._engine.compiled import CompiledRun
+from .._engine.program import program_for
+from .._plan.clocks import Clock
+from .._plan.flatten import flatten
+from .._plan.signal_types import SignalType
+from .._results.errors import SimulationError
+from .harness import Harness
+
+RESTART = 8
+"""The steps between two rows of `Vectors.states`."""
+
+_STEPS = 1000
+_TYPICAL = {"voltage": 100.0, "current": 3.0, "speed": 100.0, "electrical speed": 200.0}
+_NUDGE, _MOST_GAIN = 1e-7, 100.0  # a float's rounding, and how far a part may magnify it and still run free
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """`states` is empty unless the part magnifies rounding errors, as a controller does with its loop open."""
+
+    steps: int
+    inputs: Mapping[str, Array]
+    outputs: Mapping[str, Array]
+    full_scale: Mapping[str, float]
+    states: Array
+
+
+def simulate(harness: Harness, slots: list[int]) -> Vectors:
+    """`slots` are the places in the engine's memory that make up the state."""
+    waves = {name: _wave(harness.type_of(end), n) for n, (name, end) in enumerate(harness.inputs.items())}
+    inputs = harness.vectors or waves
+    steps = min(map(len, inputs.values()), default=_STEPS)
+    times = Clock(harness.period).times(steps + 1)
+    stops = (times[:-1] + times[1:]) / 2
+    try:
+        outputs = _respond(harness, inputs, times[:-1], stops[-1])
+    except SimulationError as error:
+        raise ParameterError(
+            f"Cannot make the self-test of {harness.title!r}. {error} Or pass vectors= that suit its inputs."
+        ) from None
+    signals = [(harness.type_of(harness.inputs[name]).quantity, _peak(rows)) for name, rows in inputs.items()]
+    signals += [(harness.type_of(harness.outputs[name]).quantity, _peak(rows)) for name, rows in outputs.items()]
+    full_scale = {}
+    for name, end in harness.outputs.items():
+        alike = (peak for quantity, peak in signals if quantity and quantity == harness.type_of(end).quantity)
+        full_scale[name] = max([_peak(outputs[name]), *alike]) or 1.0
+
+    random = np.random.default_rng(0)
+    nudged = {name: rows * (1 + _NUDGE * random.uniform(-1, 1, rows.shape)) for name, rows in inputs.items()}
+    try:
+        moved = _respond(harness, nudged, times[:-1], stops[-1])
+        steady = all(_peak(moved[n] - outputs[n]) <= _MOST_GAIN * _NUDGE * full_scale[n] for n in outputs)
+    except SimulationError:
+        steady = False
+    states = np.empty(0) if steady else _memory_at(harness, inputs, stops[RESTART - 1 : -1 : RESTART], slots)
+    return Vectors(steps, inputs, outputs, full_scale, states)
+
+
+def _peak(rows: Array) -> float:
+    return float(np.max(abs(rows), where=np.isfinite(rows), initial=0))
+
+
+def _respond(harness: Harness, inputs: Mapping[str, Array], times: Array, stop: float) -> dict[str, Array]:
+    result = harness.fed_with(inputs).run(stop, log=harness.logged.values(), step=float(harness.period), progress=False)
+    outputs = {}
+    for name, logged in harness.logged.items():
+        signal = result[logged]
+        rows = np.concatenate([np.zeros((1, *signal.values.shape[1:])), signal.values])  # zero until its first tick
+        outputs[name] = rows[np.searchsorted(signal.t, times, side="right")]
+    return outputs
+
+
+def _memory_at(harness: Harness, inputs: Mapping[str, Array], stops: Array, slots: list[int]) -> Array:
+    blocks = flatten(harness.fed_with(inputs)).blocks
+    program, rows = program_for(harness.schedule, blocks), []
+    for stop in stops:
+        run = CompiledRun(harness.schedule, blocks, float(stop), 1, 1e-7, 0)
+        run.start(program)
+        while run.advance():
+            pass
+        rows.append(run._memory[slots])
+    return np.array(rows)
+
+
+def _wave(kind: SignalType, number: int) -> Array:
+    """A rising, turning signal for an input that the user gave no vectors for."""
+    share = np.arange(_STEPS)[:, None] / _STEPS
+    lags = np.arange(kind.size) * {"abc": 2 * np.pi / 3, "alpha-beta": np.pi / 2}.get(kind.frame or "", 1.0)
+    turns = 5 if kind.frame in ("abc", "alpha-beta") else 1 + number / 2
+    size = _TYPICAL.get(kind.quantity.name if kind.quantity else "", 1.0)
+    wave = size * np.minimum(0.1 + 5 * share, 1) * np.cos(2 * np.pi * turns * share - lags - 0.5 * number)
+    return np.reshape(wave, (_STEPS, *(kind.shape or ())))
