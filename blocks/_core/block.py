@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 from . import algebra as algebra  # registers NumPy's linear algebra for tracing
 from .errors import DiagramError, suggest
 from .packing import Key, pack
-from .parameters import Parameters, cache_of, parameter
+from .parameters import Parameters, parameter
 from .ports import Declaration, Input, Output, State, Stream
 from .values import OptionalNumber
 
@@ -49,11 +49,19 @@ class Block(Parameters):
     prefers_continuous: ClassVar[bool] = False
     """Set it for a block that stays continuous when fed by sampled signals, such as an integrator."""
 
+    _decides: ClassVar[bool] = False
+    _declared: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # Kept apart, because a class sent to a worker process arrives with its attributes in another order.
+        cls._declared = tuple(name for name, item in vars(cls).items() if isinstance(item, Declaration))
+
     def declare(self) -> list[Declaration]:
         """Ports, states and streams: the class's attributes. Extend it where they depend on parameters."""
         found: dict[str, Any] = {}
         for cls in reversed(type(self).__mro__):
-            found.update(vars(cls))
+            found |= dict.fromkeys(vars(cls).get("_declared", ())) | vars(cls)
         return [item for item in found.values() if isinstance(item, Declaration)]
 
     def inherit(self, old: "Block") -> Self:
@@ -91,7 +99,7 @@ def can_sample(block: Block) -> bool:
 
 
 def interface(block: Block) -> Interface:
-    cache = cache_of(block)
+    cache: dict[Any, Interface] = vars(block)["_cache"]
     if Interface not in cache:
         everything = block.declare()
         present = [item for item in everything if item.when is None or _is_on(getattr(block, item.when))]
@@ -102,8 +110,7 @@ def interface(block: Block) -> Interface:
         found = Interface(of(Input), of(Output), of(State), of(Stream), Key(pack(block).key, *present))
         _check(block, found, everything)
         cache[Interface] = found
-    result: Interface = cache[Interface]
-    return result
+    return cache[Interface]
 
 
 def _is_on(option: object) -> bool:

@@ -86,8 +86,8 @@ def _as_numbers(value: Any) -> Value | None:
 
 
 def _check_range(label: str, value: Value, rules: Rules) -> None:
-    low, high = (value, value) if np.ndim(value) == 0 else (value.min(initial=np.inf), value.max(initial=-np.inf))
-    if low != low or (not rules.infinite and np.size(value) and (low == -np.inf or high == np.inf)):
+    low, high = (value, value) if type(value) is float else (value.min(initial=np.inf), value.max(initial=-np.inf))
+    if low != low or (not rules.infinite and (low == -np.inf or high == np.inf)):
         wanted = "a finite number"
     elif rules.above is not None and low <= rules.above:
         wanted = "positive" if rules.above == 0 else f"above {rules.above:g}"
@@ -104,6 +104,10 @@ def _normalise(label: str, value: Any, kinds: tuple[Any, ...], rules: Rules) -> 
     """The value in its stored form, checked against the annotation and the rules."""
     if value is None and (type(None) in kinds or Any in kinds):
         return None
+    if type(value) in kinds and type(value) not in (int, tuple):  # the common case, kept quick for sweeps
+        if type(value) is float:
+            _check_range(label, value, rules)
+        return value
     choices = [c for kind in kinds if typing.get_origin(kind) is Literal for c in typing.get_args(kind)]
     if choices and isinstance(value, str | int) and value in choices:
         return value
@@ -207,12 +211,14 @@ class Parameters(metaclass=_Frozen):
 
 def given(parameters: Parameters) -> Mapping[str, Any]:
     """The constructor's arguments, before `prepare` filled in or derived anything."""
-    return typing.cast(Mapping[str, Any], vars(parameters)["_given"])
+    arguments: Mapping[str, Any] = vars(parameters)["_given"]
+    return arguments
 
 
 def cache_of(parameters: Parameters) -> dict[Any, Any]:
     """A store for what is derived from an immutable object."""
-    return typing.cast(dict[Any, Any], vars(parameters)["_cache"])
+    cache: dict[Any, Any] = vars(parameters)["_cache"]
+    return cache
 
 
 def clone(parameters: Any, **attributes: Any) -> Any:

@@ -15,6 +15,7 @@ class Switch(Block):
     """Passes `u1` while `control` is above the threshold, and `u2` otherwise."""
 
     threshold: float = 0.0
+    _decides = True
     u1 = Input()
     control = Input("any", shape=())
     u2 = Input()

@@ -6,7 +6,7 @@ import casadi as ca
 
 from .tasks import Callback, Memory, Task
 
-LOAD, STORE, CONSTANT, SELECT, CALL = range(-5, 0)
+LOAD, STORE, CONSTANT, SELECT, CALL, MULTIPLY_ADD = range(-6, 0)
 """Our operations, numbered apart from CasADi's."""
 
 
@@ -21,7 +21,7 @@ class Operation:
     callback: Callback | None = None
 
 
-def operations(task: Task, memory: Memory) -> list[Operation]:
+def operations(task: Task, memory: Memory, fuse: bool) -> list[Operation]:
     """The task's operations in order, with common subexpressions merged and the final stores last."""
     function = ca.Function(
         "task",
@@ -54,6 +54,8 @@ def operations(task: Task, memory: Memory) -> list[Operation]:
         else:
             code, operands = _simplify(code, tuple(work[i] for i in of))
             operation = Operation(code, operands, fixed=all(operand.fixed for operand in operands))
+            if fuse and code in (ca.OP_ADD, ca.OP_SUB) and not operation.fixed:
+                operation = _fused(operation, listed)
         work[into[0]] = operation
         listed.append(operation)
     return _without_unused(listed + [s for s in final if (s.operands[0].code, s.operands[0].slot) != (LOAD, s.slot)])
@@ -66,6 +68,24 @@ def _simplify(code: int, operands: tuple[Operation, ...]) -> tuple[int, tuple[Op
             if no.operands[0].code == ca.OP_NOT and no.operands[0].operands[0] is yes.operands[0]:
                 return SELECT, (*yes.operands, no.operands[1])
     return code, operands
+
+
+def _fused(addition: Operation, listed: list[Operation]) -> Operation:
+    """A sum with a product in it as one multiply-add.
+
+    LLVM would decide by how often the product is used, which changes with what is logged. This rule looks at the
+    sum alone, so a result is the same to the last bit however a diagram is ordered, nested or logged.
+    """
+    for place in (1, 0):
+        product, other = addition.operands[place], addition.operands[1 - place]
+        if product.code in (ca.OP_MUL, ca.OP_SQ) and not product.fixed and product is not other:
+            operands = [product.operands[0], product.operands[-1], other]
+            if addition.code == ca.OP_SUB:
+                negated = 0 if place else 2
+                operands[negated] = Operation(ca.OP_NEG, (operands[negated],))
+                listed.append(operands[negated])
+            return Operation(MULTIPLY_ADD, tuple(operands))
+    return addition
 
 
 def _without_unused(listed: list[Operation]) -> list[Operation]:

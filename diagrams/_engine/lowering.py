@@ -1,8 +1,4 @@
-"""Statements to LLVM assembly.
-
-Multiplies and adds are never fused or reordered. That keeps a result the same to the last bit however the
-diagram is ordered, nested or logged.
-"""
+"""Statements to LLVM assembly. LLVM is given no licence to reorder or fuse arithmetic."""
 
 import itertools
 import struct
@@ -10,7 +6,7 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-from .expressions import CONSTANT, LOAD, SELECT, STORE, Operation, operations
+from .expressions import CONSTANT, LOAD, MULTIPLY_ADD, SELECT, STORE, Operation, operations
 from .tasks import ADDRESS, END, EVERY, SKIP, Fetch, If, Memory, Record, Statement, Status, Task
 
 _NUMBERS = {
@@ -28,6 +24,7 @@ _COMPARISONS = {ca.OP_LT: "olt", ca.OP_LE: "ole", ca.OP_EQ: "oeq", ca.OP_NE: "un
 _LOGIC = {ca.OP_NOT: "xor i1 {0}, true", ca.OP_AND: "and i1 {0}, {1}", ca.OP_OR: "or i1 {0}, {1}"}
 _FUNCTIONS = {
     **{getattr(ca, f"OP_{n.upper()}"): f"llvm.{n}.f64" for n in ("sqrt", "fabs", "floor", "ceil", "copysign")},
+    MULTIPLY_ADD: "llvm.fmuladd.f64",
     ca.OP_FMIN: "llvm.minnum.f64",
     ca.OP_FMAX: "llvm.maxnum.f64",
     ca.OP_CONSTPOW: "pow",
@@ -47,13 +44,13 @@ ret double %sign
 }"""
 
 
-def lower(body: Sequence[Statement], memory: Memory) -> tuple[str, int]:
+def lower(body: Sequence[Statement], memory: Memory, fuse: bool) -> tuple[str, int]:
     """Assembly for two functions, and the number of operations in the second.
 
     `prepare(memory)` computes what depends on parameters alone. `run(memory, cursors, passes, callback)`
     repeats the body until it returns a status or has made that many passes.
     """
-    module = _Module(memory)
+    module = _Module(memory, fuse)
     module.statements(body)
     return "\n".join(
         [
@@ -104,8 +101,8 @@ class _Function:
 
 
 class _Module:
-    def __init__(self, memory: Memory) -> None:
-        self.memory, self.prepare, self.run = memory, _Function(), _Function()
+    def __init__(self, memory: Memory, fuse: bool) -> None:
+        self.memory, self.fuse, self.prepare, self.run = memory, fuse, _Function(), _Function()
         self.declarations = {"declare double @llvm.copysign.f64(double, double)"}
         self.operations = 0
 
@@ -113,7 +110,7 @@ class _Module:
         run = self.run
         for statement in body:
             if isinstance(statement, Task):
-                for operation in operations(statement, self.memory):
+                for operation in operations(statement, self.memory, self.fuse):
                     self.operation(operation)
             elif isinstance(statement, If):
                 otherwise, end = run.name(), run.name()

@@ -40,7 +40,7 @@ class Program:
             jump = Task()
             jump[layout.t] = jump[self.next_tick]
             body = [jump, *self._tick()]
-        assembly, self.operations = lower(body, layout.memory)
+        assembly, self.operations = lower(body, layout.memory, fuse=not schedule.plan.exact)
         self.code = MachineCode(assembly)
 
     def _when_due(self, clock: int | None, *statements: Statement) -> list[Statement]:

@@ -2,6 +2,7 @@
 
 import numbers
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterable
@@ -13,7 +14,7 @@ import numpy as np
 from ...blocks._core.errors import ParameterError, SlowBlockWarning, suggest
 from .._diagram import Diagram
 from .._plan.clocks import exact, positive_time
-from .._plan.flatten import flatten
+from .._plan.flatten import Flat, flatten_once
 from .._plan.plan import Plan, plan_for
 from .._plan.schedule import schedule_for
 from .._results.errors import Interrupted, SimulationError
@@ -38,6 +39,8 @@ class Options:
     progress: bool | None = None
     retrace: bool = True
     """Off, users' blocks are trusted to read the same globals as on the last run; that saves tracing them."""
+    cancel: threading.Event | None = None
+    """Once set, it stops the run as Ctrl-C does; that reaches only the main thread."""
 
     def __post_init__(self) -> None:
         self.stop = float(exact(positive_time("stop", self.stop)))
@@ -55,9 +58,10 @@ class Options:
             raise ParameterError(f"log takes names such as 'motor.speed', not {self.log!r}.")
 
 
-def simulate(diagram: Diagram, options: Options) -> Result:
+def simulate(diagram: Diagram, options: Options, flat: Flat | None = None) -> Result:
+    """Run a diagram, or under its name a `flat` form whose blocks a study has exchanged."""
     began = time.perf_counter()
-    flat = flatten(diagram)
+    flat = flat or flatten_once(diagram)
     planning = time.perf_counter()
     plan = plan_for(flat, options.retrace)
     schedule = schedule_for(plan, flat, options.patterns, options.stop, options.step)
@@ -90,7 +94,7 @@ def simulate(diagram: Diagram, options: Options) -> Result:
 
     try:
         with np.errstate(all="ignore"):
-            _finish(run, options.progress, diagram.name)
+            _finish(run, options, diagram.name)
     except Failure as failure:
         raise SimulationError(
             str(failure), result(failure.time), failure.block, failure.signal, failure.time
@@ -110,7 +114,8 @@ def _warn_of_callbacks(plan: Plan) -> None:
     plan.cache.put("warned", True)
 
 
-def _finish(run: Run, progress: bool | None, name: str) -> None:
+def _finish(run: Run, options: Options, name: str) -> None:
+    progress = options.progress
     wanted = progress if progress is not None else sys.stderr is not None and sys.stderr.isatty()
     show_at = time.perf_counter() + (0.0 if progress else 1.0)
     bar: Any = None
@@ -123,6 +128,8 @@ def _finish(run: Run, progress: bool | None, name: str) -> None:
                 bar = tqdm(total=run.stop, initial=run.time, desc=name, leave=False, bar_format=layout)
             if not run.advance():
                 break
+            if options.cancel and options.cancel.is_set():
+                raise KeyboardInterrupt
             if bar is not None:
                 bar.update(min(run.time, run.stop) - bar.n)
     finally:

@@ -1,9 +1,12 @@
 """A diagram with its subsystems opened: blocks by path, and each input's source."""
 
+import functools
+import weakref
 from dataclasses import dataclass, field
 
 from ...blocks._core.block import Block, can_sample, interface
 from ...blocks._core.errors import DiagramError
+from ...blocks._core.packing import Key
 from ...blocks._core.ports import Input
 from .._diagram import Diagram, End
 
@@ -19,6 +22,10 @@ class Flat:
     boundaries: list[tuple[End, End, Input]] = field(default_factory=list)
     """Source, name and declared type of each subsystem input."""
     open_inputs: list[End] = field(default_factory=list)
+
+    @functools.cached_property
+    def wiring(self) -> Key:
+        return Key(tuple(self.sources.items()), tuple(self.boundaries), tuple(self.aliases.items()))
 
 
 def flatten(diagram: Diagram) -> Flat:
@@ -73,6 +80,22 @@ def flatten(diagram: Diagram) -> Flat:
     flat.aliases = {end: source for end in exits if (source := follow(end, False))}
     flat.boundaries = [(source, end, declared) for end, declared in entries if (source := follow(end, True))]
     return flat
+
+
+_LAST: weakref.WeakKeyDictionary[Diagram, tuple[object, Flat]] = weakref.WeakKeyDictionary()
+
+
+def flatten_once(diagram: Diagram) -> Flat:
+    """As `flatten`, but shared between runs for as long as the diagram is unchanged. Do not alter it."""
+    now, last = _contents(diagram), _LAST.get(diagram)
+    if last is None or last[0] != now:
+        last = _LAST[diagram] = (now, flatten(diagram))
+    return last[1]
+
+
+def _contents(d: Diagram) -> object:
+    inner = [_contents(part) for part in d._blocks.values() if isinstance(part, Diagram)]
+    return d.period, inner, [table.copy() for table in (d._blocks, d._sources, d._optional, d._inputs, d._outputs)]
 
 
 def require_wired(flat: Flat) -> None:

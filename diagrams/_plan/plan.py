@@ -28,6 +28,9 @@ class Plan:
     dependencies: Dependencies
     unchecked: frozenset[End]
     """Outputs that may be NaN, because they lead to an input that allows gaps."""
+    exact: bool
+    """Whether products must be rounded as on floats. Fusing them into sums saves a fifth of the time, but a block
+    that decides on a signal, as any user's block may, could then decide otherwise at a tie."""
     key: Key
     """Equal for plans that differ at most in their clocks."""
     cache: Cache[Any] = field(default_factory=lambda: Cache(32))
@@ -43,11 +46,11 @@ def plan_for(flat: Flat, retrace: bool = True) -> Plan:
     """
     require_wired(flat)
     key: Hashable = (
-        tuple((path, interface(block).key, block.tick_offset) for path, block in flat.blocks.items()),
+        tuple(flat.blocks),
+        tuple([interface(block).key for block in flat.blocks.values()]),
+        tuple([block.tick_offset for block in flat.blocks.values()]),
         tuple(flat.periods.items()),
-        tuple(flat.sources.values()),
-        tuple(flat.boundaries),
-        tuple(flat.aliases.items()),
+        flat.wiring,
     )
     with CASADI_LOCK:
         known = _PLANS.get(key)
@@ -61,7 +64,7 @@ def _still_holds(plan: Plan, flat: Flat, retrace: bool) -> bool:
         return all(
             _trace(path, block, plan.types, plan.rates).key == plan.traces[path].key
             for path, block in flat.blocks.items()
-            if plan.traces[path].baked or (retrace and pack(block).foreign)
+            if plan.traces[path].baked or (retrace and plan.exact and pack(block).foreign)
         )
     except DiagramError:  # a shape has changed
         return False
@@ -84,8 +87,9 @@ def _build(flat: Flat) -> Plan:
     traces = {path: _trace(path, block, types, rates) for path, block in flat.blocks.items()}
     unchecked = _leading_to_gaps(flat)
     sizes = tuple((path, len(pack(block).numbers), traces[path].key) for path, block in flat.blocks.items())
-    key = Key(sizes, tuple(flat.sources.items()), unchecked)
-    return Plan(flat.sources, types, rates, traces, Dependencies(traces, flat.sources), unchecked, key)
+    exact = any(block._decides or pack(block).foreign for block in flat.blocks.values())
+    key = Key(sizes, tuple(flat.sources.items()), unchecked, exact)
+    return Plan(flat.sources, types, rates, traces, Dependencies(traces, flat.sources), unchecked, exact, key)
 
 
 def _leading_to_gaps(flat: Flat) -> frozenset[End]:

@@ -1,10 +1,13 @@
 """The ready-made sensorless drive."""
 
-from typing import Literal
+import inspect
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from ... import blocks, estimators
 from ...blocks import Block, Motor
-from ...blocks._core.errors import DiagramError, ParameterError
+from ...blocks._core.errors import DiagramError, ParameterError, suggest
+from ...blocks._core.parameters import Parameters
 from ...blocks._drive.modulation import Method
 from ...diagrams import Diagram, Node, Port
 from ...diagrams._diagram import ports_of
@@ -128,6 +131,27 @@ def sensorless_drive(
     d.connect(seen, estimate.current)
     _close_loop(d, encoder, encoder_until, period)
     return d
+
+
+def drive_with(motor: Motor, own: Mapping[str, Any], options: Mapping[str, Any]) -> Diagram:
+    """A scenario's drive, with a user's options laid over the scenario's own."""
+    known = list(inspect.signature(sensorless_drive).parameters)[1:]
+    settings = {**own, **{name: value for name, value in options.items() if "." not in name}}
+    usual = {"control": FieldOrientation(), "plant": motor, "encoder": blocks.Encoder()}
+    usual |= dict.fromkeys(("current_sensor", "voltage_sensor"), blocks.Sensor())
+    inner: dict[str, dict[str, Any]] = {}
+    for name, value in options.items():
+        head, dot, rest = name.partition(".")
+        if head not in known:
+            raise ParameterError(f"A drive has no option {head!r}. {suggest(head, known)}")
+        if dot:
+            inner.setdefault(head, {})[rest] = value
+    for head, changes in inner.items():
+        part = settings.get(head) or usual.get(head)
+        if not isinstance(part, Parameters):
+            raise ParameterError(f"Cannot set {head}.{min(changes)}: this drive's {head} is no block. Give it whole.")
+        settings[head] = part.replace(**changes)
+    return sensorless_drive(motor, **settings)
 
 
 def watch(drive: Diagram, name: str, estimator: Block | Diagram) -> Node:

@@ -12,7 +12,7 @@ from ...blocks._core.errors import ParameterError, suggest
 from ...blocks._core.files import PathLike
 from ...blocks._drive.motor import nameplate
 from ...diagrams import Diagram, Result
-from .drive import sensorless_drive, step_times
+from .drive import drive_with, step_times
 from .field_orientation import FieldOrientation, add_wired, run_up_time
 from .paper_drives import alonge_low_speed, alonge_reversal
 
@@ -34,7 +34,7 @@ Built = tuple[Diagram, float]
 
 
 def _drive(motor: Motor, options: dict[str, Any], **own: Any) -> Diagram:
-    return sensorless_drive(motor, **own | options)
+    return drive_with(motor, own, options)
 
 
 def _lab(motor: Motor) -> dict[str, Any]:
@@ -141,6 +141,7 @@ def scenario(name: str, motor: Motor | PathLike | None = None, **options: Any) -
     """Build a scenario, with its own motor unless another is given.
 
     The options, such as `estimator` and `inverter`, are those of `sensorless_drive` and override the scenario's.
+    A dotted one, such as "control.speed_bandwidth", changes one parameter of an option.
     """
     if name not in _SCENARIOS:
         raise ParameterError(f"There is no scenario {name!r}. {suggest(name, _SCENARIOS)}")
