@@ -31,7 +31,11 @@ def smaller(a: ca.SX, b: ca.SX) -> ca.SX:
 
 
 def is_not_finite(values: list[ca.SX]) -> ca.SX:
-    return ca.logic_not(ca.fabs(ca.sum1(ca.SX(ca.vcat([0, *values])))) < ca.inf)
+    """Tested on their sum, taken in pairs: one long chain of additions would hold up the processor."""
+    terms = list({term.element_hash(): term for term in ca.SX(ca.vcat([0, *values])).elements()}.values())
+    for n in range(len(terms) - 1):
+        terms.append(ca.SX.binary(ca.OP_ADD, terms[2 * n], terms[2 * n + 1]))
+    return ca.logic_not(ca.fabs(terms[-1]) < ca.inf)
 
 
 class Integrator:

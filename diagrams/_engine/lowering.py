@@ -184,7 +184,8 @@ class _Module:
 
     def number(self, into: _Function, operation: Operation) -> str:
         """The operation's value as a double, in one of the two functions."""
-        if operation.code == CONSTANT:
+        # In the loop a constant is one more fixed slot: as a literal, its address would cost an instruction.
+        if operation.code == CONSTANT and (into is self.prepare or operation.value == 0):
             return "0x" + struct.pack(">d", operation.value).hex().upper()
         if operation not in into.numbers:
             if operation in into.truths:
