@@ -1,1 +1,6 @@
-__all__: list[str] = []
+"""An estimator on a recording."""
+
+from .replay import replay
+from .report import Replay
+
+__all__ = ["Replay", "replay"]

@@ -1,0 +1,129 @@
+"""What a column's name says that it holds."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from . import units
+
+PARTS = {"phases": ("a", "b", "c"), "lines": ("ab", "bc", "ca"), "vector": ("alpha", "beta")}
+LETTERS = {"voltage": "u", "current": "i"}
+
+_GREEK = str.maketrans({"α": " alpha ", "β": " beta ", "ω": " omega ", "*": " ref ", "^": " est "})
+_FILLER = "(?:stator|motor|phase|ph|measured|meas|mess|actual|act|inst|line|abc|uvw|alphabeta|s)*"
+_QUANTITIES = {
+    "voltage": "voltages?|volts?|spannung|tension|u|v",
+    "current": "currents?|curr?|strom|courant|corriente|amps|i",
+}
+# Each lettering of the three phases, in order. "b" alone cannot tell which of two it belongs to.
+_LETTERINGS = ("abc", "uvw", "123", "rst", "ryb", "012")
+_TIME = re.compile(
+    "t|tout|(?:rel|relative|elapsed|sim|sample)?(?:time|times|timestamps?)(?:rel|relative|elapsed)?|zeit|temps|tiempo"
+    "|tempo|elapsed|datetime|xaxis|xvalues?|seconds?|secs?|milliseconds|microseconds|millis|micros"
+)
+_INDEX = re.compile("(?:sample|row|point)s?(?:no|nr|number|index)?|index|idx|sequence|no|nr|k|x")
+_SPEED = re.compile(
+    "(?:rotor|motor|shaft|mech|mechanical|measured|meas|actual|act|encoder|enc|true|real|angular)*"
+    "(?:speed|velocity|drehzahl|vitesse|velocidad|rpm|omega|w|n|encoder|tacho)"
+    "(?:r|m|rotor|motor|mech|mechanical|measured|meas|actual|act|ist|encoder|enc|true|real)*"
+)
+_COMMANDS = {"ref", "reference", "cmd", "command", "set", "setpoint", "soll", "demand", "target"}
+_DERIVED = {"est", "estimate", "estimated", "estimator", "hat", "obs", "observer", "err", "error", "rms", "std"}
+_DERIVED |= {"max", "min", "peak", "limit", "angle", "thd", "offset", "gain", "dc", "pu", "filter", "smoother"}
+_NOT_STATOR = {"rotor", "r", "ll", "ltl", "grid", "dq", "dq0", "d", "q"}
+_NOT_SHAFT = {"e", "el", "elec", "electrical", "s", "sync", "synchronous", "slip", "stator", "load", "fan", "wind"}
+
+
+class Meaning(NamedTuple):
+    """A channel, such as "i_a". Those with one `lettering` and `context`, the rest of the name, belong together."""
+
+    channel: str
+    unit: str = ""
+    lettering: str = ""
+    context: tuple[str, ...] = ()
+
+    @property
+    def is_command(self) -> bool:
+        return not _COMMANDS.isdisjoint(self.context)
+
+
+def quantity_of(channel: str) -> str:
+    return {"u": "voltage", "i": "current", "t": "time"}.get(channel.partition("_")[0], channel)
+
+
+def form_of(channel: str) -> str:
+    return next(form for form, parts in PARTS.items() if channel.partition("_")[2] in parts)
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """A name and the unit that ends it: "i_a [A]", "speed (rpm)", "t/ms", "t in ms" or "speed_rpm"."""
+    name = name.strip()
+    if found := re.fullmatch(r"(.*?)[\s_]*[\[({<]\s*(?:in )?([^\[({<]*?)\s*[\])}>]", name):
+        return found[1], found[2]
+    for found in re.finditer(r"\s+in\s+|\s*[/,]\s*|[\s_.]+|(?<=[a-z])(?=[A-Z])", name):
+        if found.start() and units.is_known(name[found.end() :]):
+            return name[: found.start()], name[found.end() :]
+    return name, ""
+
+
+def _words(text: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).lower().translate(_GREEK)
+    return re.findall(r"[^\W_]+", re.sub(r"(?<![a-z])(ch|channel|ai|adc)[ _]?\d+", " ", text))[:12]
+
+
+def _phase_channels(quantity: str, text: str) -> Iterator[tuple[str, str]]:
+    """The channels that a run of words may name, each with its lettering."""
+    kind, letter = f"{_FILLER}(?:{_QUANTITIES[quantity]}){_FILLER}", LETTERS[quantity]
+
+    def names(part: str) -> bool:
+        after = f"(?:phase|ph|line)(?:{part}){_FILLER}(?:{_QUANTITIES[quantity]})|(?:{part})(?:{quantity})"
+        return bool(re.fullmatch(f"(?:{kind}(?:{part})|{after}){_FILLER}", text))
+
+    for part, spellings in (("alpha", "alpha|alfa|alp|al"), ("beta", "beta|bet|be")):
+        if names(spellings):
+            yield f"{letter}_{part}", ""
+    for lettering in _LETTERINGS:
+        marks = [f"l?{mark}" if mark.isdigit() else mark for mark in lettering]
+        for n, mark in enumerate(marks):
+            if names(f"{mark}[n0]" if quantity == "voltage" and "line" in text else f"{mark}[n0]?"):
+                yield f"{letter}_{'abc'[n]}", lettering
+            if quantity == "voltage" and lettering != "012":
+                if names(mark + marks[(n + 1) % 3]):
+                    yield f"u_{PARTS['lines'][n]}", lettering
+                if names(marks[(n + 1) % 3] + mark):
+                    yield f"-u_{PARTS['lines'][n]}", lettering
+
+
+def _readings(text: str, unit: str) -> list[Meaning]:
+    """What the longest run of words that means anything may mean."""
+    words = _words(text)
+    for length in range(len(words), 0, -1):
+        found = []
+        for start in range(len(words) - length + 1):
+            run, context = "".join(words[start : start + length]), (*words[:start], *words[start + length :])
+            if _DERIVED.intersection(context):
+                continue
+            for quantity in () if _NOT_STATOR.intersection(context) else _QUANTITIES:
+                if re.search(_QUANTITIES[quantity], run):
+                    found += [Meaning(c, unit, marks, context) for c, marks in _phase_channels(quantity, run)]
+            if _SPEED.fullmatch(run) and not _NOT_SHAFT.intersection(context) and (len(run) > 2 or not context):
+                found.append(Meaning("speed", unit or ("rpm" if "rpm" in run else ""), run, context))
+            if _TIME.fullmatch(run) and (len(run) > 1 or not context):
+                implied = {"milli": "ms", "micro": "us", "secon": "s"}.get(run[:5], "")
+                found.append(Meaning("t", unit or implied, "", context))
+            if _INDEX.fullmatch(run) and not context:
+                found.append(Meaning("index"))
+        if found:
+            return found
+    return []
+
+
+def meanings(name: str) -> list[Meaning]:
+    """All that a name may stand for. A leading minus marks a line voltage taken the other way round."""
+    stem, unit = split_unit(name[:200])
+    found = _readings(stem, unit)
+    whole = _readings(name[:200], "") if unit else []  # the "unit" may be a phase, as in "Current (A)"
+    if whole and (not found or len(whole[0].context) < len(found[0].context) or unit.isdigit()):
+        found = whole
+    return [m for m in found if not m.is_command or m.channel.lstrip("-").startswith("u_")]

@@ -1,0 +1,267 @@
+"""A recording, evenly sampled and in SI units."""
+
+import copy
+import functools
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ...blocks import Block
+from ...blocks._core.errors import FileError, ParameterError, UnknownNameError, suggest
+from ...blocks._core.files import PathLike
+from ...blocks._core.ports import Frame
+from ...blocks._core.values import Array
+from ...diagrams._plan.clocks import Clock, exact, positive_time
+from ...diagrams._results.columns import Table
+from .channels import Choice, Choices, Chooser, option
+from .names import LETTERS, Meaning, split_unit
+from .source import Playback, Samples
+from .timebase import time_base
+from .units import factor
+from .vectors import averaged, averaged_voltage, channel_values, is_absent, space_vector
+
+Timing: TypeAlias = Literal["held", "sampled"]
+
+
+class RecordingWarning(UserWarning):
+    """Something in a recording was repaired, or casts doubt on a replay."""
+
+
+class Recording:
+    """Evenly spaced samples from a file, a dict of arrays, a data frame or a `Result`.
+
+    `voltage` and `current` are space vectors, and `speed` is in mechanical rad/s or None. `columns` has every
+    column by its own name and in its own unit. Printing a recording shows what was taken for what.
+
+    Args:
+        channels: the column, by name or by number from 1, for any of t, u_a, u_b, u_c, u_ab, u_bc, u_ca, u_alpha,
+            u_beta, i_a, i_b, i_c, i_alpha, i_beta and speed. None leaves a channel out.
+        units: the unit of a channel, or of all of "voltage" or "current", where the file has none or a wrong one.
+        scale: a further factor for a channel, such as a probe's; -1 reverses it.
+        period: the sample period in s, where there is no column of time or it is not to be used.
+        start, stop: the part to keep, in s on the recording's own time.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        channels: Mapping[str, str | int | None] | None = None,
+        units: Mapping[str, str] | None = None,
+        scale: Mapping[str, float] | None = None,
+        period: float | None = None,
+        start: float | None = None,
+        stop: float | None = None,
+    ) -> None:
+        from .arrays import read_table, table_of
+
+        period = None if period is None else positive_time("period", period)
+        for label, value in (("start", start), ("stop", stop)):
+            if value is not None and (not isinstance(value, numbers.Real) or math.isnan(value)):
+                raise ParameterError(f"{label} must be a number of seconds, not {value!r}.")
+        table = read_table(data) if isinstance(data, str | os.PathLike) else table_of(data, "The recording")
+        chooser = Chooser(table, channels, scale, units)
+        self.name = os.path.basename(table.source)
+        self._lacks: dict[str, str] = {}
+        self._choices: Choices = {}
+        groups = {}
+        for quantity in LETTERS:
+            try:
+                groups[quantity] = chooser.group(quantity)
+            except FileError as error:  # the other columns can still serve as sources
+                self._lacks[quantity] = str(error)
+        if not self._lacks and (speed := chooser.single("speed")):
+            groups["speed"] = {"speed": chooser.in_si("speed", speed)}
+        with np.errstate(all="ignore"):
+            self._fill(table, groups, self._times(table, chooser, period), start, stop)
+        if not self._lacks:
+            chooser.require_used(["t", *self._choices])
+        self._own, self._notes, self._averaged = chooser.own, table.notes, False
+        self._timing = _timing_by_names(groups.get("voltage", {}), table)
+        for message in table.warnings:
+            warnings.warn(message, RecordingWarning, stacklevel=2)
+
+    @classmethod
+    def load(cls, path: PathLike, **options: Any) -> "Recording":
+        """Read a CSV, TSV, MAT or NPZ file. The options are those of `Recording`."""
+        return cls(os.fspath(path), **options)
+
+    def _times(self, table: Table, chooser: Chooser, period: float | None) -> Array:
+        rows = len(table.columns[0].values)
+        time, index = (None if period else chooser.single("t")), chooser.single("index")
+        if time and table.period and not chooser.is_stated("t") and _is_count(time):
+            time, index = None, time
+        if not (time or period or table.period) and _could_be_time(first := Choice(table.columns[0], Meaning("t"))):
+            time = first
+            time.meaning = Meaning("t", split_unit(first.column.name)[1])
+        if time:
+            self._choices["t"] = time = chooser.in_si("t", time)
+            return time.column.values if time.factor == 1 else time.column.values * time.factor
+        if not (step := period or table.period):
+            names = ", ".join(column.name for column in table.columns[:40])
+            raise FileError(
+                f"{table.source} has no column of time, and states no sample period. The columns are: {names}. "
+                f"{''.join(note + ' ' for note in table.notes)}Give --period S (in Python, period=), or name the "
+                f"column with {option('channel', 't', 'NAME')}."
+            )
+        if not period:
+            table.notes.append(f"The file states a sample period of {step:.6g} s.")
+        counts = index.column.values if index and _is_count(index) else np.arange(rows, dtype=float)
+        return table.start + step * counts
+
+    def _fill(
+        self, table: Table, groups: dict[str, Choices], times: Array, start: float | None, stop: float | None
+    ) -> None:
+        rows = _window(table, times, start, stop, groups.get("voltage", {}))
+        witness = next((each.column.values for each in groups.get("current", {}).values()), None)
+        base = time_base(table, times, rows, witness)
+        self.period, self._start, self._count = base.period, base.start, base.count
+        self._vectors = {q: space_vector(table, groups[q], rows, base) for q in LETTERS if q in groups}
+        self.speed: Array | None = None
+        if speed := groups.get("speed", {}).get("speed"):
+            self.speed = base.take(channel_values(table, "speed", speed, rows)) * speed.factor
+        self.columns: dict[str, Array] = {}
+        for column in table.columns:
+            name = f"{column.name} ({column.number})" if column.name in self.columns else column.name
+            self.columns[name] = base.take(column.values)
+        for group in groups.values():
+            self._choices |= group
+        for choice in self._choices.values():  # keep what was chosen, but not the numbers a second time
+            choice.column = copy.copy(choice.column)
+            choice.column.values = np.empty(0)
+
+    @functools.cached_property
+    def t(self) -> Array:
+        """The time of each sample in s, starting where the recording's own does."""
+        return self._start + Clock(exact(self.period)).times(self._count)
+
+    @property
+    def duration(self) -> float:
+        """From the first sample to the last: how long to run a diagram that plays all of it."""
+        return Clock(exact(self.period)).time(self._count - 1)
+
+    @property
+    def voltage(self) -> Array:
+        return self._vector("voltage")
+
+    @property
+    def current(self) -> Array:
+        return self._vector("current")
+
+    def _vector(self, quantity: str) -> Array:
+        if quantity in self._lacks:
+            raise FileError(self._lacks[quantity])
+        return self._vectors[quantity]
+
+    def source(self, column: str | None = None) -> Block:
+        """A block that plays the recording from t = 0, with `voltage`, `current` and, if recorded, `speed`.
+
+        Given a column's name, it has just that column, as `y`.
+        """
+        if column is None:
+            return playback(self, "voltage", "current", *(["speed"] if self.speed is not None else []))
+        if column not in self.columns:
+            raise UnknownNameError(f"{self.name} has no column {column!r}. {suggest(column, self.columns)}")
+        return Playback((("y", "any", None),), Samples({"y": self.columns[column]}, self.period))
+
+    def averaged(self, period: float, *, voltage: Timing | None = None) -> "Recording":
+        """The means over the whole number of samples that is nearest to `period`.
+
+        `voltage` is the timing of this recording's voltage, by default sampled unless it is a command; that
+        of the new one is held.
+        """
+        count = round(positive_time("period", period) / self.period)
+        if not 1 <= count <= self._count // 2:
+            raise ParameterError(
+                f"Cannot average {self.name} over {period:g} s: it has {self._count} samples, {self.period:g} s apart."
+            )
+        held = checked_timing(voltage or self._timing or "sampled") == "held" or self._averaged
+        if count == 1:
+            return self
+        new = copy.copy(self)
+        vars(new).pop("t", None)
+        new.period, new._count = float(count * exact(self.period)), self._count // count
+        new._start, new._averaged = self._start + (count - 1) / 2 * self.period, True
+        new._notes = [*self._notes, f"Averaged over {count} samples of {self.period:.6g} s."]
+        new.columns = {name: averaged(values, count) for name, values in self.columns.items()}
+        new.speed = None if self.speed is None else averaged(self.speed, count)
+        new._vectors = {
+            name: averaged_voltage(values, count, held) if name == "voltage" else averaged(values, count)
+            for name, values in self._vectors.items()
+        }
+        return new
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __repr__(self) -> str:
+        span = f"from {self._start:.9g} to {self._start + self.duration:.9g} s"
+        lines = [f"{self.name}: {self._count} samples, {self.period:.6g} s apart, {span}"]
+        lines += [f"  {key:8}<- {choice}" for key, choice in self._choices.items()]
+        lines += [f"  no {quantity} found" for quantity in self._lacks]
+        return "\n".join([*lines, *(f"  {note}" for note in self._notes)])
+
+
+def playback(recording: Recording, *names: str) -> Block:
+    """A block with some of the voltage, the current and the speed."""
+    ports: list[tuple[str, str, Frame | None]] = [(n, n, "alpha-beta" if n in LETTERS else None) for n in names]
+    return Playback(tuple(ports), Samples({name: getattr(recording, name) for name in names}, recording.period))
+
+
+def checked_timing(voltage: object) -> Timing:
+    if voltage not in ("held", "sampled"):
+        raise ParameterError(f"voltage must be 'held' or 'sampled', not {voltage!r}.")
+    return "held" if voltage == "held" else "sampled"
+
+
+def _timing_by_names(voltage: Choices, table: Table) -> Timing | None:
+    """A command is held. So is the voltage in this package's drives, unless it passed a filter."""
+    first = next(iter(voltage.values()), None)
+    if first is None:
+        return None
+    block, blocks = first.column.name.split(".")[:-1], {column.name.partition(".")[0] for column in table.columns}
+    if block == ["grid"] or (block == ["voltage_clarke"] and blocks & {"grid", "voltage_filter"}):
+        return "sampled"
+    return "held" if first.meaning.is_command or block in (["controller"], ["voltage_clarke"]) else None
+
+
+def _is_count(choice: Choice) -> bool:
+    """Whether a column numbers the rows, though it may skip some."""
+    values, unit = choice.column.values[:1000], choice.column.unit or choice.meaning.unit
+    return len(values) > 1 and not factor("time", unit) and np.median(np.diff(values)) == 1 and values[0] % 1 == 0
+
+
+def _could_be_time(choice: Choice) -> bool:
+    """Whether a first column of unknown name rises evenly, and is no mere count."""
+    steps = np.diff(choice.column.values[:1000])
+    if not len(steps) or _is_count(choice):
+        return False
+    return choice.column.clock or bool(np.mean(abs(steps - np.median(steps)) < 0.5 * np.median(steps)) > 0.9)
+
+
+def _window(table: Table, times: Array, start: float | None, stop: float | None, voltage: Choices) -> slice:
+    """The rows from `start` to `stop`, less any at either end that lack the time or the voltage."""
+    absent = is_absent(times)
+    for choice in voltage.values():
+        absent |= is_absent(choice.column.values)
+    first, last = int(np.argmin(absent)), len(absent) - int(np.argmin(absent[::-1]))
+    if (first, last) != (0, len(times)):
+        table.warnings.append(
+            f"{table.source}: the time or the voltage is missing at one end, so only {table.place(first)} to "
+            f"{table.place(last - 1)} are used."
+        )
+    span = f" It runs from {times[first]:.9g} to {times[last - 1]:.9g} s."
+    if start is not None:
+        reached = times[first:last] >= start - 1e-12 * abs(start)
+        first += int(np.argmax(reached)) if reached.any() else len(reached)
+    if stop is not None and (passed := times[first:last] > stop + 1e-12 * abs(stop)).any():
+        last = first + int(np.argmax(passed))
+    if last - first < 2:
+        asked = "" if start is None and stop is None else f" between start and stop.{span}"
+        raise FileError(f"{table.source} has fewer than two rows of data{asked or '.'}")
+    return slice(first, last)

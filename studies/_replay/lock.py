@@ -1,0 +1,74 @@
+"""Whether an estimate has locked on, judged without an encoder and alike for every estimator."""
+
+import warnings
+
+import numpy as np
+
+from ...blocks._core.values import Array
+from ...blocks._drive.motor import circuit
+from .._recordings.recording import RecordingWarning
+from .survey import as_complex, window_rows
+from .wiring import Setup
+
+_WINDOW, _TOLERANCE = 0.025, 0.2
+
+
+def mismatch(setup: Setup, speed: Array, flux: Array) -> tuple[Array, Array]:
+    """Times, and by what share of the voltage the estimate then breaks the stator's or the rotor's equation.
+
+    Only what turns with the current counts, which leaves out noise. The share is NaN where no current flows.
+    """
+    recording, c, base = setup.recording, circuit(setup.motor), setup.motor.base
+    rows = window_rows(recording, _WINDOW)
+    u, i, psi = (np.moveaxis(vector[rows], 2, 0) for vector in (recording.voltage, recording.current, flux))
+
+    def middle(x: Array) -> Array:
+        return (x[..., 1:] + x[..., :-1]) / 2
+
+    applied = u[..., :-1] if setup.timing == "held" else middle(u)
+    flux_slope = np.diff(psi) / recording.period
+    stator = c.leakage * (c.current_slope(applied, middle(i), flux_slope) - np.diff(i) / recording.period)
+    rotor = c.coupling * (
+        c.flux_slope(middle(i), middle(psi), setup.motor.pole_pairs * middle(speed[rows])) - flux_slope
+    )
+    along = np.nan_to_num(as_complex(np.moveaxis(middle(i), 0, 2))).conj()
+    size = np.sqrt(np.mean(abs(along) ** 2, axis=1))
+    voltage, *errors = (
+        abs(np.mean(np.nan_to_num(as_complex(np.moveaxis(x, 0, 2))) * along, axis=1)) / (size + 1e-300)
+        for x in (applied, stator, rotor)
+    )
+    share = np.maximum(*errors) / (voltage + 0.1 * base.voltage)
+    return recording.t[rows[:, 0]], np.where(size > 0.02 * base.current, share, np.nan)
+
+
+def locked_at(setup: Setup, speed: Array, flux: Array) -> float | None:
+    """The time from which the estimate explains the recording. It warns if it never does, or ceases to."""
+    with np.errstate(all="ignore"):
+        times, share = mismatch(setup, speed, flux)
+    times, share = times[~np.isnan(share)], share[~np.isnan(share)]
+    good, name = share < _TOLERANCE, setup.recording.name
+    needed = max(min(8, len(good) // 3), 1)
+    runs = np.flatnonzero(np.convolve(good, np.ones(needed), "valid") == needed) if len(good) else good
+    if not len(runs):
+        why = (
+            f"from t = {times[0]:.6g} to {setup.recording.t[-1]:.6g} s it misses the motor's equations by "
+            f"{np.median(share):.0%} of the voltage"
+            if len(times)
+            else "next to no current flows"
+        )
+        _warn(
+            f"{name}: the estimate never locked: {why}. Check the motor's parameters, and the units, signs and "
+            "phase order of the channels."
+        )
+        return None
+    lost = np.flatnonzero(np.convolve(~good[runs[0] :], np.ones(needed), "valid") == needed) + runs[0]
+    if len(lost):
+        _warn(
+            f"{name}: the estimate lost its lock at t = {times[lost[0]]:.6g} s, and misses the motor's equations "
+            f"over {np.mean(~good[runs[0] :]):.0%} of the time since it first locked. Do not trust it there."
+        )
+    return float(times[runs[0]])
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RecordingWarning, stacklevel=4)
