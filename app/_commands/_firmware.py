@@ -1,5 +1,6 @@
 """What `driveblocks export` exports, with a simulated drive's signals for its self-test."""
 
+import math
 from typing import Any
 
 from .. import blocks, estimators, studies
@@ -13,6 +14,14 @@ _STEPS = 2000  # the tables must fit in a small processor's flash
 _RUN_UP = 0.2  # s, at rated torque, for a motor whose inertia is not known
 
 WithVectors = tuple[Block | Diagram, dict[str, Signal]]
+
+
+def with_full_nameplate(motor: Motor) -> Motor:
+    """A missing rated current or torque is estimated from the circuit, which would fix the circuit at export."""
+    if motor.rated is None:
+        return motor
+    current, torque = motor.rated.current or motor.base.current / math.sqrt(2), motor.base.torque
+    return motor.replace(rated=motor.rated.replace(current=current, torque=torque))
 
 
 def _short_drive(motor: Motor, estimator: str, period: float, **options: Any) -> tuple[Diagram, float]:

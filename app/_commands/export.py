@@ -27,10 +27,10 @@ def run(arguments: Namespace) -> None:
     from ..blocks import Motor
     from ..blocks._core.errors import ParameterError
     from ..diagrams._export.export import check_destination, export_c
-    from ._firmware import controller_with_vectors, estimator_with_vectors
+    from ._firmware import controller_with_vectors, estimator_with_vectors, with_full_nameplate
 
     check_destination(arguments.out, arguments.name)
-    motor, whole = Motor.load(arguments.motor), arguments.part.lower() == "controller"
+    motor, whole = with_full_nameplate(Motor.load(arguments.motor)), arguments.part.lower() == "controller"
     for option in ("voltage",) if whole else ("estimator", "speed_period", "delay"):
         if getattr(arguments, option) is not None:
             raise ParameterError(f"--{option.replace('_', '-')} does not apply to {arguments.part}. Leave it out.")

@@ -16,7 +16,7 @@ from .._plan.clocks import Clock, tick_time
 from .._plan.signal_types import SignalType
 from .arithmetic import count_operations
 from .harness import Harness
-from .structs import Field, Struct
+from .structs import Field, Struct, notes_of
 from .tunables import Tunables
 
 _WORTH_KEEPING = 150  # operations on parameters alone, above which they are done only when one changes
@@ -51,7 +51,7 @@ class Routine:
         self.params = Struct(
             "params",
             [
-                Field(t.path, np.shape(t.value), _join(t.rules.unit, _range(t.rules), *t.notes), t.value)
+                Field(t.path, np.shape(t.value), _join(t.about, t.rules.unit, _range(t.rules), *t.notes), t.value)
                 for t in self.tunables.offered
             ],
         )
@@ -101,14 +101,18 @@ class Routine:
         harness, layout = self.harness, self._layout
         stored = {slots for _, task in tasks for slots in task.stores}
         fields = {
-            slots: Field((*harness.inner(end.block), end.port), harness.plan.types.locals[end.block][end.port])
+            slots: Field(
+                (*harness.inner(end.block), end.port),
+                harness.plan.types.locals[end.block][end.port],
+                notes_of(harness.blocks[end.block]).get(end.port, ""),
+            )
             for end, slots in layout.states.items()
         }
         own = "scheduler"
         while any(field.path[0] == own for field in fields.values()):
             own += "'"
         held = {
-            slots: self._port((own, "held", *harness.inner(end.block), end.port), end)
+            slots: self._port((own, "held " + ".".join((*harness.inner(end.block), end.port))), end)
             for end, slots in layout.outputs.items()
             if slots in stored and self._guard(end.block)
         }

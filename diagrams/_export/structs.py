@@ -1,12 +1,18 @@
 """The structs of an export."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...blocks._core.values import Shape, Value
 from .spelling import Dialect, comment, identifiers
+
+
+def notes_of(owner: object) -> Mapping[str, str]:
+    """What a block says of its parameters and states, by name, if it has a method `_notes`."""
+    notes: Mapping[str, str] = getattr(owner, "_notes", dict)()
+    return notes
 
 
 @dataclass(eq=False)

@@ -20,6 +20,7 @@ from ...blocks._core.parameters import Parameters, Rules, given, rules_of
 from ...blocks._core.values import Array, Value
 from .._engine.run import initial_state
 from .harness import Harness
+from .structs import notes_of
 
 Route = tuple[str | int, ...]
 """From a block to a parameter inside it: attribute names, and places in tuples."""
@@ -32,6 +33,7 @@ class Tunable:
     path: tuple[str, ...]
     value: Value
     rules: Rules
+    about: str
     routes: list[tuple[str, Route]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     copies: dict[Place, int] = field(default_factory=dict)
@@ -43,9 +45,19 @@ class Tunable:
 
 
 def _arguments(owner: Parameters) -> dict[str, Any]:
-    """The constructor's arguments, with the numbers that `prepare` filled in now stated."""
-    filled = {name: value for name in given(owner) if isinstance(value := vars(owner)[name], float | np.ndarray)}
-    return {**given(owner), **{name: filled[name] for name in filled if rules_of(type(owner))[name].role != "data"}}
+    """The constructor's arguments, with the numbers that `prepare` filled in now stated.
+
+    A default that repeats a parameter, as a starting state may the motor's Rs, is left to follow that parameter.
+    """
+    arguments = dict(given(owner))
+    parts = (part for part in arguments.values() if isinstance(part, Parameters))
+    inner = [value for part in parts for value in given(part).values() if isinstance(value, float) and value]
+    for name, stated in arguments.items():
+        value = vars(owner)[name]
+        is_number = isinstance(value, float | np.ndarray) and rules_of(type(owner))[name].role != "data"
+        if is_number and not (stated is None and np.isin(value, inner).any()):
+            arguments[name] = value
+    return arguments
 
 
 def _rebuild(owner: Any, changes: Mapping[Route, Value]) -> Any:
@@ -84,9 +96,8 @@ def _candidates(harness: Harness) -> list[Tunable]:
             rules = rules_of(type(owner))[name]
             floats = isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype == float)
             if rules.role != "data" and (floats or (rules.role == "number" and value is not None)):
-                found.setdefault((*home, name), Tunable((*home, name), value, rules)).routes.append(
-                    (block, (*route, name))
-                )
+                tunable = Tunable((*home, name), value, rules, about=notes_of(owner).get(name, ""))
+                found.setdefault(tunable.path, tunable).routes.append((block, (*route, name)))
         for steps, child in _children(owner):
             word = "_".join(map(str, steps))
             if holders[id(child)] > 1 and id(child) not in homes:
