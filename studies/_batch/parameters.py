@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...blocks import Block
+from ...blocks import Block, Motor
 from ...blocks._core.errors import DriveblocksError, ParameterError, UnknownNameError, suggest
 from ...blocks._core.parameters import Parameters, rules_of
 from ...diagrams import Diagram
@@ -20,14 +20,14 @@ class Knob(NamedTuple):
     """What a name such as "belief.Rs.factor" or "estimator.Q[0:2]" stands for."""
 
     path: str
-    elements: tuple[int | slice, ...] | None
+    elements: tuple[int | tuple[int | None, ...], ...]
+    """An index for each axis, with a slice as its arguments; empty for the whole value."""
     relative: bool
     keeps_leakage: bool
 
-    def read(self, diagram: Diagram) -> Any:
-        """The value that would change nothing."""
-        value = diagram.get(self.path)
-        return 1.0 if self.relative else value if self.elements is None else value[self.elements]
+    @property
+    def part(self) -> Any:
+        return tuple(each if isinstance(each, int) else slice(*each) for each in self.elements)
 
 
 def is_parameter(diagram: Diagram, name: str) -> bool:
@@ -39,7 +39,7 @@ def is_parameter(diagram: Diagram, name: str) -> bool:
 def knob(diagram: Diagram, name: str) -> Knob:
     head, dot, rest = name.partition(".")
     meaning = head if head in diagram else (_MOTORS | _OPERATING_POINT).get(head, head)
-    path, relative, index = meaning + dot + rest, False, None
+    path, relative = meaning + dot + rest, False
     if path.endswith(_FACTOR) and not _exists(diagram, path):
         path, relative = path.removesuffix(_FACTOR), True
     if found := re.fullmatch(r"(.+)\[([-\d:, ]+)\]", path):
@@ -49,20 +49,20 @@ def knob(diagram: Diagram, name: str) -> Knob:
     except UnknownNameError as error:
         raise UnknownNameError(str(error) if meaning == head else f"{name!r} stands for {path}. {error}") from None
     value = diagram.get(path)
-    if found:
-        try:
-            index = tuple(_position(word) for word in found[2].split(","))
-            if not np.size(np.asarray(value)[index]):
-                raise IndexError
-        except (IndexError, TypeError, ValueError):
-            raise ParameterError(f"{name} picks no element: {path} has shape {np.shape(value)}.") from None
-    if relative and not (isinstance(value, int | float | np.ndarray) and np.any(value)):
+    whole = Knob(path, (), relative, head in _MOTORS and meaning != head and path.endswith(".Lm"))
+    try:
+        meant = whole._replace(elements=tuple(map(_position, found[2].split(",")))) if found else whole
+        if found and not np.size(np.asarray(value)[meant.part]):
+            raise IndexError
+    except (IndexError, TypeError, ValueError):
+        raise ParameterError(f"{name} picks no element: {path} has shape {np.shape(value)}.") from None
+    if relative and not (isinstance(value, int | float | np.ndarray) and np.any(np.asarray(value)[meant.part])):
         raise ParameterError(f"{name} has nothing to multiply: {path} is {value!r}. Give values for {path} itself.")
-    return Knob(path, index, relative, head in _MOTORS and meaning != head and path.endswith(".Lm"))
+    return meant
 
 
-def _position(word: str) -> int | slice:
-    return slice(*(int(end) if end.strip() else None for end in word.split(":"))) if ":" in word else int(word)
+def _position(word: str) -> int | tuple[int | None, ...]:
+    return tuple(int(end) if end.strip() else None for end in word.split(":")) if ":" in word else int(word)
 
 
 def _require_parameter(diagram: Diagram, path: str) -> None:
@@ -73,7 +73,9 @@ def _require_parameter(diagram: Diagram, path: str) -> None:
             diagram.get(path)
             raise UnknownNameError(f"{path!r} is a block. Name one of its parameters.")
     elif last not in (known := rules_of(type(owner)) if isinstance(owner, Parameters) else {}):
-        raise UnknownNameError(f"{above} has no parameter {last!r}. {suggest(last, known)}")
+        inside = "motor" in known and last in rules_of(Motor)
+        cure = f"Did you mean '{above}.motor.{last}'?" if inside else suggest(last, known)
+        raise UnknownNameError(f"{above} has no parameter {last!r}. {cure}")
 
 
 def _exists(diagram: Diagram, path: str) -> bool:
@@ -87,12 +89,12 @@ def _exists(diagram: Diagram, path: str) -> bool:
 def absolute(diagram: Diagram, settings: Mapping[Knob, Any]) -> dict[str, Any]:
     """Whole values by full path. Factors apply last, so a value and a factor on it combine."""
     changes: dict[str, Any] = {}
-    for (path, index, relative, _), value in sorted(settings.items(), key=lambda item: item[0].relative):
-        if relative or index is not None:
+    for each, value in sorted(settings.items(), key=lambda item: (item[0].relative, bool(item[0].elements))):
+        path, part = each.path, each.part
+        if each.relative or part:
             whole = np.array(changes[path] if path in changes else diagram.get(path), dtype=float)
-            part = ... if index is None else index
             try:
-                whole[part] = whole[part] * value if relative else value
+                whole[part] = whole[part] * value if each.relative else value
             except (TypeError, ValueError):
                 raise ParameterError(f"{value!r} does not fit {path}. Give a number.") from None
             value = whole if whole.ndim else float(whole)
@@ -105,21 +107,31 @@ def absolute(diagram: Diagram, settings: Mapping[Knob, Any]) -> dict[str, Any]:
     return changes
 
 
-def assign(diagram: Diagram, changes: Mapping[str, Any]) -> None:
-    """`Diagram.set` for many paths. Each block changes in one go, so only its final values must agree."""
-    by_block: dict[str, dict[str, Any]] = {}
+def by_block(diagram: Diagram, changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The changes under the path of the block or subsystem that each is for."""
+    found: dict[str, dict[str, Any]] = {}
     for path, value in changes.items():
         part: Block | Diagram = diagram
         words, depth = path.split("."), 0
-        while isinstance(part, Diagram) and depth < len(words) - 1 and words[depth] in part:
-            part, depth = part.blocks[words[depth]], depth + 1
-        if isinstance(part, Diagram):
-            diagram.set(path, value)
+        while isinstance(part, Diagram) and depth < len(words) - 1:
+            part, depth = part._part(words[depth]), depth + 1
+        found.setdefault(".".join(words[:depth]), {})[".".join(words[depth:])] = value
+    return found
+
+
+def changed(path: str, block: Block, values: Mapping[str, Any]) -> Block:
+    """All of a block's changes are made in one go, so only its final values must agree with each other."""
+    try:
+        return block.replace(**values)
+    except ParameterError as error:
+        raise ParameterError(f"Cannot set {', '.join(f'{path}.{name}' for name in values)}. {error}") from None
+
+
+def assign(diagram: Diagram, changes: Mapping[str, Any]) -> None:
+    """`Diagram.set` for many paths."""
+    for path, values in by_block(diagram, changes).items():
+        if isinstance(part := diagram.get(path), Block):
+            diagram.replace(path, changed(path, part, values))
         else:
-            by_block.setdefault(".".join(words[:depth]), {})[".".join(words[depth:])] = value
-    for path, values in by_block.items():
-        try:
-            changed = diagram.get(path).replace(**values)
-        except ParameterError as error:
-            raise ParameterError(f"Cannot set {', '.join(f'{path}.{name}' for name in values)}. {error}") from None
-        diagram.replace(path, changed)
+            for name, value in values.items():
+                diagram.set(f"{path}.{name}", value)

@@ -17,6 +17,7 @@ from ...blocks._core.toml import read_toml, toml_value
 from ...diagrams import Diagram
 from ...estimators._catalogue import class_of
 from .parameters import absolute, assign, knob
+from .table import aligned
 
 _FORMAT = 1
 _TEXTS = ("estimator", "motor", "metric")
@@ -44,6 +45,19 @@ class Tuning:
             raise ParameterError('A tuning needs parameters by path, such as "estimator.R".')
         plain = {path: _plain(path, value) for path, value in self.parameters.items()}
         object.__setattr__(self, "parameters", plain)
+
+    def __str__(self) -> str:
+        """The report: each case before and after, the gains, and the values."""
+        rows = [{**case, "use": "held out" if case["held_out"] else "tuned on"} for case in self.cases]
+        lines = [aligned(["scenario", "use", "before", "after"], rows), ""] if rows else []
+        for gain, use in ((self.gain, "tuned on"), (self.held_out_gain, "held out")):
+            if gain == gain:
+                change = f"{gain:.3g} times lower" if gain >= 1 else f"{1 / gain if gain else np.inf:.3g} times HIGHER"
+                lines.append(f"{use}: the geometric mean of {self.metric or 'the metric'} is {change}")
+        for path, value in self.parameters.items():
+            text = np.array2string(np.array(value), 200, separator=", ", formatter={"float_kind": "{:.4g}".format})
+            lines.append(f"{path} = {text.replace(chr(10), '')}")
+        return "\n".join(lines)
 
     @property
     def gain(self) -> float:

@@ -1,0 +1,42 @@
+"""Run estimators against scenarios and tabulate their errors and costs."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from ._options import print_json
+from ._study import SCENARIO_HELP, add_study_options, check_outputs, failures, names, study_options
+
+
+def register(parser: ArgumentParser) -> None:
+    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help=f"{SCENARIO_HELP} (default: three usual ones)")
+    parser.add_argument(
+        "--estimators",
+        "--estimator",
+        action="extend",
+        nargs="+",
+        metavar="NAME|FILE",
+        help="names or tuning files (default: six usual ones)",
+    )
+    parser.add_argument("--watch", action="store_true", help="the estimators watch the loop and do not close it")
+    add_study_options(parser)
+    parser.add_argument("--out", metavar="FILE", help="save the table as CSV")
+    parser.add_argument("--plot", metavar="FILE", help="save the overlaid plots")
+
+
+def run(arguments: Namespace) -> None:
+    from ..studies._batch import compare
+
+    check_outputs(arguments.out, ".csv", arguments.plot)
+    chosen: dict[str, Any] = {
+        name: names(words) for name in ("estimators", "scenarios") if (words := getattr(arguments, name))
+    }
+    table = compare(watch=arguments.watch, **study_options(arguments) | chosen)
+    if arguments.json:
+        print_json({"rows": list(table)})
+    else:
+        units = "Speed errors are in mechanical rad/s, flux_error in Wb rms, and step_ns in ns."
+        print(table, "", units, *failures(list(table), "{estimator} on {scenario}"), sep="\n")
+    if arguments.out:
+        table.save(arguments.out)
+    if arguments.plot:
+        table.plot(path=arguments.plot)

@@ -1,0 +1,178 @@
+"""Running one case, and turning its result into numbers."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...blocks import Block, Motor
+from ...blocks._core.block import interface
+from ...blocks._core.errors import DiagramError, ParameterError, UnknownNameError, suggest
+from ...blocks._core.packing import Key, pack
+from ...blocks._core.values import Array
+from ...diagrams import Result, Signal, SimulationError
+from ...diagrams._engine.simulate import Options, simulate
+from ...diagrams._plan.flatten import Flat, flatten
+from ...diagrams._plan.selection import all_signals, select
+from .parameters import assign, by_block, changed
+from .subjects import Trial
+from .workers import cancellation
+
+Metric: TypeAlias = Callable[[Result], float]
+
+ERRORS = ("rms_error", "peak_error", "settled_error")
+_SETTLED = 0.1  # the last share of the window
+_LOST = 0.2  # of rated speed
+_BLOCKS_KEPT = 512
+_RUN_OPTIONS = ("engine", "log", "decimate", "step", "tolerance")
+
+
+class Outcome(NamedTuple):
+    status: str
+    """One of "ok", "lost", "diverged" and "invalid"."""
+    values: dict[str, float]
+    message: str = ""
+
+
+def checked_metrics(metrics: Any) -> dict[str, Metric]:
+    if metrics is None:
+        return {}
+    if not isinstance(metrics, Mapping) or not all(isinstance(k, str) and callable(f) for k, f in metrics.items()):
+        raise ParameterError("metrics must be a dict of functions by name, each from a Result to a number.")
+    return dict(metrics)
+
+
+def difference(estimate: Signal, truth: Signal) -> Array:
+    """Estimate minus truth at the estimate's times; for vectors, the length of that."""
+    if estimate.values.shape[1:] != truth.values.shape[1:]:
+        raise ParameterError(f"{estimate.name} and {truth.name} differ in shape, so one is no estimate of the other.")
+    gap: Array = estimate.values - (truth.values if truth.t is estimate.t else truth.at(estimate.t))
+    return gap if gap.ndim == 1 else np.sqrt(np.square(gap).sum(axis=tuple(range(1, gap.ndim))))
+
+
+def errors(estimate: Signal, truth: Signal, window: tuple[float, float]) -> dict[str, float]:
+    """Over the window, leaving out samples for which the truth is missing."""
+    size = np.abs(
+        difference(estimate, truth)[estimate.t.searchsorted(window[0]) : estimate.t.searchsorted(window[1], "right")]
+    )
+    if np.isnan(peak := size.max(initial=0.0)):
+        size = size[~np.isnan(size)]
+        peak = size.max(initial=0.0)
+    if not len(size):
+        raise ParameterError(f"{truth.name} has no samples between {window[0]:g} and {window[1]:g} s to score by.")
+    with np.errstate(over="ignore"):
+        squares = np.square(size)
+        tail = squares[int((1 - _SETTLED) * len(size)) :]
+        found = (math.sqrt(squares.sum() / len(size)), float(peak), math.sqrt(tail.sum() / len(tail)))
+    return dict(zip(ERRORS, found, strict=True))
+
+
+class Scorer:
+    """Runs one trial with any changes. Threads may share it."""
+
+    def __init__(
+        self, trial: Trial, metrics: Mapping[str, Metric], run_options: Mapping[str, Any], extra: tuple[str, ...] = ()
+    ) -> None:
+        self.trial, self._metrics, self._flat = trial, metrics, flatten(trial.diagram)
+        for name in run_options:
+            if name not in _RUN_OPTIONS:
+                raise ParameterError(f"run_options cannot hold {name!r}. {suggest(name, _RUN_OPTIONS)}")
+        known = all_signals(self._flat)
+        missing = [name for name in trial.signals if name not in known]
+        if missing and not (metrics and trial.signals == Trial.signals):
+            raise UnknownNameError(
+                f"{trial.diagram.name!r} has no signal {missing[0]!r} to score by. {suggest(missing[0], known)} "
+                "Choose an estimator, name two signals=(estimate, truth), or give your own metrics."
+            )
+        self._pair: tuple[str, ...] = () if missing else trial.signals
+        self.columns = (*(ERRORS if self._pair else ()), *metrics)
+        options = Options(trial.stop, progress=False, **run_options)
+        wanted = select(self._flat, options.patterns) if metrics or options.patterns else {}
+        log = dict.fromkeys([*wanted, *self._pair, *(name for name in extra if name in known)])
+        self._options = dataclasses.replace(options, log=tuple(log))
+        self._limit = _lost_beyond(self._flat.blocks)
+        self._opaque = any(_is_opaque(pack(block).key) for block in self._flat.blocks.values())
+        self._traced: set[Hashable] = set()
+        self._blocks: dict[Hashable, Block] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_traced": set(), "_blocks": {}, "_flat": dataclasses.replace(self._flat)}
+
+    def score(self, changes: Mapping[str, Any], seed: int) -> tuple[Outcome, Result | None]:
+        """The outcome, and the run as far as it went."""
+        try:
+            result = self._run(changes, seed)
+        except (ParameterError, DiagramError) as error:
+            return Outcome("invalid", {}, str(error)), None
+        except SimulationError as error:
+            return Outcome("diverged", {}, error.reason.partition(" Check ")[0]), error.result
+        values = errors(result[self._pair[0]], result[self._pair[1]], self.trial.window) if self._pair else {}
+        settled = values.get("settled_error", 0.0)
+        for name, metric in self._metrics.items():
+            values[name] = _number(name, metric(result))
+        if settled > self._limit and result[self._pair[0]].unit == "rad/s":
+            return Outcome("lost", values, f"The settled error is over {_LOST:.0%} of rated speed."), result
+        return Outcome("ok", values), result
+
+    def _run(self, changes: Mapping[str, Any], seed: int) -> Result:
+        flat, reshaped = self._changed(changes)
+        # Users' blocks may read globals that have changed since an earlier study, so they are traced once more.
+        keys = tuple(pack(block).key for block in flat.blocks.values()) if reshaped else ()
+        options = copy.copy(self._options)
+        options.seed, options.cancel = seed, cancellation()
+        options.retrace = self._opaque or keys not in self._traced
+        result = simulate(self.trial.diagram, options, flat)
+        if options.retrace and not any(map(_is_opaque, keys)):
+            self._traced.add(keys)
+        return result
+
+    def _changed(self, changes: Mapping[str, Any]) -> tuple[Flat, bool]:
+        """The flat diagram with the changes, and whether they are more than new numbers."""
+        blocks, reshaped = dict(self._flat.blocks), False
+        for path, values in by_block(self.trial.diagram, changes).items():
+            if (old := blocks.get(path)) is None or not _same_sockets(old, new := self._block(path, old, values)):
+                diagram = self.trial.diagram.copy()
+                assign(diagram, changes)
+                return flatten(diagram), True
+            blocks[path], reshaped = new, reshaped or pack(new).key != pack(old).key
+        flat = copy.copy(self._flat)
+        flat.blocks, flat.wiring = blocks, self._flat.wiring
+        return flat, reshaped
+
+    def _block(self, path: str, old: Block, values: Mapping[str, Any]) -> Block:
+        """A grid meets the same block again and again."""
+        if not all(type(value) is float for value in values.values()):
+            return changed(path, old, values)
+        key = (path, *values.items())
+        if (block := self._blocks.get(key)) is None:
+            if len(self._blocks) > _BLOCKS_KEPT:
+                self._blocks.clear()
+            block = self._blocks[key] = changed(path, old, values)
+        return block
+
+
+def _same_sockets(old: Block, new: Block) -> bool:
+    """Whether one block can take the other's place with no new look at wires and clocks."""
+    a, b = interface(old), interface(new)
+    same_ports = a.key == b.key or (a.inputs, a.outputs) == (b.inputs, b.outputs)
+    return same_ports and (old.period, old.tick_offset) == (new.period, new.tick_offset)
+
+
+def _is_opaque(key: Key) -> bool:
+    """Whether a block holds an object, such as a function, that its key does not tell from another."""
+    inner = (item for part in key.parts if isinstance(part, tuple) for item in part if isinstance(item, Key))
+    return any(isinstance(part, str) for part in key.parts) or any(map(_is_opaque, inner))
+
+
+def _lost_beyond(blocks: Mapping[str, Block]) -> float:
+    motors = (getattr(block, "motor", None) for block in blocks.values())
+    return next((_LOST * motor.base.speed for motor in motors if isinstance(motor, Motor) and motor.rated), math.inf)
+
+
+def _number(name: str, value: Any) -> float:
+    if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
+        raise ParameterError(f"The metric {name!r} must return one number, not {value!r:.80}.")
+    return float(np.asarray(value).item())
