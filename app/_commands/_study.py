@@ -2,7 +2,10 @@
 
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable
 from typing import Any
+
+from .replay import add_reading_options, recording_from
 
 SCENARIO_HELP = "a name from `driveblocks list`, `yin` or `yin:TEST` for Yin's tests, or a recording with an encoder"
 
@@ -33,40 +36,62 @@ def span(text: str) -> tuple[float, float]:
 
 
 def add_study_options(parser: ArgumentParser) -> None:
-    parser.add_argument("--motor", metavar="NAME|FILE", help="a built-in motor or a TOML file")
-    parser.add_argument("--inverter", choices=("average", "pwm"))
-    parser.add_argument(
+    parser.conflict_handler = "resolve"  # --stop and --period serve scenarios too
+    group = parser.add_argument_group("scenarios, scoring and workers")
+    add_reading_options(parser)
+    group.add_argument("--motor", metavar="NAME|FILE", help="a built-in motor or a TOML file")
+    group.add_argument("--inverter", choices=("average", "pwm"))
+    group.add_argument(
         "--option",
         action="append",
         default=[],
         type=assignment,
         metavar="NAME=VALUE",
-        help="an option of the drive or the recording, such as period=1e-4; may be repeated",
+        help="an option of the drive, such as dead_time=2e-6; may be repeated",
     )
-    parser.add_argument("--stop", type=float, metavar="S", help="seconds to simulate")
-    parser.add_argument("--window", type=span, metavar="START:END", help="the seconds over which errors are scored")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="picks the noise and the draws (default 0)")
-    where = parser.add_mutually_exclusive_group()
+    group.add_argument("--stop", type=float, metavar="S", help="seconds to simulate, or a recording's last time")
+    group.add_argument("--period", type=float, metavar="S", help="the sample period")
+    group.add_argument("--voltage", choices=("held", "sampled"), help="a recording's timing, as for replay")
+    group.add_argument("--signals", nargs=2, metavar=("ESTIMATE", "TRUTH"), help="what to score (default: the speeds)")
+    group.add_argument("--window", type=span, metavar="START:END", help="the seconds over which errors are scored")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="picks the noise and the draws (default 0)")
+    where = group.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="cores to use (default: all)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    group.add_argument("--json", action="store_true", help="print the results as JSON")
 
 
-def study_options(arguments: Namespace) -> dict[str, Any]:
-    """The keyword arguments that the three functions share."""
+def study_options(arguments: Namespace, **sources: list[str] | None) -> dict[str, Any]:
+    """The keyword arguments that the three functions share, and those `sources` that are given, with files read."""
+    from ..blocks._core.errors import ParameterError
+    from ..studies import scenarios
+
+    given = {key: names(words) for key, words in sources.items() if words}
+    words = [word for each in given.values() for word in each]
+    files = {w: recording_from(w, arguments) for w in words if w not in (*scenarios(), "yin") and os.path.isfile(w)}
+    for flag in ("channel", "unit", "scale", "start", "average", "voltage"):
+        if getattr(arguments, flag) not in (None, []) and not files:
+            raise ParameterError(f"--{flag} is for recordings, but none of the scenarios is a file that exists.")
+    own = {"inverter": arguments.inverter, "voltage": arguments.voltage, "period": None if files else arguments.period}
     options = {name: literal(value) for name, value in arguments.option}
-    options |= {"inverter": arguments.inverter} if arguments.inverter else {}
-    shared = {name: getattr(arguments, name) for name in ("motor", "stop", "window", "seed", "workers")}
-    return shared | {"options": options, "client": arguments.scheduler}
+    shared = {name: getattr(arguments, name) for name in ("motor", "window", "signals", "seed", "workers")}
+    return shared | {
+        "options": options | {name: value for name, value in own.items() if value is not None},
+        "stop": None if files and files.keys() >= set(words) else arguments.stop,
+        "client": arguments.scheduler,
+        **{key: [files.get(word, word) for word in each] for key, each in given.items()},
+    }
 
 
-def check_outputs(out: str | None, suffix: str, plot: str | None = None) -> None:
+def check_outputs(out: str | None, suffix: str, plot: str | None = None, inputs: Iterable[str] = ()) -> None:
     """Refuse now what would fail after the work."""
     from ..blocks._core.errors import FileError
     from ..diagrams._results.storage import check_writable
 
     if out is not None and not out.lower().endswith(suffix):
         raise FileError(f"Cannot write {out}: the name must end in {suffix}.")
+    if out and os.path.exists(out) and any(os.path.exists(path) and os.path.samefile(out, path) for path in inputs):
+        raise FileError(f"Cannot write {out}: it is the recording itself. Choose another name.")
     if plot is not None:
         from ..diagrams._results.figures import picture_format
 

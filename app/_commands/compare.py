@@ -1,7 +1,6 @@
 """Run estimators against scenarios and tabulate their errors and costs."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
 from ._options import print_json
 from ._study import SCENARIO_HELP, add_study_options, check_outputs, failures, names, study_options
@@ -26,15 +25,14 @@ def register(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..studies._batch import compare
 
-    check_outputs(arguments.out, ".csv", arguments.plot)
-    chosen: dict[str, Any] = {
-        name: names(words) for name in ("estimators", "scenarios") if (words := getattr(arguments, name))
-    }
-    table = compare(watch=arguments.watch, **study_options(arguments) | chosen)
+    check_outputs(arguments.out, ".csv", arguments.plot, names(arguments.scenarios))
+    options = study_options(arguments, scenarios=arguments.scenarios)
+    options |= {"estimators": names(arguments.estimators)} if arguments.estimators else {}
+    table = compare(watch=arguments.watch, **options)
     if arguments.json:
         print_json({"rows": list(table)})
     else:
-        units = "Speed errors are in mechanical rad/s, flux_error in Wb rms, and step_ns in ns."
+        units = "Units are SI: mechanical rad/s for speed, Wb rms for flux_error. step_ns is one estimator step in ns."
         print(table, "", units, *failures(list(table), "{estimator} on {scenario}"), sep="\n")
     if arguments.out:
         table.save(arguments.out)

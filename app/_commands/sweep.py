@@ -47,15 +47,15 @@ def run(arguments: Namespace) -> None:
     from ..blocks._core.errors import ParameterError
     from ..studies._batch import sweep
 
-    check_outputs(arguments.out, ".csv", arguments.plot)
+    check_outputs(arguments.out, ".csv", arguments.plot, [arguments.scenario])
     vary = {name: _values(name, text) for name, text in arguments.vary}
     if len(vary) < len(arguments.vary):
         raise ParameterError("A name is given to --vary twice. Put all its values in one list.")
-    options = study_options(arguments) | {"estimator": _estimator(arguments)}
+    options = study_options(arguments, scenario=[arguments.scenario]) | {"estimator": _estimator(arguments)}
     if not vary and arguments.samples is None:
         vary = _torque_speed_plane(arguments.scenario, options)
     try:
-        table = sweep(arguments.scenario, vary, samples=arguments.samples, out=arguments.out, **options)
+        table = sweep(vary=vary, samples=arguments.samples, out=arguments.out, **options)
     except KeyboardInterrupt:
         if arguments.out:
             print(f"The finished cases are in {arguments.out}. Run the same command to resume.", file=sys.stderr)
@@ -117,7 +117,7 @@ def _torque_speed_plane(name: str, options: dict[str, Any]) -> dict[str, Any]:
     from ..studies._batch.subjects import Setting, subjects_of
 
     setting = Setting.checked(options["motor"], options["options"], None, None, None, options["estimator"])
-    diagram = subjects_of(name, setting)[0].trial({}).diagram
+    diagram = subjects_of(options["scenario"], setting)[0].trial({}).diagram
     if not all(isinstance(diagram.blocks.get(block), Step) for block in ("reference", "load")):
         raise ParameterError(f"{name} has no single speed and torque to map. Say what to sweep with --vary.")
     base = diagram.get("motor.motor").base
@@ -132,5 +132,5 @@ def _spread(table: "Sweep") -> list[str]:
 
     good = table["status"] == "ok"
     shares = {name: np.percentile(table[name][good], [50, 95, 100]) for name in table.metrics if good.any()}
-    layout = "{} of the ok cases, in rad/s: median {:.4g}, 95th percentile {:.4g}, highest {:.4g}"
+    layout = "{} of the ok cases: median {:.4g}, 95th percentile {:.4g}, highest {:.4g}"
     return [layout.format(name, *values) for name, values in shares.items()]

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from ._options import print_json
-from ._study import SCENARIO_HELP, add_study_options, check_outputs, names, span, study_options
+from ._study import SCENARIO_HELP, add_study_options, check_outputs, span, study_options
 
 
 def _parameter(text: str) -> tuple[str, tuple[float, float] | None]:
@@ -52,9 +52,8 @@ def run(arguments: Namespace) -> None:
     check_outputs(out, ".toml")
     _protect(out)
     options: dict[str, Any] = {k: getattr(arguments, k) for k in ("estimator", "metric", "method", "evaluations")}
-    options |= {name: names(words) for name in ("scenarios", "held_out") if (words := getattr(arguments, name))}
     options |= {"parameters": dict(arguments.parameter)} if arguments.parameter else {}
-    tuning = tune(**options | study_options(arguments))
+    tuning = tune(**options | study_options(arguments, scenarios=arguments.scenarios, held_out=arguments.held_out))
     tuning.save(out)
     if arguments.json:
         keys = ("estimator", "motor", "metric", "gain", "held_out_gain", "parameters", "cases")

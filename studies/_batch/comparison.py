@@ -106,6 +106,8 @@ class _Job:
             return outcome, None, None
         if outcome.values and all(flux in result for flux in fluxes):
             outcome.values["flux_error"] = errors(result[fluxes[0]], result[fluxes[1]], trial.window)["rms_error"]
+        if outcome.values and trial.is_told_the_truth:
+            outcome.values.update(dict.fromkeys(ERRORS, math.nan))
         timed = outcome.values and result.settings["decimate"] == 1
         bench = bench_of(trial.diagram, name, trial.signals[0], result) if timed else None
         return outcome, _curves(trial, result), bench

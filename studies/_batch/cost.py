@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks import Block, Output, parameter
-from ...blocks._core.ports import Declaration, Stream
-from ...blocks._core.values import Array, Shape, Value
+from ...blocks import Block
+from ...blocks._core.values import Array
 from ...diagrams import Diagram, Result, SimulationError
 from ...diagrams._diagram import ports_of
 from ...diagrams._engine.simulate import Options, simulate
+from .._recordings.source import Playback, Samples
 
 _STEPS, _REPEATS = 20_000, 7
 _LONG_ENOUGH = 0.5  # s of timing, after which more repeats add nothing
@@ -39,29 +39,13 @@ def bench_of(diagram: Diagram, name: str, output: str, result: Result) -> Bench 
     return Bench(diagram.blocks[name], float(times[1] - times[0]), inputs)
 
 
-class _Rows(Stream):
-    def rows(self, block: Any, first: int, shape: Shape, random: np.random.Generator) -> Array:
-        found: Array = block.values[first : first + shape[0]]
-        return found
-
-
-class _Playback(Block):
-    values: Value = parameter(role="data", infinite=True)
-    y = Output("any")
-
-    def declare(self) -> list[Declaration]:
-        return [*super().declare(), _Rows(self.values.shape[1:], name="row")]
-
-    def output(self, row: Value) -> Value:
-        return row
-
-
 def step_cost(bench: Bench) -> float:
     """In ns: the fastest of a few runs on the recorded inputs, less that of a run of two ticks."""
     d = Diagram(period=bench.period)
     d.add("estimator", bench.estimator)
     for port, values in bench.inputs.items():
-        d.connect(d.add(f"{port} input", _Playback(np.nan_to_num(values))).y, f"estimator.{port}")
+        source = Playback((("y", "any", None),), Samples({"y": np.nan_to_num(values)}, bench.period))
+        d.connect(d.add(f"{port} input", source).y, f"estimator.{port}")
     steps = min(map(len, bench.inputs.values()), default=_STEPS) - 2
     log = f"estimator.{next(iter(ports_of(bench.estimator)[1]))}"
     times: Mapping[int, list[float]] = {1: [], steps: []}

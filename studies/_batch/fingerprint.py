@@ -1,10 +1,11 @@
 """Telling whether a file's rows came from the study at hand."""
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import types
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...blocks._core.parameters import Parameters, given
 from ...diagrams import Diagram
 
 _PACKAGE = __name__.partition(".")[0]
+_LOOKUPS, _FILLING = ("LOAD_ATTR", "LOAD_METHOD"), ("append", "extend", "add", "update", "setdefault")
 
 
 def fingerprint(value: Any) -> str:
@@ -76,19 +78,29 @@ def _digest(array: np.ndarray[Any, Any]) -> Any:
 def _function(function: types.FunctionType, within: tuple[int, ...], home: str | None) -> Any:
     module = function.__module__ or ""
     if module.partition(".")[0] == _PACKAGE:  # `block` wraps a user's function
-        return [function.__name__, _describe([v for v in _captured(function) if callable(v)], within, home)]
+        return [function.__name__, _describe([v for v in _captured(function).values() if callable(v)], within, home)]
     if home not in (None, module):
         return function.__name__
-    read = [function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__]
-    # A list or dict out there is as often a log that the function fills as a setting that it reads.
-    outer = [value for value in (*_captured(function), *read) if not isinstance(value, list | dict | set)]
-    return _describe([function.__code__, function.__defaults__, function.__kwdefaults__, outer], within, module)
+    steps = list(_instructions(function.__code__))
+    outer = {s.argval: function.__globals__.get(s.argval) for s in steps if s.opname == "LOAD_GLOBAL"}
+    # What the function itself writes to, such as a counter or a log, is no setting.
+    written = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    fills = any(s.opname == "STORE_SUBSCR" or (s.opname in _LOOKUPS and s.argval in _FILLING) for s in steps)
+    read = {
+        name: value
+        for name, value in (outer | _captured(function)).items()
+        if name not in written and not (fills and isinstance(value, list | dict | set))
+    }
+    return _describe([function.__code__, function.__defaults__, function.__kwdefaults__, read], within, module)
 
 
-def _captured(function: types.FunctionType) -> list[Any]:
-    return [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
+def _captured(function: types.FunctionType) -> dict[str, Any]:
+    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+    return {name: cell.cell_contents for name, cell in cells if cell != types.CellType()}
 
 
-def _names(code: types.CodeType) -> list[str]:
-    nested = (name for item in code.co_consts if isinstance(item, types.CodeType) for name in _names(item))
-    return [*code.co_names, *nested]
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for item in code.co_consts:
+        if isinstance(item, types.CodeType):
+            yield from _instructions(item)

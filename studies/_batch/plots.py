@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import colors, patches, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ...blocks._core.errors import ParameterError, UnknownNameError, suggest
 from ...blocks._core.files import PathLike
@@ -40,17 +41,22 @@ def plot_comparison(
     for name, left, right in zip(shown, panels[::2], panels[1::2], strict=True):
         runs = [(row, curves) for row, curves in cases if row["scenario"] == name and curves]
         sound = [curves for row, curves in runs if row["status"] == "ok"]
+        truths = {curves.truth[1].tobytes() for _, curves in runs}
+        reach = max((float(np.nanmax(np.abs(curves.truth[1]), initial=0)) for curves in sound), default=math.inf)
         for row, curves in sorted(runs, key=lambda run: -np.nan_to_num(run[0]["rms_error"], nan=np.inf)):
             number = estimators.index(row["estimator"])
             dashes = ("-", "--", "-.")[number // len(COLOURS) % 3]
             style: dict[str, Any] = {"color": COLOURS[number % len(COLOURS)], "linestyle": dashes, "linewidth": 0.9}
-            legend[row["estimator"]] = left.plot(*_drawable(*curves.estimate), **style)[0]
-            right.plot(*_drawable(*curves.error), **style)
-        for truth in _distinct_lines([curves.truth for curves in sound or [runs[0][1]]]):
-            true_line = left.plot(*_drawable(*truth), color="black", linewidth=0.8, linestyle=":")[0]
-        if sound:  # a runaway would flatten the rest
-            _limit(left, [line[1] for curves in sound for line in (curves.truth, curves.estimate)])
-            _limit(right, [curves.error[1] for curves in sound])
+            end = math.inf if row["status"] == "ok" else _runaway(curves, reach / 3)  # it would flatten the rest
+            if end < math.inf:
+                style |= {"marker": "x", "markevery": [-1]}
+            legend[row["estimator"]] = Line2D([], [], color=style["color"], linestyle=style["linestyle"])
+            left.plot(*_until(curves.estimate, end), **style)
+            right.plot(*_until(curves.error, end), **style)
+            if len(truths) > 1:
+                left.plot(*_until(curves.truth, end), color=style["color"], linewidth=0.8, linestyle=":")
+        if len(truths) == 1:
+            left.plot(*runs[0][1].truth, color="black", linewidth=0.8, linestyle=":")
         failed = [f"{r['estimator']} {r['status']}" for r, _ in cases if r["scenario"] == name and r["status"] != "ok"]
         unit = f" ({runs[0][1].unit})" if runs[0][1].unit else ""
         left.set_title(literal(name), loc="left", fontsize="medium")
@@ -60,24 +66,21 @@ def plot_comparison(
     for panel in panels[-2:]:
         panel.set_xlabel("time (s)")
     drawn = [name for name in estimators if name in legend]
+    true_line = Line2D([], [], color="black", linestyle=":")
     handles, labels = [*(legend[name] for name in drawn), true_line], [*map(literal, drawn), "true"]
     figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 7), frameon=False)
     return finish(figure, path)
 
 
-def _drawable(t: Array, values: Array) -> tuple[Array, Array]:
-    return t, np.clip(values, -1e12, 1e12)
+def _runaway(curves: "Curves", limit: float) -> float:
+    """When the error first passes the limit."""
+    t, error = curves.error
+    return float(t[np.abs(error) > limit].min(initial=math.inf))
 
 
-def _distinct_lines(lines: Sequence[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
-    return list({values.tobytes(): (t, values) for t, values in lines}.values())
-
-
-def _limit(panel: Axes, lines: Sequence[Array]) -> None:
-    values = np.concatenate(lines)
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    if low < high:
-        panel.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
+def _until(line: tuple[Array, Array], end: float) -> tuple[Array, Array]:
+    count = max(int(line[0].searchsorted(end)), 1)
+    return line[0][:count], np.clip(line[1][:count], -1e12, 1e12)
 
 
 def plot_sweep(table: "Sweep", metric: str | None, x: str | None, y: str | None, path: PathLike | None) -> Figure:
@@ -132,7 +135,10 @@ def _heat_map(figure: Figure, panel: Axes, table: "Sweep", metric: str, x: str, 
     worst[failure > 0] = np.nan
     finite = worst[np.isfinite(worst)]
     edges = np.arange(len(xs) + 1) - 0.5, np.arange(len(ys) + 1) - 0.5
-    scale = colors.LogNorm() if _is_wide(finite) else colors.Normalize()
+    scale = colors.Normalize()
+    if (finite >= 0).all() and _is_wide(positive := finite[finite > 0]):
+        scale = colors.LogNorm(least := max(positive.min(), 1e-4 * positive.max()), positive.max())
+        worst = np.maximum(worst, least)
     mesh = panel.pcolormesh(*edges, np.ma.masked_invalid(worst), cmap="viridis", norm=scale, rasterized=True)
     several = len(table) > worst.size
     figure.colorbar(mesh, label=literal(f"{'highest ' if several else ''}{metric}"))

@@ -18,7 +18,7 @@ from ...diagrams._engine.simulate import Options, simulate
 from ...diagrams._plan.flatten import Flat, flatten
 from ...diagrams._plan.selection import all_signals, select
 from .parameters import assign, by_block, changed
-from .subjects import Trial
+from .subjects import SPEEDS, Trial
 from .workers import cancellation
 
 Metric: TypeAlias = Callable[[Result], float]
@@ -82,7 +82,12 @@ class Scorer:
                 raise ParameterError(f"run_options cannot hold {name!r}. {suggest(name, _RUN_OPTIONS)}")
         known = all_signals(self._flat)
         missing = [name for name in trial.signals if name not in known]
-        if missing and not (metrics and trial.signals == Trial.signals):
+        if missing and not (metrics and trial.signals == SPEEDS):
+            if "recording" in trial.diagram and missing == [SPEEDS[1]]:
+                raise UnknownNameError(
+                    f"The {trial.diagram.name} has no measured speed to score by. Name the encoder's column with "
+                    "--channel speed=NAME, or in Python Recording(..., channels={'speed': NAME})."
+                )
             raise UnknownNameError(
                 f"{trial.diagram.name!r} has no signal {missing[0]!r} to score by. {suggest(missing[0], known)} "
                 "Choose an estimator, name two signals=(estimate, truth), or give your own metrics."

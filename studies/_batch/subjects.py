@@ -17,15 +17,18 @@ from ...blocks import Block, Motor
 from ...blocks._core.errors import ParameterError, suggest
 from ...blocks._core.files import PathLike
 from ...blocks._core.parameters import Parameters
-from ...diagrams import Diagram
+from ...diagrams import Diagram, Result
+from ...diagrams._diagram import ports_of
 from ...diagrams._plan.clocks import positive_time
 from ...estimators._catalogue import class_of
 from .._drives.drive import sensorless_drive
 from .._drives.scenarios import Scenario, scenario, scenarios
 from .._drives.yin_tests import SCORED, SEEDS, YIN_TESTS, yin_diagram
+from .._recordings.recording import Recording
+from .._replay.wiring import set_up
 from .tuning import Tuning
 
-Source: TypeAlias = "PathLike | Scenario | Diagram | Callable[..., Scenario | Diagram]"
+Source: TypeAlias = "PathLike | Scenario | Diagram | Recording | Callable[..., Scenario | Diagram]"
 EstimatorChoice: TypeAlias = "PathLike | Block | Diagram | Tuning"
 
 SPEEDS = ("estimator.speed", "motor.speed")
@@ -50,6 +53,12 @@ class Trial:
     stop: float
     window: tuple[float, float] = (0.0, math.inf)
     signals: tuple[str, str] = SPEEDS
+
+    @property
+    def is_told_the_truth(self) -> bool:
+        """Whether the speed is scored of an estimator that gets it from an encoder."""
+        name, _, port = self.signals[0].partition(".")
+        return port == "speed" and name in self.diagram and "speed" in ports_of(self.diagram.blocks[name])[0]
 
 
 @dataclass(frozen=True)
@@ -117,7 +126,8 @@ class Subject:
     def option_names(self) -> tuple[str, ...]:
         if self.kind == "function":
             return (*inspect.signature(self.origin).parameters, "estimator")
-        return {"scenario": DRIVE_OPTIONS, "yin": DRIVE_OPTIONS[1:]}.get(self.kind, ("estimator",))
+        known = {"scenario": DRIVE_OPTIONS, "yin": DRIVE_OPTIONS[1:], "recording": ("motor", "estimator", "voltage")}
+        return known.get(self.kind, ("estimator",))
 
     def trial(self, options: Mapping[str, Any], seed: int = 0) -> Trial:
         setting, options = self.setting, {**self.setting.options, **options}
@@ -130,6 +140,9 @@ class Subject:
         if isinstance(chosen, Tuning):
             chosen.apply(trial.diagram)
         given = {name: value for name in ("stop", "window", "signals") if (value := getattr(setting, name))}
+        if self.kind == "recording":
+            given["stop"] = stop = min(trial.stop, setting.stop or math.inf)
+            given.setdefault("window", (min(trial.window[0], stop / 2), math.inf))
         trial = dataclasses.replace(trial, **given)
         if trial.stop != trial.stop:
             raise ParameterError(f"For how long is {self.name!r} to run? Give stop=..., or make it a Scenario.")
@@ -151,6 +164,14 @@ def _yin(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
         raise ParameterError(f"Yin's tests are defined for the motor {YIN_MOTOR!r} alone. Leave out the motor.")
     test = YIN_TESTS[subject.origin]
     return Trial(yin_diagram(test, seed=seed, **{"estimator": "robust-ekf"} | options), test.window[1], test.window)
+
+
+def _recording(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
+    motor = options.pop("motor", subject.setting.motor)
+    if motor is None:
+        raise ParameterError(f"Which motor was {subject.name} recorded on? Give --motor, or in Python motor=....")
+    setup = set_up(subject.origin, motor, **options)
+    return Trial(setup.diagram, setup.stop, (setup.settle, math.inf))
 
 
 def _own(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
@@ -177,7 +198,7 @@ def _own(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
     return Trial(diagram, stop)
 
 
-_BUILDERS = {"scenario": _scenario, "yin": _yin, "diagram": _own, "function": _own}
+_BUILDERS = {"scenario": _scenario, "yin": _yin, "recording": _recording, "diagram": _own, "function": _own}
 
 
 def prepared(option: str, value: Any) -> Any:
@@ -195,11 +216,7 @@ def prepared(option: str, value: Any) -> Any:
 
 def listed(things: Any) -> list[Any]:
     """One thing or several, as a list."""
-    return list(things) if isinstance(things, Iterable) and not _is_single(things) else [things]
-
-
-def _is_single(thing: Any) -> bool:
-    return isinstance(thing, str | bytes) or (isinstance(thing, Mapping) and not isinstance(thing, dict))
+    return list(things) if isinstance(things, Iterable) and not isinstance(things, str | bytes | Result) else [things]
 
 
 def label_of(value: Any) -> str:
@@ -234,13 +251,17 @@ def _expand(source: Any, setting: Setting) -> list[Subject]:
     subject = functools.partial(Subject, setting=setting)
     if isinstance(source, Scenario | Diagram):
         return [subject(source.name, "diagram", source)]
-    if source == "yin":
+    if isinstance(source, Recording):
+        return [subject(source.name, "recording", source)]
+    if isinstance(source, str) and source == "yin":
         return [subject(name, "yin", test) for name, test in _YIN.items() if test in SCORED]
     if isinstance(source, str) and source in _YIN:
         return [subject(source, "yin", _YIN[source])]
     if isinstance(source, str) and source in scenarios():
         return [subject(source, "scenario", source)]
     if isinstance(source, str | os.PathLike):
+        if os.path.isfile(source):
+            return _expand(Recording.load(source), setting)
         known = _YIN if str(source).startswith("yin:") else [*scenarios(), "yin"]
         raise ParameterError(f"There is no scenario or recording {os.fspath(source)!r}. {suggest(source, known)}")
     if callable(source):

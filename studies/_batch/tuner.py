@@ -13,6 +13,7 @@ from ...blocks import Motor
 from ...blocks._core.errors import ParameterError, suggest
 from ...blocks._core.files import PathLike
 from ...blocks._core.values import Array
+from .fingerprint import fingerprint
 from .parameters import knob
 from .scoring import ERRORS, Metric, Outcome, Scorer
 from .search import Method, Space, minimise, population
@@ -91,16 +92,20 @@ def tune(
     setting = Setting.checked(motor, options, stop, window, signals, estimator)
     tuned, held = _split(subjects_of(scenarios, setting), held_out, setting)
     subjects = _on_one_motor([*tuned, *held])
-    seed = whole("seed", seed, 0)
-    cases = [
-        _Case(s.name, s.trial({}, seed + (n >= len(tuned))), seed + (n >= len(tuned)), n >= len(tuned))
-        for n, s in enumerate(subjects)
-    ]
+    seed, cases = whole("seed", seed, 0), []
+    for number, subject in enumerate(subjects):
+        unseen = number >= len(tuned)  # these get other noise too
+        cases.append(_Case(subject.name, subject.trial({}, seed + unseen), seed + unseen, unseen))
     if len(cases) == 1 and held_out is None:
         if callable(metric):
             warnings.warn("Nothing is held out, so the gain may not carry over. Give held_out.", stacklevel=2)
         else:
             cases = _split_in_time(cases[0])
+    if not callable(metric) and cases[0].trial.is_told_the_truth:
+        raise ParameterError(
+            "This estimator gets the speed from an encoder, so its speed error says nothing. Score its flux: "
+            "--signals estimator.flux motor.flux, or in Python signals=(...)."
+        )
     space = Space(cases[0].trial.diagram, parameters)
     for case in cases:
         for path in space.unchanged():
@@ -142,7 +147,11 @@ def _split(subjects: list[Subject], held_out: Any, setting: Setting) -> tuple[li
     """The subjects to tune on, and those to check on."""
     if held_out is not None:
         held = subjects_of(held_out, setting) if listed(held_out) else []
-        same = [s for s in subjects if any(s.origin is h.origin or (s.ready_made and s.name == h.name) for h in held)]
+        same = [
+            s
+            for s in subjects
+            if any(s.origin is h.origin or (s.ready_made and _identity(s) == _identity(h)) for h in held)
+        ]
         if len(same) == len(subjects):
             raise ParameterError(f"{same[0].name} cannot be both tuned on and held out. Hold out another scenario.")
         return [subject for subject in subjects if not any(subject is each for each in same)], held
@@ -153,6 +162,10 @@ def _split(subjects: list[Subject], held_out: Any, setting: Setting) -> tuple[li
         return subjects, []
     numbers = range(3, len(subjects), 4) or [len(subjects) - 1]
     return [s for n, s in enumerate(subjects) if n not in numbers], [subjects[n] for n in numbers]
+
+
+def _identity(subject: Subject) -> str:
+    return fingerprint(subject.origin.current) if subject.kind == "recording" else subject.name
 
 
 def _on_one_motor(subjects: list[Subject]) -> list[Subject]:
