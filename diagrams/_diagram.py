@@ -10,6 +10,7 @@ from ..blocks._core.errors import DiagramError, ParameterError, UnknownNameError
 from ..blocks._core.files import PathLike
 from ..blocks._core.ports import Frame, Input, Output, Quantity
 from ..blocks._core.values import Shape
+from . import _drawing
 from ._plan.clocks import positive_time
 from ._plan.signal_types import SignalType, require_fit
 
@@ -91,6 +92,7 @@ class Diagram:
         self._optional: dict[End, End] = {}
         self._inputs: dict[str, Input] = {}
         self._outputs: dict[str, End] = {}
+        self._places: dict[str, _drawing.Place] = {}
 
     @property
     def blocks(self) -> Mapping[str, Part]:
@@ -253,11 +255,38 @@ class Diagram:
 
         return simulate(self, Options(stop, engine, log, decimate, step, tolerance, seed, progress))
 
-    def draw(self, path: PathLike, **options: Any) -> None:
-        """Write the diagram's picture."""
-        from ._drawing import draw
+    def draw(self, path: PathLike, *, depth: int | None = 0, types: bool = False, unused: bool = False) -> None:
+        """Write the diagram's picture as .svg, .png or .pdf, or as DOT (.dot, .gv) or Mermaid (.mmd) text.
 
-        draw(self, path, **options)
+        Args:
+            depth: how many levels of subsystems to open; None opens all.
+            types: write each signal's quantity, frame and width on its wire.
+            unused: show all the outputs of a block that has many, not only those that are wired.
+        """
+        _drawing.draw(self, path, depth=depth, types=types, unused=unused)
+
+    def place(self, name: str, *, column: int | None = None, row: int | None = None, flip: bool | None = None) -> None:
+        """Pin a block in the picture; what is not given is automatic. A dotted name reaches into subsystems.
+
+        Columns count from 0 on the left. Row 0 is the main signal path, with 1 below it and -1 above. A block
+        with `flip` faces left.
+        """
+        _drawing.pin(self, name, _drawing.Place(column, row, flip))
+
+    def to_dot(self, *, depth: int | None = 0, types: bool = False) -> str:
+        """The diagram in Graphviz's language, with options as for `draw`."""
+        return _drawing.as_text(self, "dot", depth, types)
+
+    def to_mermaid(self, *, depth: int | None = 0, types: bool = False) -> str:
+        """The diagram as a Mermaid flowchart, with options as for `draw`."""
+        return _drawing.as_text(self, "mermaid", depth, types)
+
+    def to_networkx(self, *, depth: int | None = None) -> Any:
+        """A `networkx.MultiDiGraph` with a node for each block and an edge for each wire; subsystems are opened."""
+        return _drawing.as_graph(self, depth)
+
+    def _repr_svg_(self) -> str:
+        return _drawing.as_svg(self)
 
     def to_bdsim(self) -> Any:
         """The same diagram, for bdsim to run."""

@@ -1,0 +1,19 @@
+"""Draw a scenario's block diagram."""
+
+from argparse import ArgumentParser, Namespace
+
+from ._options import add_scenario_options, scenario_from
+
+
+def register(parser: ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help="see `driveblocks list`")
+    parser.add_argument("file", metavar="FILE", help="a name ending in .svg, .png, .pdf, .dot, .gv or .mmd")
+    add_scenario_options(parser)
+    parser.add_argument("--depth", type=int, default=0, metavar="N", help="levels of subsystems to open (default: 0)")
+    parser.add_argument("--types", action="store_true", help="write each signal's type on its wire")
+    parser.add_argument("--unused", action="store_true", help="show every output, wired or not")
+
+
+def run(arguments: Namespace) -> None:
+    diagram = scenario_from(arguments).diagram
+    diagram.draw(arguments.file, depth=arguments.depth, types=arguments.types, unused=arguments.unused)
