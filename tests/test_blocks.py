@@ -7,6 +7,7 @@ from wiring import add, assert_engines_agree, chain, fed, turning
 
 import driveblocks as db
 from driveblocks import blocks
+from driveblocks.blocks._core.block import interface
 
 MOTOR = db.Motor.load("yin-1100w")
 LOSSY = MOTOR.replace(Rc=900.0, saturation_flux=0.5, coulomb_friction=0.2, viscous_friction=0.01)
@@ -46,12 +47,18 @@ CASES = [
     (blocks.InverseClarke(), {"u": AB}),
     (blocks.Park(), {"u": AB, "angle": WAVE}),
     (blocks.InversePark("axis"), {"u": AB, "axis": turning(1, 20)}),
-    (blocks.InductionMachine(LOSSY, brake=True, position=True), {"voltage": ABC, "load_torque": 1.0, "brake_torque": 1.0}),
+    (
+        blocks.InductionMachine(LOSSY, brake=True, position=True),
+        {"voltage": ABC, "load_torque": 1.0, "brake_torque": 1.0},
+    ),
     (blocks.ElectricalMachine(LOSSY, variable_resistance=True), {"voltage": ABC, "speed": WAVE, "Rs": 5.0, "Rr": 6.0}),
     (blocks.FanLoad(2, 3), {"speed": WAVE}),
     (blocks.TwoMassShaft(1e-3, 500, 0.1), {"speed": WAVE, "load_torque": 1.0}),
     *[
-        (blocks.Inverter("input", model, 1000, dead_time=2e-5, device_drop=1), {"duty": DUTY, "current": ABC, "dc_voltage": 500})
+        (
+            blocks.Inverter("input", model, 1000, dead_time=2e-5, device_drop=1),
+            {"duty": DUTY, "current": ABC, "dc_voltage": 500},
+        )
         for model in ("average", "pwm")
     ],
     (blocks.Modulator(3.2, "sine", True, **T), {"voltage": AB}),
@@ -62,7 +69,7 @@ CASES = [
     (blocks.Encoder(64, 3, **T), {"angle": WAVE}),
     *[(blocks.Fault(0.002, 0.003, kind, [1, 0]), {"u": AB}) for kind in ("pulse", "dropout")],
     (blocks.ChangeOver(0.004), {"u1": WAVE, "u2": 1.0}),
-    (blocks.DirectOrientation(MOTOR, 0.1), {"flux": AB, "current": [1, 2], "speed": WAVE}),
+    (blocks.DirectOrientation(MOTOR, 0.1, **T), {"flux": AB, "current": [1, 2], "speed": WAVE}),
     (blocks.IndirectOrientation(MOTOR, 0.1, **T), {"current_reference": AB, "speed": 900.0}),
     (blocks.Decoupling(MOTOR), {"current": AB, "flux": 0.9, "speed": WAVE, "electrical_speed": 50.0}),
     (blocks.DelayCompensation(1.5, **T), {"u": AB, "electrical_speed": 500.0}),
@@ -76,13 +83,15 @@ CASES = [
 @pytest.mark.parametrize(("block", "sources"), CASES, ids=[type(case[0]).__name__ for case in CASES])
 def test_the_engines_agree(block, sources):
     d = fed(block, **sources)
-    output = next(name for name in dir(d["b"]) if name not in sources or name in ("duty", "angle") and len(dir(d["b"])) < 3)
+    output = next(iter(interface(block).outputs))
     add(d, "area", blocks.Integrator(), u=f"b.{output}")  # sees what happens between the logged samples
     assert_engines_agree(d, 0.01, 2e-6, step=5e-4, tolerance=1e-10)
 
 
 def test_every_library_block_has_a_case():
-    library = {item for item in map(vars(blocks).get, blocks.__all__) if isinstance(item, type) and issubclass(item, db.Block)}
+    library = {
+        item for item in map(vars(blocks).get, blocks.__all__) if isinstance(item, type) and issubclass(item, db.Block)
+    }
     assert library - {type(block) for block, _ in CASES} == {db.Block}
 
 
@@ -92,7 +101,10 @@ def test_every_library_block_has_a_case():
         (blocks.Ramp(2.0, 0.25, 1.0), lambda t: 1 + 2 * np.maximum(t - 0.25, 0)),
         (blocks.Sine(2, 3, 0.5, 1), lambda t: 1 + 2 * np.sin(6 * np.pi * t + 0.5)),
         (blocks.Pulse(4, 0.25, 5, -1, 0.125), lambda t: np.where((t >= 0.125) & ((t - 0.125) % 0.25 < 0.0625), 5, -1)),
-        (blocks.Profile([0.25, 0.5, 0.5, 1], [1, 2, 4, 0]), lambda t: np.where(t < 0.5, np.maximum(4 * t, 1), 8 - 8 * t)),
+        (
+            blocks.Profile([0.25, 0.5, 0.5, 1], [1, 2, 4, 0]),
+            lambda t: np.where(t < 0.5, np.maximum(4 * t, 1), 8 - 8 * t),
+        ),
     ],
 )
 def test_sources(block, formula):

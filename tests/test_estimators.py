@@ -7,11 +7,16 @@ from wiring import assert_engines_agree, large_motor, six_pole_motor, speed_erro
 import driveblocks as db
 from driveblocks import blocks, estimators, studies
 
-SMALL = db.Motor.from_reactances(2, 19.0, 15.5, 17.0, 17.0, 270.0, 50, inertia=0.0015, rated=blocks.Rated(400, 50, 1.4, 3.4))
+SMALL = db.Motor.from_reactances(
+    2, 19.0, 15.5, 17.0, 17.0, 270.0, 50, inertia=0.0015, rated=blocks.Rated(400, 50, 1.4, 3.4)
+)
 MOTORS = [*map(db.Motor.load, db.Motor.names()), large_motor(), six_pole_motor(), SMALL]
 # With the same fields given for all, one compile serves every motor.
 ALIKE = [
-    m.replace(coulomb_friction=m.coulomb_friction or 1e-9, rated=blocks.Rated(m.rated.voltage, m.rated.frequency, m.base.current / 2**0.5, m.base.torque, m.base.speed))
+    m.replace(
+        coulomb_friction=m.coulomb_friction or 1e-9,
+        rated=blocks.Rated(m.rated.voltage, m.rated.frequency, m.base.current / 2**0.5, m.base.torque, m.base.speed),
+    )
     for m in MOTORS
 ]
 
@@ -61,7 +66,9 @@ def test_prediction_is_accurate_where_euler_is_not(motor):
 
 
 def test_a_replacement_keeps_the_input_timing(motor):
-    drive = studies.sensorless_drive(motor, "ekf5", antialiasing=blocks.AntialiasingFilter(1000), voltage_sensor=blocks.Sensor())
+    drive = studies.sensorless_drive(
+        motor, "ekf5", antialiasing=blocks.AntialiasingFilter(1000), voltage_sensor=blocks.Sensor()
+    )
     drive.replace("estimator", estimators.EKF6(motor))
     assert drive.get("estimator.input_timing") == "sampled"
     assert abs(speed_error(drive.run(1.5), 1.4)).max() < 0.1

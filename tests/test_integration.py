@@ -28,7 +28,10 @@ class VanDerPol(db.Block):
 def test_a_nonlinear_oscillator_follows_scipy_and_tolerance_matters():
     block = VanDerPol(5.0)
     exact = solve_ivp(lambda t, x: block.derivative(x), (0, 20), [2, 0], "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
-    errors = [abs(chain(b=block).run(20, step=5, tolerance=tol)["b.y"].values[-1] - exact).max() for tol in (1e-4, 1e-7, 1e-11)]
+    errors = [
+        abs(chain(b=block).run(20, step=5, tolerance=tol)["b.y"].values[-1] - exact).max()
+        for tol in (1e-4, 1e-7, 1e-11)
+    ]
     assert errors[0] > 10 * errors[1] > 100 * errors[2]
     assert errors[1] < 1e-4
 

@@ -20,9 +20,14 @@ def mean_voltage(model, duty, current, **options):
 
 @pytest.mark.parametrize("options", [{}, {"dead_time": 3e-6, "device_drop": 1.5}])
 def test_switched_and_averaged_give_one_mean(options):
-    duty, current = turning(0.53, 50, 3, offset=0.5, period=1 / CARRIER), turning(5.0, 70, 3, offset=0.01, period=1 / CARRIER)
+    duty, current = (
+        turning(0.53, 50, 3, offset=0.5, period=1 / CARRIER),
+        turning(5.0, 70, 3, offset=0.01, period=1 / CARRIER),
+    )
     options = options and options | {"current_band": 1e-3}
-    np.testing.assert_allclose(*(mean_voltage(model, duty, current, **options) for model in ("pwm", "average")), atol=1e-8)
+    np.testing.assert_allclose(
+        *(mean_voltage(model, duty, current, **options) for model in ("pwm", "average")), atol=1e-8
+    )
 
 
 def test_double_update_gives_the_mean_of_both_halves():
@@ -84,7 +89,9 @@ def test_the_matched_filter_gives_the_analogue_one_s_mean():
     d = chain(n=blocks.WhiteNoise([1, 1], period=250e-6), f=analogue, area=blocks.Integrator())
     add(d, "model", blocks.MatchedFilter(analogue), u="n.y")
     result = d.run(0.02, tolerance=1e-11)
-    np.testing.assert_allclose(result["model.y"].values[:-1], np.diff(result["area.y"].values, axis=0) / 250e-6, atol=1e-8)
+    np.testing.assert_allclose(
+        result["model.y"].values[:-1], np.diff(result["area.y"].values, axis=0) / 250e-6, atol=1e-8
+    )
 
 
 def test_sensor_errors():

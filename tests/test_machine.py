@@ -31,7 +31,9 @@ def test_volts_per_hertz_start_follows_modelica(reference_data):
 
 
 def test_steady_state_matches_a_measured_load_test():
-    power, current, rpm, factor, _ = np.loadtxt(Path(__file__).parent / "data/load-table-18k5.csv", delimiter=",", skiprows=1).T
+    power, current, rpm, factor, _ = np.loadtxt(
+        Path(__file__).parent / "data/load-table-18k5.csv", delimiter=",", skiprows=1
+    ).T
     rated_speed, emf = 1462 * np.pi / 30, 375.0  # V across one winding's magnetising branch at rated load
     motor = db.Motor.from_reactances(
         *(2, 0.56 * (1 + 70 * 3.92e-3), 0.42 * (1 + 70 * 4e-3), 1.52, 2.31, 66.4, 50),
@@ -61,7 +63,9 @@ def test_steady_state_is_that_of_the_t_circuit(pole_pairs):
     rotor_current = -stator * main / (rotor + main)
     torque, speed = 3 * abs(rotor_current) ** 2 * motor.Rr / slip / (w / pole_pairs), (1 - slip) * w / pole_pairs
     point = motor.steady_state(speed)
-    assert (point.torque, point.current, point.power_factor) == pytest.approx((torque, abs(stator), np.cos(np.angle(stator))))
+    assert (point.torque, point.current, point.power_factor) == pytest.approx(
+        (torque, abs(stator), np.cos(np.angle(stator)))
+    )
     result = fed(blocks.ElectricalMachine(motor), voltage=MAINS, speed=speed).run(2.0)
     assert result["b.torque"].values[-1] == pytest.approx(torque, rel=1e-6)
     flux = np.sqrt(2) * abs(motor.Lm * stator + motor.Lr * rotor_current)
@@ -75,7 +79,8 @@ def test_energy_balances_and_the_steady_state_agrees(extras):
     result = d.run(1.5, step=2e-5, log=["b", "b.input_power", "b.losses", "b.stored_energy", "b.shaft_power"])
     for stop in (0.013, 1.5):
         supplied, lost, worked = (
-            simpson(result[f"b.{name}"].between(0, stop).values, dx=2e-5) for name in ("input_power", "losses", "shaft_power")
+            simpson(result[f"b.{name}"].between(0, stop).values, dx=2e-5)
+            for name in ("input_power", "losses", "shaft_power")
         )
         assert supplied == pytest.approx(lost + worked + result["b.stored_energy"].at(stop), rel=1e-6)
     point = motor.steady_state(result["b.speed"].values[-1], 400)
@@ -92,16 +97,22 @@ def test_saturation_raises_the_magnetising_current_by_its_formula(motor):
 
 def test_resistances_can_vary(motor):
     machine = blocks.ElectricalMachine(motor, variable_resistance=True)
-    result = fed(machine, voltage=MAINS, speed=150.0, Rs=blocks.Step(1, 5.0, motor.Rs), Rr=blocks.Step(1, 3.0, motor.Rr)).run(2.0)
+    result = fed(
+        machine, voltage=MAINS, speed=150.0, Rs=blocks.Step(1, 5.0, motor.Rs), Rr=blocks.Step(1, 3.0, motor.Rr)
+    ).run(2.0)
     expected = [motor.steady_state(150.0).torque, motor.replace(Rs=5.0, Rr=3.0).steady_state(150.0).torque]
     np.testing.assert_allclose(result["b.torque"].at([0.99, 2.0]), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("brake", [False, True])
 def test_dry_friction_stops_sticks_and_breaks_away(motor, brake):
-    machine = blocks.InductionMachine(motor.replace(coulomb_friction=0.0 if brake else 2.0), brake=brake, initial_speed=10)
+    machine = blocks.InductionMachine(
+        motor.replace(coulomb_friction=0.0 if brake else 2.0), brake=brake, initial_speed=10
+    )
     load = blocks.Profile([0.2, 0.2, 1, 1], [0, 1.9, 1.9, 2.3])
-    speed = fed(machine, voltage=[0, 0, 0], load_torque=load, **({"brake_torque": 2.0} if brake else {})).run(1.5)["b.speed"]
+    speed = fed(machine, voltage=[0, 0, 0], load_torque=load, **({"brake_torque": 2.0} if brake else {})).run(1.5)[
+        "b.speed"
+    ]
     assert speed.at(0.05) == pytest.approx(10 - 2 * 0.05 / motor.inertia)
     assert abs(speed.between(0.1, 1.0).values).max() < 1e-12
     assert speed.values[-1] == pytest.approx(-0.3 * 0.5 / motor.inertia, rel=1e-6)
@@ -110,7 +121,9 @@ def test_dry_friction_stops_sticks_and_breaks_away(motor, brake):
 def test_two_masses_ring_at_their_natural_frequency(motor):
     d = fed(blocks.InductionMachine(motor, initial_speed=1.0), voltage=[0, 0, 0])
     d.add("none", blocks.Constant(0.0))
-    d.connect(add(d, "shaft", blocks.TwoMassShaft(0.03, 400.0), speed="b.speed", load_torque="none.y").torque, "b.load_torque")
+    d.connect(
+        add(d, "shaft", blocks.TwoMassShaft(0.03, 400.0), speed="b.speed", load_torque="none.y").torque, "b.load_torque"
+    )
     speed = d.run(0.2)["shaft.load_speed"]
     np.testing.assert_allclose(speed.values, (1 - np.cos(200 * speed.t)) / 3, atol=1e-7)
 

@@ -55,11 +55,15 @@ def test_standard_tests_give_the_motor_back(motor):
         point = motor.steady_state(speed, voltage, frequency)
         return voltage, float(point.current), float(point.input_power), frequency
 
-    found = db.Motor.from_tests(2, line_resistance=7.4, no_load=reading(50 * np.pi, 400, 50), locked_rotor=reading(0, 60, 15))
+    found = db.Motor.from_tests(
+        2, line_resistance=7.4, no_load=reading(50 * np.pi, 400, 50), locked_rotor=reading(0, 60, 15)
+    )
     for name in ("Rs", "Rr", "Ls", "Lm", "Rc"):
         assert getattr(found, name) == pytest.approx(getattr(motor, name))
     with pytest.raises(db.ParameterError, match="swapped"):
-        db.Motor.from_tests(2, line_resistance=7.4, no_load=reading(0, 60, 50), locked_rotor=reading(50 * np.pi, 400, 50))
+        db.Motor.from_tests(
+            2, line_resistance=7.4, no_load=reading(0, 60, 50), locked_rotor=reading(50 * np.pi, 400, 50)
+        )
 
 
 def test_a_nameplate_motor_meets_its_nameplate_and_says_what_is_assumed():
@@ -91,8 +95,13 @@ def test_a_format_1_file_opens_whole():
     assert repr(motor) == repr(
         db.Motor(
             *(3, 0.5, 0.4, 0.11, 0.12, 0.1, 0.2, blocks.Rated(460, 60, 12, 60, 120, 7200)),
-            **{"viscous_friction": 0.01, "coulomb_friction": 0.3, "Rc": 900, "saturation_flux": 1.2},
-            **{"saturation_exponent": 6, "name": "pump", "assumed": ("inertia",)},
+            viscous_friction=0.01,
+            coulomb_friction=0.3,
+            Rc=900,
+            saturation_flux=1.2,
+            saturation_exponent=6,
+            name="pump",
+            assumed=("inertia",),
         )
     )
 

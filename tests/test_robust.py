@@ -9,9 +9,18 @@ from driveblocks import blocks, estimators, studies
 from driveblocks.studies._drives.yin_tests import SCORED, YIN_TESTS, peak_error
 
 PAPER = {
-    **{"pulse 10 ms HI": 4, "pulse 10 ms DEC": 8, "pulse 10 ms LO": 6},
-    **{"state error HI": 3.5, "state error DEC": 6, "state error LO": 3},
-    **{"1.3 Lm": 1, "1.3 Rr": 1.2, "slow ramp": 2, "fast ramp": 6, "load step 100pi": 9, "load step 10pi": 4},
+    "pulse 10 ms HI": 4,
+    "pulse 10 ms DEC": 8,
+    "pulse 10 ms LO": 6,
+    "state error HI": 3.5,
+    "state error DEC": 6,
+    "state error LO": 3,
+    "1.3 Lm": 1,
+    "1.3 Rr": 1.2,
+    "slow ramp": 2,
+    "fast ramp": 6,
+    "load step 100pi": 9,
+    "load step 10pi": 4,
 }
 
 

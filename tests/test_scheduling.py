@@ -48,7 +48,9 @@ def test_three_awkward_clocks_lose_and_double_no_tick(engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_an_offset_clock_starts_late(engine):
-    result = chain(t=blocks.Time(), h=blocks.ZeroOrderHold(period=0.1, tick_offset=0.25)).run(0.5, engine=engine, step=0.1)
+    result = chain(t=blocks.Time(), h=blocks.ZeroOrderHold(period=0.1, tick_offset=0.25)).run(
+        0.5, engine=engine, step=0.1
+    )
     assert result["h.y"].t.tolist() == result["h.y"].values.tolist() == [0.25, 0.35, 0.45]
 
 
@@ -141,7 +143,10 @@ def test_a_change_of_parameter_or_period_compiles_nothing(motor, monkeypatch):
         after = drive.run(1.0)["motor.speed"].values[-1]
         assert after != before
         before = after
-    assert len(studies.sensorless_drive(motor.replace(pole_pairs=3), "ekf6", period=1e-4).run(1.0)["motor.speed"]) == 10_001
+    assert (
+        len(studies.sensorless_drive(motor.replace(pole_pairs=3), "ekf6", period=1e-4).run(1.0)["motor.speed"])
+        == 10_001
+    )
 
 
 def test_a_change_inside_a_subsystem_is_seen_by_the_next_run():

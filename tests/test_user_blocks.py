@@ -175,7 +175,11 @@ def test_mistakes_in_a_declaration_are_named():
         def output(self):
             pass
 
-    for block, message in ((Typo, "Did you mean 'current'"), (Wide, "2 wide, but it is 3 wide"), (Silent, "must return y")):
+    for block, message in (
+        (Typo, "Did you mean 'current'"),
+        (Wide, "2 wide, but it is 3 wide"),
+        (Silent, "must return y"),
+    ):
         with pytest.raises(db.DiagramError, match=message):
             chain(b=block()).run(1.0)
 

@@ -14,7 +14,7 @@ def d(motor):
     d.add("grid", blocks.ThreePhaseSource(400, 50))
     d.add("motor", blocks.InductionMachine(motor))
     d.add("ekf", estimators.EKF5(motor, period=1e-4))
-    d.add("frame", blocks.DirectOrientation(motor, 0.1))
+    d.add("frame", blocks.DirectOrientation(motor, 0.1, period=1e-4))
     d.add("fan", blocks.FanLoad(1, 1))
     return d
 

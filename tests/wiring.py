@@ -68,4 +68,6 @@ def large_motor():
 
 
 def six_pole_motor():
-    return db.Motor.from_reactances(3, 0.29, 0.15, 0.55, 0.6, 14, 60, inertia=0.25, rated=blocks.Rated(460, 60, 27, 120))
+    return db.Motor.from_reactances(
+        3, 0.29, 0.15, 0.55, 0.6, 14, 60, inertia=0.25, rated=blocks.Rated(460, 60, 27, 120)
+    )

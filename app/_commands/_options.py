@@ -33,3 +33,16 @@ def print_json(report: Any) -> None:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     print(json.dumps(clean(report), indent=2))
+
+
+def check_outputs(signals: str | None, picture: str | None) -> None:
+    """Refuse a file name that would fail, before the work that it is to hold."""
+    from ..diagrams._results.storage import check_result_path, check_writable
+
+    if signals:
+        check_result_path(signals)
+    if picture:
+        from ..diagrams._results.figures import picture_format
+
+        picture_format(picture)
+        check_writable(picture)

@@ -71,7 +71,10 @@ def _kinds_of(cls: type) -> Mapping[str, tuple[Any, ...]]:
 def _as_numbers(value: Any) -> Value | None:
     """A float or a read-only float array, or None if the value is neither."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return float(value)
+        try:
+            return float(value)
+        except OverflowError:  # an integer of hundreds of digits
+            return np.inf
     if not isinstance(value, list | tuple | np.ndarray):
         return None
     try:
@@ -114,7 +117,7 @@ def _normalise(label: str, value: Any, kinds: tuple[Any, ...], rules: Rules) -> 
     found = _as_numbers(value)
     if float in kinds or Value in kinds or int in kinds:
         whole = float not in kinds and Value not in kinds
-        if found is not None and (Value in kinds or (np.ndim(found) == 0 and (not whole or found % 1 == 0))):
+        if found is not None and (Value in kinds or (np.ndim(found) == 0 and (not whole or not found % 1 > 0))):
             _check_range(label, found, rules)
             return int(value) if whole else found
         if not any(

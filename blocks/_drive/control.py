@@ -12,6 +12,12 @@ from .._core.values import Value
 from .motor import Motor, circuit
 
 
+def _advanced(vector: Value, angle: Value) -> Value:
+    """A rotation of exactly unit gain without a sine; within 0.03 rad of the angle up to 1.3 rad."""
+    tangent = 0.5 * angle + angle**3 * (1 / 24)  # of half the angle
+    return rotate(vector, np.stack([1 - tangent**2, 2 * tangent]) * (1 / (1 + tangent**2)))
+
+
 class _Orientation(Block):
     motor: Motor
     least_flux: float = parameter(unit="Wb", above=0)
@@ -29,16 +35,23 @@ class _Orientation(Block):
 class DirectOrientation(_Orientation):
     """The d axis as a unit vector along the rotor flux, that flux's magnitude, and the frame's speed.
 
-    The axis stays on alpha while the flux is below `least_flux`.
+    While the flux is below `least_flux` the axis turns with the rotor, starting from alpha, so that a motor which
+    is coasting can be magnetised.
     """
 
     flux = Input("flux", "alpha-beta")
     current = Input("current", "alpha-beta")
+    ahead = State((1.0, 0.0))
 
-    def output(self, flux: Value, current: Value, speed: Value) -> Value:
+    def step(self, flux: Value, current: Value, speed: Value, ahead: Value) -> Value:
         size = norm(flux)
-        axis = np.where(size > self.least_flux, flux / size, np.array([1.0, 0.0]))
-        return axis, size, self._frame_speed(speed, cross(axis, current), size)
+        axis = np.where(size > self.least_flux, flux / size, ahead)
+        return {
+            "axis": axis,
+            "magnitude": size,
+            "electrical_speed": self._frame_speed(speed, cross(axis, current), size),
+            "ahead": _advanced(axis, self.motor.pole_pairs * self.period * speed),
+        }
 
 
 class IndirectOrientation(_Orientation):
@@ -89,14 +102,11 @@ class DelayCompensation(Block):
     y = Output("same", "alpha-beta")
 
     def output(self, u: Value, electrical_speed: Value) -> Value:
-        # A rotation of exactly unit gain without a sine; within 0.01 rad of the angle up to 1.3 rad.
-        half = electrical_speed * (0.5 * (self.ticks * self.period + self.time))
-        tangent = half + half**3 * (1 / 3)
-        return rotate(u, np.stack([1 - tangent**2, 2 * tangent]) * (1 / (1 + tangent**2)))
+        return _advanced(u, electrical_speed * (self.ticks * self.period + self.time))
 
 
 def _remaining(limit: Value, used: Value) -> Value:
-    return np.sqrt(np.maximum(limit**2 - used**2, 0.0))
+    return np.sqrt(np.maximum((limit - used) * (limit + used), 0.0))  # exactly zero at the limit, even if fused
 
 
 class Headroom(Block):

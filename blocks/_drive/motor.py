@@ -74,7 +74,9 @@ class Motor(Parameters):
     assumed: tuple[str, ...] = parameter(default=(), kw_only=True, role="data")
 
     def prepare(self) -> None:
-        if self.Lm**2 >= self.Ls * self.Lr:
+        if not isinstance(self.assumed, tuple) or not all(isinstance(name, str) for name in self.assumed):
+            raise self.refuse(f'assumed must be a list of names, such as ["inertia"], not {self.assumed!r}.')
+        if self.Lm * self.Lm >= self.Ls * self.Lr:
             raise self.refuse(
                 f"Lm^2 must be below Ls Lr, but Lm = {self.Lm:g}, Ls = {self.Ls:g} and Lr = {self.Lr:g} H. "
                 "Ls and Lr are self-inductances: add Lm to each leakage inductance."

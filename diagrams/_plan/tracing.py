@@ -130,11 +130,22 @@ def _verify(block: Block, method: Method, reads: Mapping[str, Shape], period: fl
     """Refuse a trace that differs from the block on floats, as it does if the block is random or impure."""
     assert method.function is not None
     call, view = method.call, clone(block, period=period)
-    for attempt in range(3):
-        values, t = probe_values(reads, attempt), 0.37 * attempt
+    starts = {name: state.start(block) + np.zeros(reads[name]) for name, state in interface(block).states.items()}
+
+    def on_floats(values: Mapping[str, Value], t: float) -> list[Value]:
+        results = zip(call.targets, call(view, values, t, t)[0], method.shapes, strict=True)
+        return [np.ravel(fit(block, *result)) for result in results]
+
+    for attempt in range(4):
+        values, t = probe_values(reads, attempt) | (starts if attempt == 3 else {}), 0.37 * attempt
         try:
-            results = call(view, values, t, t)[0]
+            results, again = on_floats(values, t), on_floats(values, t)
+            nearby = on_floats({name: value * (1 + 1e-13) for name, value in values.items()}, t)
+        except DiagramError:
+            raise
         except (ArithmeticError, ValueError):  # these values are outside the block's range
+            continue
+        if not all(np.isfinite(result).all() for result in results):
             continue
         arguments: list[Value] = [
             pack(block).numbers,
@@ -144,13 +155,15 @@ def _verify(block: Block, method: Method, reads: Mapping[str, Shape], period: fl
             *(np.ravel(values[name]) for name in call.reads),
         ]
         traced = method.function.call([ca.DM(np.reshape(a, (-1, 1))) for a in arguments])
-        for target, shape, plain, compiled in zip(call.targets, method.shapes, results, traced, strict=False):
-            _compare(target, np.ravel(fit(block, target, plain, shape)), np.array(compiled.nonzeros()))
+        for target, plain, repeated, moved, compiled in zip(call.targets, results, again, nearby, traced, strict=False):
+            # Arbitrary values can make a sound block ill-conditioned; rounding then shows as `moved` does.
+            allowed = 1e-7 * np.abs(plain).max(initial=0) + 1e-13 + 100 * np.abs(moved - plain).max(initial=0)
+            _require_close(target, repeated, plain, 0.0)
+            _require_close(target, np.array(compiled.nonzeros()), plain, allowed)
 
 
-def _compare(target: Target, plain: Value, compiled: Value) -> None:
-    scale = np.max(np.abs(plain), where=np.isfinite(plain), initial=0.0)
-    if not np.allclose(compiled, plain, rtol=1e-7, atol=1e-7 * scale + 1e-13, equal_nan=True):
+def _require_close(target: Target, found: Value, plain: Value, allowed: float) -> None:
+    if np.isnan(found).any() or (np.abs(found - plain) > allowed).any():
         raise TraceError(
             f"its {target.name!r} differs between symbols and floats; keep memory in a State, draw random "
             "numbers from a Noise, and do not test the type of a signal"

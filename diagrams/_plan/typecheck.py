@@ -48,22 +48,26 @@ def settle(graph: nx.DiGraph, refresh: Callable[[str], bool]) -> None:
             waiting.update(graph.successors(path))
 
 
-def resolve_types(flat: Flat, graph: nx.DiGraph, sampled: Callable[[str], bool]) -> Types:
+def resolve_types(flat: Flat, graph: nx.DiGraph, sampled: Callable[[str], bool], strict: bool = True) -> Types:
     """Types flow with the signals and are checked on arrival. What is then still unknown, such as the quantity
-    of a plain number source, is filled in from the ports that it feeds."""
+    of a plain number source, is filled in from the ports that it feeds. Unless `strict`, a wire that does not
+    fit is passed over, so that a faulty diagram can be drawn."""
     types = {
         End(path, name): SignalType.of(port)
         for path, block in flat.blocks.items()
         for name, port in interface(block).outputs.items()
     }
     for facet in ("quantity", "frame"):
-        _flow_forward(flat, graph, types, facet)
-    _check_wires(flat, types)
+        _flow_forward(flat, graph, types, facet, strict)
+    if strict:
+        _check_wires(flat, types)
     shapes = _Shapes(flat, types, sampled)
     settle(graph, shapes.refresh)
-    _check_wires(flat, types := shapes.finish())
-    if shapes.failures:
-        raise next(iter(shapes.failures.values()))
+    types = shapes.finish()
+    if strict:
+        _check_wires(flat, types)
+        if shapes.failures:
+            raise next(iter(shapes.failures.values()))
     for facet in ("quantity", "frame"):
         _flow_backward(flat, graph, types, facet)
     return Types(types, shapes.locals)
@@ -90,11 +94,11 @@ def _fill(types: dict[End, SignalType], ends: list[End], facet: str, value: Any)
     return bool(unknown)
 
 
-def _flow_forward(flat: Flat, graph: nx.DiGraph, types: dict[End, SignalType], facet: str) -> None:
+def _flow_forward(flat: Flat, graph: nx.DiGraph, types: dict[End, SignalType], facet: str, strict: bool) -> None:
     def refresh(path: str) -> bool:
         inputs, outputs = _shared(flat, path, facet)
         known = [(end, start, value) for end, start in inputs.items() if (value := getattr(types[start], facet))]
-        for end, start, value in known[1:]:
+        for end, start, value in known[1:] if strict else ():
             have, want = SignalType(**{facet: value}), SignalType(**{facet: known[0][2]})
             require_fit(str(start), have, f"{end} beside {known[0][1]}", want)
         return bool(known) and _fill(types, outputs, facet, known[0][2])

@@ -87,10 +87,10 @@ class BankBase(Filter):
 
     def step(self, x: Value, P: Value, log_weights: Value, markov: Value, events: Events, **values: Value) -> Value:
         start, end, kept = self._recall(values)
-        u = self._model._input(between(start, end))
+        u, rise = self._model._input(between(start, end)), self._rise(self._model, start, end)
         y = measurement(self._model, values, len(as_matrix(self._members[0].R)))
         means, covariances = list(x + self._disturbance(events)), [unpack_lower(packed) for packed in P]
-        transition = self._retune(markov, means, covariances, u, y) if self._tunes else self.transition
+        transition = self._retune(markov, means, covariances, u, rise, y) if self._tunes else self.transition
         if self._mixing != "static":
             joint = np.maximum(np.exp(np.maximum(log_weights, -600.0))[:, None] * transition, _LEAST)
             prior = np.sum(joint, axis=0)
@@ -100,7 +100,7 @@ class BankBase(Filter):
             means, covariances, log_weights = [m[0] for m in mixed], [m[1] for m in mixed], np.log(prior)
         found = []
         for member, mean, covariance in zip(self._members, means, covariances, strict=True):
-            mean, covariance = member._predict(mean, covariance, u, self.period)
+            mean, covariance = member._predict(mean, covariance, u, self.period, rise)
             found.append(member._correct(mean, covariance + member._process_noise(self.period), y))
         evidence = np.stack([log_likelihood(each.innovation, each.S) for each in found])
         log_weights, weights = _normalise(log_weights + np.where(is_present(y), evidence, 0.0))
@@ -122,11 +122,13 @@ class BankBase(Filter):
             }
         )
 
-    def _retune(self, markov: Value, means: list[Value], covariances: list[Value], u: Value, y: Value) -> Value:
+    def _retune(
+        self, markov: Value, means: list[Value], covariances: list[Value], u: Value, rise: Value, y: Value
+    ) -> Value:
         """Yin's (20) to (27), with rows normalised: member i's prediction, judged by member j's noise."""
         blended, rows = (1 - self.forgetting) * markov + self.forgetting * self.transition, []
         for member, mean, covariance, row in zip(self._members, means, covariances, blended, strict=True):
-            mean, covariance = member._predict(mean, covariance, u, self.period)
+            mean, covariance = member._predict(mean, covariance, u, self.period, rise)
             evidence = []
             for judge in self._members:
                 expected, _, spread = judge._expect(mean, covariance + judge._process_noise(self.period))

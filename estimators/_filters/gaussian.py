@@ -16,6 +16,9 @@ class Correction(NamedTuple):
     innovation: Value
     S: Value
     """The innovation's covariance."""
+    predicted: Value
+    prior: Value
+    """The mean and covariance before the correction, for a smoother."""
 
 
 @functools.cache
@@ -49,7 +52,7 @@ def correct(x: Value, P: Value, innovation: Value, cross: Value, S: Value, use: 
     present, S = is_present(innovation), symmetric(S)
     innovation = np.where(present, innovation, 0.0)
     gain = cross @ np.where(present & use, np.linalg.inv(S), 0.0)
-    return Correction(x + gain @ innovation, symmetric(P - gain @ cross.T), innovation, S)
+    return Correction(x + gain @ innovation, symmetric(P - gain @ cross.T), innovation, S, x, P)
 
 
 def squared_distance(innovation: Value, S: Value) -> Value:

@@ -71,7 +71,9 @@ class KalmanFilter(Tuned):
     def step(self, x: Value, P: Value, events: Events, **values: Value) -> Value:
         start, end, kept = self._recall(values)
         u, y = (self._model._input(between(start, end)), measurement(self._model, values, len(as_matrix(self.R))))
-        x, P = self._predict(x + self._disturbance(events), unpack_lower(P), u, self.period)
+        x, P = self._predict(
+            x + self._disturbance(events), unpack_lower(P), u, self.period, self._rise(self._model, start, end)
+        )
         return kept | self._publish(self._correct(x, P + self._process_noise(self.period), y))
 
     def _publish(self, found: Correction) -> dict[str, Value]:
@@ -81,21 +83,26 @@ class KalmanFilter(Tuned):
             "covariance": found.P,
             "innovation": found.innovation,
             "innovation_covariance": found.S,
+            "predicted": found.predicted,
+            "prior": found.prior,
         }
 
     def _process_noise(self, period: Value) -> Value:
         return as_matrix(self.Q) * (1.0 if self.Q_period is None else period / self.Q_period)
 
-    def _advance(self, x: Value, u: Value, period: Value, method: Method | None = None) -> Value:
+    def _advance(self, x: Value, u: Value, period: Value, method: Method | None = None, rise: Value = 0.0) -> Value:
+        """The state one period on, under an input of mean `u` that changes by `rise` along the way."""
         model = self._model
         if type(model).transition is not Model.transition:
             return np.ravel(model.transition(x, u, period))
-        return integrate(lambda x, _: np.ravel(model.derivative(x, u)), x, period, method or self.method)
+        method = method or self.method
+        rise = 0.0 if method == "euler" else rise
+        return integrate(lambda x, gone: np.ravel(model.derivative(x, u + (gone - 0.5) * rise)), x, period, method)
 
     def _measure(self, x: Value) -> Value:
         return np.ravel(self._model.measure(x))
 
-    def _predict(self, x: Value, P: Value, u: Value, period: Value) -> tuple[Value, Value]:
+    def _predict(self, x: Value, P: Value, u: Value, period: Value, rise: Value = 0.0) -> tuple[Value, Value]:
         """The mean and covariance one period on, before the process noise."""
         raise NotImplementedError
 
@@ -120,9 +127,9 @@ class Extended(KalmanFilter):
     def _linearised_step(self, x: Value, u: Value, period: Value) -> Value:
         return self._advance(x, u, period, self.linearise)
 
-    def _predict(self, x: Value, P: Value, u: Value, period: Value) -> tuple[Value, Value]:
+    def _predict(self, x: Value, P: Value, u: Value, period: Value, rise: Value = 0.0) -> tuple[Value, Value]:
         G = jacobian(self._linearised_step, x, u, period)
-        return self._advance(x, u, period), symmetric(G @ P @ G.T)
+        return self._advance(x, u, period, rise=rise), symmetric(G @ P @ G.T)
 
     def _expect(self, x: Value, P: Value) -> tuple[Value, Value, Value]:
         H = jacobian(self._measure, x)
@@ -157,8 +164,8 @@ class Unscented(KalmanFilter):
         covariance = away.T @ away * (0.5 / spread) + (self.beta - self.alpha**2) * np.outer(shift, shift)
         return centre + shift, steps.T @ away * (0.5 / spread), symmetric(covariance)
 
-    def _predict(self, x: Value, P: Value, u: Value, period: Value) -> tuple[Value, Value]:
-        mean, _, covariance = self._transform(lambda x: self._advance(x, u, period), x, P)
+    def _predict(self, x: Value, P: Value, u: Value, period: Value, rise: Value = 0.0) -> tuple[Value, Value]:
+        mean, _, covariance = self._transform(lambda x: self._advance(x, u, period, rise=rise), x, P)
         return mean, covariance
 
     def _expect(self, x: Value, P: Value) -> tuple[Value, Value, Value]:

@@ -29,6 +29,24 @@ class Estimator(Block):
             return new.replace(input_timing=old.input_timing)
         return new
 
+    def _notes(self) -> dict[str, str]:
+        """Comments for the parameters and states in exported C."""
+        order = ", ".join(getattr(getattr(self, "_model", None), "state_names", ()))
+        states = f"{order}; SI units" if order else "the state"
+        return {
+            "x": f"the estimate: {states}",
+            "x0": f"the first estimate: {states}",
+            "z": "the observer's state, in SI units",
+            "P": "the covariance of x: its lower triangle, row by row",
+            "P0": "the first covariance of x",
+            "Q": f"process noise, as variances of {states}",
+            "R": "measurement noise, as variances" + ("; A^2" if order else ""),
+            "started": "0 before the first step, then 1",
+            "last_voltage": "V; alpha, beta; the last that was not NaN",
+            "last_current": "A; alpha, beta; the last that was not NaN",
+            "last_speed": "rad/s; the last that was not NaN",
+        }
+
     def _memory(self, ports: Iterable[Input]) -> list[Declaration]:
         """States that keep these inputs from one tick to the next."""
         shapes = {port.name: port.shape if isinstance(port.shape, tuple) else None for port in ports}
@@ -76,6 +94,10 @@ class Filter(Estimator):
             Output("any", shape=(measurements, measurements), name="innovation_covariance", logged=False),
             *self._memory(p for p in ports if isinstance(p, Input) and p.name != model._measured),
         ]
+
+    def _rise(self, model: Model, start: Mapping[str, Value], end: Mapping[str, Value]) -> Value:
+        """How much the model's input changed over the period just ended."""
+        return model._input(end) - model._input(start) if self.input_timing == "sampled" else 0.0
 
     def _disturbance(self, events: Events) -> Value:
         if self.state_error is None:

@@ -55,7 +55,7 @@ class RobustEKF(Extended):
     def step(self, x: Value, P: Value, events: Events, **values: Value) -> Value:
         start, end, kept = self._recall(values)
         voltage, before = between(start, end)["voltage"], x + self._disturbance(events)
-        x, P = self._predict(before, unpack_lower(P), voltage, self.period)
+        x, P = self._predict(before, unpack_lower(P), voltage, self.period, self._rise(self._model, start, end))
         present = is_present(values["current"])
         y = np.where(present, values["current"], x[:2])
         least, rated = np.trace(as_matrix(self.R)) / 2, Base(*self._base).current
@@ -72,7 +72,7 @@ class RobustEKF(Extended):
         share = np.sqrt(drop / (drop + c.coupling**2 * motion + 1e-12))
         # Where the flux moves less than the speed's uncertainty could move it, noise would drag Lm down.
         standing_out = motion / (motion + 30 * P[_SPEED, _SPEED] * (flux @ flux) + 1e-12)
-        return np.stack([np.clip(share / 0.08 - 1, 0, 1), standing_out])
+        return np.stack([np.clip(share / 0.1 - 1, 0, 1), standing_out])
 
     def _weighted_correction(self, x: Value, P: Value, y: Value, verdict: Verdict, extra_noise: Value) -> Correction:
         """A partial update: each parameter takes the share of its correction by which it is visible."""
@@ -107,4 +107,5 @@ class RobustEKF(Extended):
         load = 0.0 if self.motor.inertia is None else c.torque(y, flux)
         seed = np.concatenate([y, flux, np.stack([speed, load]), self.x0[_PARAMETERS]])
         found = found._replace(x=np.where(afresh, seed, found.x), P=np.where(afresh, np.diag(self._relocked), found.P))
+        found = found._replace(prior=np.where(afresh, 1e30 * np.eye(8), found.prior))  # no smoothing across it
         return found, {"terminals": terminals, "timers": np.stack([settling, np.where(afresh, 0.0, lost)])}

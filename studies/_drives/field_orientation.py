@@ -126,7 +126,7 @@ class _Wiring:
             self.d.connect(both, "orientation.current_reference")
 
     def current_loops(self, bandwidth: float) -> None:
-        rate, decoupled, limit = 2 * math.pi * bandwidth, self.settings.decoupling, self.voltage_limit
+        rate, decoupled = 2 * math.pi * bandwidth, self.settings.decoupling
         if decoupled:
             frame = {"flux": "orientation.magnitude", "electrical_speed": "orientation.electrical_speed"}
             add_wired(self.d, "decoupling", blocks.Decoupling(self.motor), current="park.y", speed="speed", **frame)
@@ -134,8 +134,10 @@ class _Wiring:
         for index, (axis, reference) in enumerate((("d", self.d_current), ("q", self.q_current))):
             measured = self.add(f"i_{axis}", blocks.Select(index), u="park.y")
             error = self.add(f"{axis}_error", blocks.Sum("+-"), u1=reference, u2=measured)
-            if axis == "q":
-                limit = self.add("voltage_headroom", blocks.Headroom(), u="d_pi.y", limit=limit)
+            if axis == "d":  # it goes first, but leaves the q axis enough to hold off the back-EMF
+                limit = self.add("d_share", blocks.Gain(math.sqrt(0.5), "voltage"), u=self.voltage_limit)
+            else:
+                limit = self.add("voltage_headroom", blocks.Headroom(), u="d_pi.y", limit=self.voltage_limit)
             ahead = {"feedforward": f"decoupling.{axis}"} if decoupled else {}
             self.add(f"{axis}_pi", pi, u=error, limit=limit, **ahead)
         self.add("voltage", blocks.Mux(2, "dq"), u1="d_pi.y", u2="q_pi.y")
