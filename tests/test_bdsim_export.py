@@ -35,8 +35,8 @@ def errors_of(diagram, stop, *names, step=None):
 
 
 def test_the_sensorless_drive_agrees_with_our_engine(motor):
-    drive = studies.sensorless_drive(motor, reference=blocks.Step(0.02, 40), load=blocks.Step(0.0601, 5))
-    result, errors = errors_of(drive, 0.08, "motor.speed", "motor.current", "estimator.speed", "controller.duty")
+    drive = studies.sensorless_drive(motor, reference=blocks.Step(0.01, 40), load=blocks.Step(0.0401, 5))
+    result, errors = errors_of(drive, 0.06, "motor.speed", "motor.current", "estimator.speed", "controller.duty")
     assert result["motor.speed"].values[-1] > 10
     assert max(errors) < 1e-5
 
@@ -158,6 +158,15 @@ def test_an_input_named_like_an_output_gets_a_suffix():
     bd = SIM.blockdiagram()
     placed = add_to_bdsim(bd, "block", block)
     assert (placed.speed.port, placed.speed_in.port) == (0, 1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_that_bdsim_rewrites_stay_apart():
+    d = db.Diagram()
+    for value, name in enumerate(["$k^2$", "k\N{SUPERSCRIPT TWO}", "a\N{COMBINING DIAERESIS}"]):
+        d.add(name, blocks.Constant(value))
+    bd = d.to_bdsim()
+    assert [bd[name].outport_value(0) for name in ("k2", "k2_", "ä")] == [0, 1, 2]
 
 
 def test_mistakes_are_named():

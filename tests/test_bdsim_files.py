@@ -1,6 +1,7 @@
 """Reading .bd files."""
 
 import json
+import unicodedata
 from pathlib import Path
 
 import bdsim
@@ -33,6 +34,11 @@ def test_the_sample_loop(tmp_path, encoding):
     diagram = from_bdsim(tmp_path / "loop.bd")
     assert list(diagram.blocks) == ["demand", "error", "Verstärkung", "plant"]
     assert error_against_closed_form(diagram) < 1e-7
+
+
+def test_a_title_with_combining_accents(tmp_path):
+    (tmp_path / "loop.bd").write_text(unicodedata.normalize("NFD", TEXT), encoding="utf-8")
+    assert "Verstärkung" in from_bdsim(tmp_path / "loop.bd")
 
 
 @pytest.mark.parametrize("text", ["3", "=k", "k", "=np.sqrt(k**2)", "float64(3)", "=np.r_[1, 2] @ np.array([1, 1])"])

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import unicodedata
 from collections.abc import Container, Iterator
 from typing import Any
 
@@ -31,6 +32,11 @@ def new_diagram(name: str) -> Any:
             banner=False, sysargs=False, graphics=False, progress=False, quiet=True, hold=False, rtol=1e-7, atol=1e-9
         )
     return runtime.blockdiagram(name)
+
+
+def bdsim_name(name: str) -> str:
+    """A name as bdsim stores it: without LaTeX's marks, and normalised. It warns or fails if it must normalise one."""
+    return unicodedata.normalize("NFKC", name).translate(dict.fromkeys(map(ord, "$\\{}^")))
 
 
 def unique(name: str, taken: Container[str]) -> str:

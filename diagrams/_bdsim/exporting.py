@@ -18,7 +18,7 @@ from .._diagram import Diagram, End, Part, ports_of
 from .._plan.clocks import Clock
 from .._plan.flatten import Flat, flatten
 from . import pieces
-from .common import WINDOW, new_diagram, silenced, unique
+from .common import WINDOW, bdsim_name, new_diagram, silenced, unique
 from .hosting import Hosted, host
 from .instant import ExactClock
 
@@ -64,7 +64,7 @@ def place(bd: Any, name: str, part: Part, shapes: Mapping[str, Shape | int]) -> 
         raise DiagramError(f"add_to_bdsim takes a bdsim diagram first, not a {type(bd).__name__}.")
     harness = Diagram()
     node = harness.add(name, part)
-    if name in bd.blocknames or name in bd.subsystems:
+    if bdsim_name(name) in {*bd.blocknames, *bd.subsystems}:
         raise DiagramError(f"The bdsim diagram already has a block {name!r}. Pick another name.")
     inputs, outputs = ports_of(harness.blocks[name])
     for port in shapes:
@@ -85,7 +85,7 @@ def place(bd: Any, name: str, part: Part, shapes: Mapping[str, Shape | int]) -> 
     for n, port in enumerate(outputs):
         wiring.connect(wiring.plugs[flat.aliases.get(End(name, port), End(name, port))], exit_, n)
     wiring.finish()
-    return Placed(inner, name=name, bd=bd, **_ports(list(inputs), list(outputs)))
+    return Placed(inner, name=bdsim_name(name), bd=bd, **_ports(list(inputs), list(outputs)))
 
 
 def _shape(port: str, given: Any) -> Shape:
@@ -99,13 +99,8 @@ def _ports(inputs: Sequence[str], outputs: Sequence[str]) -> dict[str, Any]:
     """bdsim's arguments for these ports. It looks inputs and outputs up by one name, so each must have its own."""
     names: list[str] = []
     for name in (*outputs, *(f"{name}_in" if name in outputs else name for name in inputs)):
-        names.append(unique(_plain(name or "state"), {*_RESERVED, *names}))
+        names.append(unique(bdsim_name(name or "state"), {*_RESERVED, *names}))
     return {"nin": len(inputs), "nout": len(outputs), "inames": names[len(outputs) :], "onames": names[: len(outputs)]}
-
-
-def _plain(name: str) -> str:
-    """bdsim takes these characters for LaTeX, and drops them."""
-    return name.translate(dict.fromkeys(map(ord, "$\\{}^")))
 
 
 class _Wiring:
@@ -150,7 +145,7 @@ class _Wiring:
                 self.connect(plug, sink, n)
 
     def _options(self, name: str, reads: Sequence[str], gives: Sequence[str]) -> dict[str, Any]:
-        return {"name": unique(_plain(name), self._bd.blocknames), "bd": self._bd, **_ports(reads, gives)}
+        return {"name": unique(bdsim_name(name), self._bd.blocknames), "bd": self._bd, **_ports(reads, gives)}
 
     def _clock(self, clock: Clock) -> ExactClock:
         for known in self._top.clocklist:

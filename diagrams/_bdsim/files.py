@@ -17,7 +17,7 @@ import numpy as np
 from ...blocks._core.errors import DiagramError, FileError, suggest
 from ...blocks._core.files import PathLike
 from .._diagram import Part
-from .common import new_diagram, silenced
+from .common import bdsim_name, new_diagram, silenced
 from .expressions import resolve
 from .importing import convert
 from .netlist import DISPLAYS
@@ -133,6 +133,6 @@ def _build(
     try:
         with silenced(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # older files use names that bdsim has since deprecated
-            return getattr(diagram, kind)(name=title, **values)
+            return getattr(diagram, kind)(name=bdsim_name(title), **values)
     except Exception as error:
         raise FileError(f"{where} cannot be built: {error.__context__ or error}") from None

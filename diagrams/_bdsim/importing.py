@@ -60,7 +60,7 @@ def _common_period(guest: Guest, clocks: set[Clock]) -> float:
     times = [time for clock in clocks for time in (clock.period, clock.offset)]
     scale = math.lcm(*(time.denominator for time in times))
     period = math.gcd(*(int(time * scale) for time in times)) / scale
-    if period < max(WINDOW, min(clocks).period / 10_000):
+    if period < max(WINDOW, float(min(clocks).period) / 10_000):
         raise guest.refuse(
             f"its clock and those of the sampled blocks that it feeds have a common step of only {period:.3g} s. "
             "Round their periods and offsets to multiples of a longer one."
