@@ -4,8 +4,6 @@ A first run keeps the filter's states once in every segment. Then, from the last
 again from there with its covariances logged, and the smoother runs back through them. All runs are compiled.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ...blocks._core.algebra import jacobian
@@ -55,15 +53,10 @@ class _Forward(Block):
         for name, shape in self._shapes:
             size = int(np.prod(shape))
             values[name], at = memory[at : at + size].reshape(shape)[()], at + size
-        plain, priors = clone(self.inner, period=self.period), []
-
-        def correct(x: Value, P: Value, *rest: Value, **options: Value) -> Any:
-            priors.append((x, P))
-            return plain._correct(x, P, *rest, **options)
-
-        found = clone(plain, _correct=correct).step(events=events, **values)
-        u = plain._model._input(between(*plain._recall(values)[:2]))
-        record = [values["x"], values["P"], u, priors[0][0], pack_lower(priors[0][1])]
+        inner = clone(self.inner, period=self.period)
+        found = inner.step(events=events, **values)
+        u = inner._model._input(between(*inner._recall(values)[:2]))
+        record = [values["x"], values["P"], u, found["predicted"], pack_lower(found["prior"])]
         after = [np.ravel(found[name] + np.zeros(shape)) for name, shape in self._shapes]
         return {
             "memory": np.concatenate(after),

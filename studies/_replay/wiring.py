@@ -69,7 +69,8 @@ def set_up(
     with np.errstate(all="ignore"):
         survey.check_wiring(recording, motor)
         noise, running = survey.current_noise(recording), survey.running_state(recording, motor)
-    if isinstance(estimator, str) and ":" not in estimator and isinstance(block, Tuned):
+    by_default = isinstance(estimator, str) and ":" not in estimator
+    if by_default and isinstance(block, Tuned) and not isinstance(block, estimators.RobustEKF):  # that adapts by itself
         block = _adapted(block, 0.0 if recording._own else noise, running)
 
     d = Diagram(f"replay of {recording.name}")
