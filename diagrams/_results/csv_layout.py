@@ -182,7 +182,7 @@ def _header_cells(line: str, layout: Layout) -> list[str] | None:
 
 def _read_preamble(layout: Layout, lines: list[str], blank: list[int]) -> None:
     """Fill in names, units and the stated time base."""
-    candidates: list[tuple[tuple[bool, ...], list[str]]] = []
+    candidates: list[tuple[tuple[bool, ...], list[str], str]] = []
     units: list[str] | None = None
     below: list[str] = []
     for line in reversed(lines[-200:]):
@@ -197,9 +197,14 @@ def _read_preamble(layout: Layout, lines: list[str], blank: list[int]) -> None:
             words = sum(not cells.is_value(cell) for cell in own)
             rank = (bool(_NAMES_KEY.fullmatch(row[0])), words == len(own) and 2 * len(set(own)) > len(own))
             if words or not layout.fields[0].index:
-                candidates.append((rank, row))
+                candidates.append((rank, row, line))
         below = row
-    names = max(candidates, key=lambda item: item[0])[1] if candidates else [""] * layout.width
+    names = [""] * layout.width
+    if candidates:
+        _, names, header = max(candidates, key=lambda item: item[0])
+        # Below the header, what starts with a number is data, however damaged.
+        below_header = range(lines.index(header) + 1, len(lines))
+        layout.first = next((n for n in below_header if _starts_with_number(lines[n], layout, blank)), layout.first)
     if not candidates and (above := [line for line in lines if line.strip()]):
         count = len(cells.split(above[-1], layout.separator))
         layout.note = f"No line names the {layout.width} columns: the one above the data has {count} cells."
@@ -211,6 +216,13 @@ def _read_preamble(layout: Layout, lines: list[str], blank: list[int]) -> None:
         field.name = names[field.index]
         field.unit = field.unit or (units[field.index].strip("[]() -") if units else "")
     layout.period = layout.period or _stated_period(lines, layout)
+
+
+def _starts_with_number(line: str, layout: Layout, blank: list[int]) -> bool:
+    row, at = cells.split(line, layout.separator), layout.fields[0].index
+    if len(row) <= at or (0 in blank and row[0]) or line.lstrip().startswith("#") or any(map(cells.is_unit, row)):
+        return False
+    return cells.is_value(row[at]) or (len(row) == layout.width and bool(re.search(r"\d[.,]\d", row[at])))
 
 
 def _or_nan(value: float | None) -> float:

@@ -1,7 +1,10 @@
 """What a column's name says that it holds."""
 
+import functools
+import itertools
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -72,27 +75,35 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<![a-z])(ch|channel|ai|adc)[ _]?\d+", " ", text))[:12]
 
 
-def _phase_channels(quantity: str, text: str) -> Iterator[tuple[str, str]]:
-    """The channels that a run of words may name, each with its lettering."""
-    kind, letter = f"{_FILLER}(?:{_QUANTITIES[quantity]}){_FILLER}", LETTERS[quantity]
+@functools.cache
+def _parts(quantity: str) -> dict[str, list[tuple[str, str]]]:
+    """For each way to write a phase or an axis, the channels that it may name, each with its lettering."""
+    letter, found = LETTERS[quantity], defaultdict(list)
+    for part, spellings in (("alpha", "alpha alfa alp al abalpha"), ("beta", "beta bet be abbeta")):
+        for text in spellings.split():
+            found[text].append((f"{letter}_{part}", ""))
+    for marks, n in itertools.product(_LETTERINGS, range(3)):
+        this, then = ([mark, f"l{mark}"] if mark.isdigit() else [mark] for mark in (marks[n], marks[(n + 1) % 3]))
+        for text, neutral in itertools.product(this, ("", "n", "0")):
+            found[text + neutral].append((f"{letter}_{'abc'[n]}", marks))
+        for first, second in itertools.product(this, then) if quantity == "voltage" and marks != "012" else ():
+            found[first + second].append((f"u_{PARTS['lines'][n]}", marks))
+            found[second + first].append((f"-u_{PARTS['lines'][n]}", marks))
+    return dict(found)
 
-    def names(part: str) -> bool:
-        after = f"(?:phase|ph|line)(?:{part}){_FILLER}(?:{_QUANTITIES[quantity]})|(?:{part})(?:{quantity})"
-        return bool(re.fullmatch(f"(?:{kind}(?:{part})|{after}){_FILLER}", text))
 
-    for part, spellings in (("alpha", "alpha|alfa|alp|al"), ("beta", "beta|bet|be")):
-        if names(spellings):
-            yield f"{letter}_{part}", ""
-    for lettering in _LETTERINGS:
-        marks = [f"l?{mark}" if mark.isdigit() else mark for mark in lettering]
-        for n, mark in enumerate(marks):
-            if names(f"{mark}[n0]" if quantity == "voltage" and "line" in text else f"{mark}[n0]?"):
-                yield f"{letter}_{'abc'[n]}", lettering
-            if quantity == "voltage" and lettering != "012":
-                if names(mark + marks[(n + 1) % 3]):
-                    yield f"u_{PARTS['lines'][n]}", lettering
-                if names(marks[(n + 1) % 3] + mark):
-                    yield f"-u_{PARTS['lines'][n]}", lettering
+def _phase_channels(quantity: str, text: str, says_line: bool) -> Iterator[tuple[str, str]]:
+    """The channels that a run of words may name. A "line voltage" of one phase is too doubtful to take."""
+    kind = f"{_FILLER}(?:{_QUANTITIES[quantity]}){_FILLER}"
+    for part, channels in _parts(quantity).items():
+        for found in re.finditer(f"(?={part})", text) if part in text else ():
+            before, after = text[: found.start()], text[found.start() + len(part) :]
+            if (re.fullmatch(kind, before) and re.fullmatch(_FILLER, after)) or (
+                re.fullmatch(kind, after) and (before in ("phase", "ph", "line") or (not before and after == quantity))
+            ):
+                doubtful = says_line and quantity == "voltage" and part[-1] not in "n0"
+                yield from (each for each in channels if not doubtful or form_of(each[0]) != "phases")
+                break
 
 
 def _readings(text: str, unit: str) -> list[Meaning]:
@@ -106,7 +117,9 @@ def _readings(text: str, unit: str) -> list[Meaning]:
                 continue
             for quantity in () if _NOT_STATOR.intersection(context) else _QUANTITIES:
                 if re.search(_QUANTITIES[quantity], run):
-                    found += [Meaning(c, unit, marks, context) for c, marks in _phase_channels(quantity, run)]
+                    found += [
+                        Meaning(c, unit, marks, context) for c, marks in _phase_channels(quantity, run, "line" in words)
+                    ]
             if _SPEED.fullmatch(run) and not _NOT_SHAFT.intersection(context) and (len(run) > 2 or not context):
                 found.append(Meaning("speed", unit or ("rpm" if "rpm" in run else ""), run, context))
             if _TIME.fullmatch(run) and (len(run) > 1 or not context):
@@ -119,11 +132,12 @@ def _readings(text: str, unit: str) -> list[Meaning]:
     return []
 
 
-def meanings(name: str) -> list[Meaning]:
+@functools.lru_cache(maxsize=4096)
+def meanings(name: str) -> tuple[Meaning, ...]:
     """All that a name may stand for. A leading minus marks a line voltage taken the other way round."""
     stem, unit = split_unit(name[:200])
     found = _readings(stem, unit)
     whole = _readings(name[:200], "") if unit else []  # the "unit" may be a phase, as in "Current (A)"
     if whole and (not found or len(whole[0].context) < len(found[0].context) or unit.isdigit()):
         found = whole
-    return [m for m in found if not m.is_command or m.channel.lstrip("-").startswith("u_")]
+    return tuple(m for m in found if not m.is_command or m.channel.lstrip("-").startswith("u_"))

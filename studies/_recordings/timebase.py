@@ -37,7 +37,9 @@ class TimeBase:
         values = values[self.rows]
         area = np.concatenate([[0.0], np.cumsum(steps * (values[1:] + values[:-1]) / 2)])
         edges = np.clip((np.arange(self.count + 1) - 0.5) * self.period, self.stamps[0], self.stamps[-1])
-        found: Array = np.diff(np.interp(edges, self.stamps, area)) / np.diff(edges)
+        k = np.minimum(np.searchsorted(self.stamps, edges, side="right"), len(steps)) - 1
+        beyond = (edges - self.stamps[k]) * (values[k] + np.interp(edges, self.stamps, values)) / 2
+        found: Array = np.diff(area[k] + beyond) / np.diff(edges)
         return found
 
 
@@ -67,7 +69,8 @@ def time_base(table: Table, times: Array, rows: slice, witness: Array | None) ->
     kept = np.arange(len(t))
     repeats = np.flatnonzero(steps == 0)
     spread = _usual_longest(steps) - np.percentile(steps, 1)
-    if len(repeats) > max(0.02 * len(t), 3) and wander <= 1.1 * spread:
+    coarse = len(repeats) > max(0.02 * len(t), 3)
+    if coarse and wander <= 1.1 * spread:
         table.notes.append(f"The time stamps are coarser than the samples, which are taken as {period:.6g} s apart.")
         return TimeBase(start, _simplest(period, wander / len(t)), len(t), rows)
     if len(repeats):
@@ -84,10 +87,10 @@ def time_base(table: Table, times: Array, rows: slice, witness: Array | None) ->
     gaps = _gaps(t, steps, longest) if regular else np.flatnonzero(steps > max(10 * typical, 2e-3))
     if len(gaps):
         typical = float(np.delete(steps, gaps).mean())
-        long = gaps[steps[gaps] > (LONGEST_BRIDGE + 1.5) * typical] if regular else gaps
+        long = gaps[steps[gaps] > (LONGEST_BRIDGE + 1.5) * typical] if regular and not coarse else gaps
         first = (long if len(long) else gaps)[0]
         message = (
-            f"{place(kept[first + 1])}: there is a gap in time, from {start + t[first]:.9g} to "
+            f"{place(kept[first] + 1)}: there is a gap in time, from {start + t[first]:.9g} to "
             f"{start + t[first + 1]:.9g} s, where the usual step is {typical:.4g} s{_others(len(gaps))}."
         )
         if len(long):
@@ -106,7 +109,7 @@ def time_base(table: Table, times: Array, rows: slice, witness: Array | None) ->
         return TimeBase(start, period, int(ticks[-1]) + 1, chosen, ticks * period if len(gaps) else None)
     period = _simplest(min(period, max(typical, period / 4)), 1e-3 * period)
     table.notes.append(f"The time step varies from {steps.min():.3g} to {steps.max():.3g} s, so it is resampled.")
-    if steps.max() > 1.75 * typical:
+    if steps.max() > 1.75 * typical and (regular or steps.max() > 5e-4):
         worst = int(np.argmax(steps))
         table.warnings.append(
             f"{place(kept[worst + 1])}: the time step varies, and here leaves a gap of {steps[worst]:.3g} s after "

@@ -55,9 +55,11 @@ def replay(
     try:
         run = smooth_run(setup) if smooth else setup.diagram.run(setup.stop, log=_logged(setup))
     except SimulationError as error:
+        if error.__cause__ is not None:  # a user's block failed, and the error says how
+            raise
         message = (
-            f"{played.name}: the estimate diverged at t = {played.t[0] + error.time:.9g} s. Check the recording there, "
-            f"the units of its channels and the motor's parameters. In the run's own time: {error.reason}"
+            f"{played.name}: the estimate diverged at t = {played.t[0] + error.time:.9g} s. Check the recording "
+            "there, the units of its channels and the motor's parameters."
         )
         raise SimulationError(message, error.result, error.block, error.signal, error.time) from None
     locked: float | None = float(played.t[0])

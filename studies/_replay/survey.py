@@ -85,10 +85,13 @@ def check_wiring(recording: Recording, motor: Motor) -> None:
 
     names = {q: ", ".join(k for k in recording._choices if k.startswith(q[0] + "_")) for q in ("u", "i")}
     if since := mostly((voltage.rate * current.rate < 0) & (abs(current.rate) > 0.5 * abs(voltage.rate))):
+        unbalanced = np.median((current.evenness / voltage.evenness)[turning]) < 0.95
         raise FileError(
             f"{name}: the voltage ({names['u']}) and the current ({names['i']}) are in opposite phase order: {since} "
             "they turn in opposite directions. Swap two phases of one, as in --channel i_b=NAME --channel i_c=NAME "
             "(in Python, channels=), or reverse its beta with a scale of -1."
+            + " The current is unbalanced too, so first look for one reversed probe."
+            * bool(unbalanced)
         )
     lag = np.angle(np.mean(u * i.conj(), axis=1)) * np.sign(voltage.rate)
     if since := mostly((np.sin(lag) < -0.1) & (current.evenness > 0.8)):
