@@ -174,6 +174,9 @@ def test_chunks_keep_rows_and_line_numbers(load, monkeypatch):
         "time,Vabc(1),Vabc(2),Vabc(3),Iabc:1,Iabc:2,Iabc:3,wm",
         "t,u[0],u[1],u[2],i[0],i[1],i[2],speed",
         "t,rig/Va/Out1,rig/Vb/Out1,rig/Vc/Out1,ia_meas,ib_meas,ic_meas,rig/speed",
+        "t,Va (measured),Vb (measured),Vc (measured),Ia [A] CH4,Ib [A] CH5,Ic [A] CH6,speed (encoder)",
+        "t,u_s_a,u_s_b,u_s_c,Curr_A,Curr_B,Curr_C,vel",
+        "t,va,vb,vc,<Stator current is_a (A)>,<Stator current is_b (A)>,<Stator current is_c (A)>,<Rotor speed (wm)>",
         "Aika,ua,ub,uc,ia,ib,ic,speed",
     ],
 )
@@ -184,7 +187,7 @@ def test_usual_names(load, header):
 def test_units_are_converted_and_reported():
     d = data()
     table = {"t [ms]": d["t"] * 1e3, "speed (rpm)": d["speed"] * 30 / np.pi}
-    table |= {f"u{p} [kV]": d[f"u_{p}"] / 1e3 for p in "abc"} | {f"i{p}_mA": d[f"i_{p}"] * 1e3 for p in "abc"}
+    table |= {f"u{p} [kV]": d[f"u_{p}"] / 1e3 for p in "abc"} | {f"i{p}_mA_filt": d[f"i_{p}"] * 1e3 for p in "abc"}
     recording = Recording(table)
     assert_right(recording)
     assert "speed   <- 'speed (rpm)' (rpm, times 0.10472)" in str(recording)
@@ -212,7 +215,20 @@ def test_every_form_of_voltage_and_current():
 
 def test_commands_and_estimates_are_not_taken_for_measurements():
     other = np.linspace(1, 2, ROWS)
-    decoys = ["speed_ref", "speed_est", "w_e", "ia_ref", "ib_ref", "ia_rms", "ira", "irb", "ua_ref", "ub_ref", "uc_ref"]
+    decoys = [
+        "speed_ref",
+        "speed (est)",
+        "w_e",
+        "ia_ref",
+        "ib_ref",
+        "ia_rms",
+        "ira",
+        "irb",
+        "ua_ref",
+        "ub_ref",
+        "uc_ref",
+    ]
+    decoys += ["T", "T [Nm]"]
     assert_right(Recording(dict.fromkeys(decoys, other) | data() | {"n": np.arange(ROWS)}))
     assert Recording({k: v for k, v in data().items() if k != "speed"} | dict.fromkeys(decoys, other)).speed is None
 

@@ -1,6 +1,7 @@
 """Estimators on recordings: measured, simulated elsewhere, and simulated here."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -174,6 +175,8 @@ def test_faults_of_wiring_and_units_are_refused(motor):
         ({"i_b": 0.1}, "do not sum to zero"),
         ({"current": 1e-3}, "the current reaches"),
         ({"voltage": 0.02}, "ratio of voltage to frequency"),
+        ({"current": 0.1}, "times what that flux needs"),
+        ({"voltage": 3**0.5}, "the flux is 1.[67] times rated"),
         ({"speed": -1}, "counts the other way"),
         ({"speed": 2}, "electrical speed"),
     ],
@@ -181,7 +184,7 @@ def test_faults_of_wiring_and_units_are_refused(motor):
 def test_doubts_are_warned_of(motor, scale, message):
     with pytest.warns(RecordingWarning) as caught:
         studies.replay(Recording(steady(motor), scale=scale), motor)
-    assert any(message in str(warning.message) for warning in caught)
+    assert any(re.search(message, str(warning.message)) for warning in caught)
 
 
 def test_an_estimate_that_never_locks_or_loses_its_lock(motor):

@@ -76,6 +76,10 @@ def encoding_of(source: str, head: bytes) -> str:
 def find_layout(source: str, lines: list[str]) -> Layout:
     """The last of the lines show what a row of data looks like; the header is found above the first such row."""
     filled = [line for line in lines if any(map(str.isdigit, line))][-60:]
+    if filled and len(re.findall(r"[^\s,;|]+", filled[-1])) > 5000:
+        raise FileError(
+            f"{source} has thousands of columns. Save one row for each sample, and a column for each channel."
+        )
     separator = max(_SEPARATORS, key=lambda each: _share_of_values(filled[len(filled) // 2 :], each))
     rows = [row for line in filled if _is_mostly_values(row := cells.split(line, separator))]
     if not rows:

@@ -83,6 +83,7 @@ class Chooser:
             lambda c: isinstance(wanted, str) and c.name == text,
             lambda c: isinstance(wanted, str) and text.lower() in (c.name.lower(), split_unit(c.name)[0].lower()),
             lambda c: str(c.number) == text,
+            lambda c: c.name.lower().endswith(("." + text.lower(), "/" + text.lower())),
         )
         for test in tests:
             if len(found := list(filter(test, columns))) == 1:
@@ -99,13 +100,18 @@ class Chooser:
             return self._given.get(channel)
         found = [Choice(column, meaning) for column, meaning in self._free if meaning.channel == channel]
         found = [each for each in found if not np.isnan(each.column.values).all()]
-        if channel == "t":  # a column of dates or of a filter's time constant may stand beside the real one
-            found = [each for each in found if _varies(each.column)] or found
+        if channel == "t":  # a T for torque or temperature may stand beside the real one
+            found = [each for each in found if _rises(each.column)] or found
         if channel == "speed":
             found = [each for each in found if not _counts_rows(each.column)]
 
         def rank(each: Choice) -> tuple[object, ...]:
             brief = channel == "speed" and len(each.meaning.lettering) < 2 and not each.meaning.unit
+            brief |= (
+                channel == "t"
+                and split_unit(each.column.name)[0] == "T"
+                and not units.factor("time", each.meaning.unit)
+            )
             return each.column.name != "motor.speed", bool(each.meaning.context), each.column.clock, brief
 
         best = [each for each in found if rank(each) == min(map(rank, found))]
@@ -208,6 +214,8 @@ class Chooser:
                     raise FileError(
                         f"{where} is in {unit!r}, which is not plainly a unit of {quantity}. {cure}, or the factor "
                         f"that makes it {units.SI[quantity]} with {option('scale', key, 'FACTOR')}."
+                        + " To leave it out, give --channel speed=none."
+                        * (key == "speed")
                     )
                 factor = units.factor("voltage", unit) or 1.0  # a probe's factor is per volt
         assumed = not written and not self.is_stated(key) and not self.own
@@ -239,7 +247,9 @@ def _given_choice(key: str, column: Column) -> Choice:
         meaning for meaning in meanings(column.name) if quantity_of(meaning.channel.lstrip("-")) == quantity_of(key)
     ]
     unit = split_unit(column.name)[1]
-    plain = Meaning(key, "" if unit.isdigit() else unit)
+    plain = Meaning(
+        key, "" if unit.isdigit() or (len(unit) == 1 and column.name.endswith(unit)) else unit
+    )  # as "Channel A"
     return Choice(column, read[0]._replace(channel=key) if read else plain)
 
 
@@ -247,8 +257,9 @@ def _is_whole(quantity: str, found: Choices) -> bool:
     return bool(found) and len(found) >= _NEEDED.get((quantity, form_of(next(iter(found)))), 2)
 
 
-def _varies(column: Column) -> bool:
-    return bool(column.values[0] != column.values[-1])
+def _rises(column: Column) -> bool:
+    steps = np.diff(column.values[:5000])
+    return bool(np.sum(steps > 0) > 20 * np.sum(steps < 0))
 
 
 def _counts_rows(column: Column) -> bool:

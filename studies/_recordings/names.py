@@ -28,12 +28,13 @@ _TIME = re.compile(
 _INDEX = re.compile("(?:sample|row|point)s?(?:no|nr|number|index)?|index|idx|sequence|no|nr|k|x")
 _SPEED = re.compile(
     "(?:rotor|motor|shaft|mech|mechanical|measured|meas|actual|act|encoder|enc|true|real|angular)*"
-    "(?:speed|velocity|drehzahl|vitesse|velocidad|rpm|omega|w|n|encoder|tacho)"
+    "(?:speed|velocity|vel|drehzahl|vitesse|velocidad|rpm|omega|w|n|encoder|tacho)(?:rpm)?"
     "(?:r|m|rotor|motor|mech|mechanical|measured|meas|actual|act|ist|encoder|enc|true|real)*"
 )
 _COMMANDS = {"ref", "reference", "cmd", "command", "set", "setpoint", "soll", "demand", "target"}
 _DERIVED = {"est", "estimate", "estimated", "estimator", "hat", "obs", "observer", "err", "error", "rms", "std"}
 _DERIVED |= {"max", "min", "peak", "limit", "angle", "thd", "offset", "gain", "dc", "pu", "filter", "smoother"}
+_REMARKS = (_COMMANDS | _DERIVED | {"measured", "meas", "filtered", "actual", "encoder", "wm"}) - {"pu", "rms", "peak"}
 _NOT_STATOR = {"rotor", "r", "ll", "ltl", "grid", "dq", "dq0", "d", "q"}
 _NOT_SHAFT = {"e", "el", "elec", "electrical", "s", "sync", "synchronous", "slip", "stator", "load", "fan", "wind"}
 
@@ -61,9 +62,12 @@ def form_of(channel: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """A name and the unit that ends it: "i_a [A]", "speed (rpm)", "t/ms", "t in ms" or "speed_rpm"."""
-    name = name.strip()
+    name = re.sub(r"^<(.*)>$", r"\1", name.strip())
+    for inside in re.finditer(r"[\[(]([^\[(]*)[\])](?=.)", name):
+        if len(inside[1]) > 1 and units.is_known(inside[1]):
+            return f"{name[: inside.start()]} {name[inside.end() :]}", inside[1]
     if found := re.fullmatch(r"(.*?)[\s_]*[\[({<]\s*(?:in )?([^\[({<]*?)\s*[\])}>]", name):
-        return found[1], found[2]
+        return (name, "") if _REMARKS.intersection(_words(found[2])) else (found[1], found[2])
     for found in re.finditer(r"\s+in\s+|\s*[/,]\s*|[\s_.]+|(?<=[a-z])(?=[A-Z])", name):
         if found.start() and units.is_known(name[found.end() :]):
             return name[: found.start()], name[found.end() :]
@@ -128,8 +132,14 @@ def _readings(text: str, unit: str) -> list[Meaning]:
             if _INDEX.fullmatch(run) and not context:
                 found.append(Meaning("index"))
         if found:
-            return found
+            return [each._replace(unit=each.unit or _unit_among(each)) for each in found]
     return []
+
+
+def _unit_among(meaning: Meaning) -> str:
+    """A unit in the middle of a name, as in "ia_mA_raw"."""
+    quantity = quantity_of(meaning.channel.lstrip("-"))
+    return next((word for word in meaning.context if len(word) > 1 and units.factor(quantity, word)), "")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -140,4 +150,6 @@ def meanings(name: str) -> tuple[Meaning, ...]:
     whole = _readings(name[:200], "") if unit else []  # the "unit" may be a phase, as in "Current (A)"
     if whole and (not found or len(whole[0].context) < len(found[0].context) or unit.isdigit()):
         found = whole
+    elif whole and len(unit) == 1 and len(whole[0].context) == len(found[0].context):
+        found += whole  # "i_s_a" is either; the other columns will tell
     return tuple(m for m in found if not m.is_command or m.channel.lstrip("-").startswith("u_"))

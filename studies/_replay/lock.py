@@ -67,7 +67,27 @@ def locked_at(setup: Setup, speed: Array, flux: Array) -> float | None:
             f"{name}: the estimate lost its lock at t = {times[lost[0]]:.6g} s, and misses the motor's equations "
             f"over {np.mean(~good[runs[0] :]):.0%} of the time since it first locked. Do not trust it there."
         )
+    else:
+        _check_flux(setup, flux)
     return float(times[runs[0]])
+
+
+def _check_flux(setup: Setup, flux: Array) -> None:
+    """Wrong channels can look like another motor at another speed. Its flux then gives it away."""
+    rows, motor = window_rows(setup.recording, _WINDOW), setup.motor
+    psi, i = as_complex(flux[rows]), np.nan_to_num(as_complex(setup.recording.current[rows]))
+    squares = np.mean(abs(psi) ** 2, axis=1)
+    built = squares > (0.1 * motor.base.flux) ** 2
+    if built.sum() * _WINDOW < 3 * motor.Lr / motor.Rr:  # it may not have settled
+        return
+    size = np.sqrt(np.median(squares[built])) / motor.base.flux
+    share = motor.Lm * np.median(np.mean((i * psi.conj()).real, axis=1)[built] / squares[built])
+    if size > 1.4 or not 0.6 < share < 1.7:
+        _warn(
+            f"{setup.recording.name}: over most of the recording the flux is {size:.2g} times rated, and the "
+            f"magnetising current {share:.2g} times what that flux needs. Check the probes' factors, that each current "
+            "is on the phase of its voltage, that line voltages are not named as phases, and the motor's Lm."
+        )
 
 
 def _warn(message: str) -> None:

@@ -140,15 +140,15 @@ def _warn(message: str) -> None:
     warnings.warn(message, RecordingWarning, stacklevel=5)
 
 
-def is_switched(recording: Recording, motor: Motor) -> bool:
-    """Whether the voltage is raw PWM: it jumps by much of its size, hundreds of times a second."""
+def time_between_edges(recording: Recording, motor: Motor) -> float | None:
+    """None unless the voltage is raw PWM: it jumps by much of its size, hundreds of times a second."""
     stride = max(round(1e-5 / recording.period), 1)  # so that an edge is a jump at any sample rate
     u = as_complex(recording.voltage[window_rows(recording, 0.01)[:, ::stride]])
-    if u.shape[1] < 4:
-        return False
+    if u.shape[1] < 4 or recording.period > 1e-3:
+        return None
     jumps = abs(np.diff(u, 2)) > 0.4 * max(np.percentile(abs(u), 99.5), 0.3 * motor.base.voltage)
-    rate = jumps.mean(axis=1) / (stride * recording.period)
-    return bool(np.mean(rate > min(1000, 0.2 / recording.period)) > 0.25)
+    rate = float(np.percentile(jumps.mean(axis=1), 75)) / (2 * stride * recording.period)  # an edge bends twice
+    return 1 / rate if rate > min(500, 0.1 / recording.period) else None
 
 
 def looks_held(recording: Recording, motor: Motor) -> bool:

@@ -20,7 +20,7 @@ from .._recordings.recording import Recording, RecordingWarning, Timing, checked
 from . import survey
 
 _AVERAGED_PERIOD = 125e-6
-_SLOWEST_PWM = 25e-6
+_FEWEST_SAMPLES_AN_EDGE = 16
 
 
 @dataclass
@@ -108,16 +108,20 @@ def _timed(recording: Recording, motor: Motor, voltage: Timing | None) -> tuple[
     survey.check_period(recording)
     if recording._averaged:
         return recording, "held", "as it is a mean"
-    if survey.is_switched(recording, motor):
-        if recording.period > _SLOWEST_PWM:
+    if spacing := survey.time_between_edges(recording, motor):
+        if spacing < _FEWEST_SAMPLES_AN_EDGE * recording.period:
             warnings.warn(
-                f"{recording.name}: the voltage looks like raw PWM, but samples {recording.period:.3g} s apart miss "
-                "the widths of its pulses. Record faster, through a low-pass filter, or log the commanded voltage.",
+                f"{recording.name}: the voltage looks like raw PWM, but samples {recording.period:.3g} s apart give "
+                "the widths of its pulses only roughly, which can spoil the estimate, above all at low speed. Record "
+                "faster, through a low-pass filter, or log the commanded voltage.",
                 RecordingWarning,
                 stacklevel=4,
             )
-        if 2 * recording.period <= _AVERAGED_PERIOD <= recording.duration / 10:
-            return recording.averaged(_AVERAGED_PERIOD, voltage=voltage or "sampled"), "held", "as it is a mean of PWM"
+        # A mean needs about a hundred samples to be accurate, and a cycle of the supply about forty means.
+        longest = min(2 * np.pi / motor.base.electrical_speed / 40, recording.duration / 10)
+        period = min(max(100 * recording.period, _AVERAGED_PERIOD), longest)
+        if period >= 2 * recording.period:
+            return recording.averaged(period, voltage=voltage), "held", "as it is a mean of PWM"
     if voltage:
         return recording, voltage, "as given"
     if recording._timing:
