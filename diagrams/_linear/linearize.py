@@ -1,0 +1,122 @@
+"""A diagram's state space about an operating point."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...blocks._core.block import interface
+from ...blocks._core.errors import DiagramError, ParameterError
+from ...blocks._core.values import Array
+from .._diagram import Diagram, End
+from .._plan.calling import Target
+from .._plan.clocks import Clock, positive_time
+from .signals import Opened
+
+
+def linearize(diagram: Diagram, inputs: str | Sequence[str], outputs: str | Sequence[str], *, at: float = 0.0) -> Any:
+    """The `scipy.signal.StateSpace` from a small addition to the signals `inputs` to the change of `outputs`.
+
+    A signal is "block.port", or a port of the diagram itself; a vector counts with all its elements. The
+    operating point is where the diagram stands after `at` seconds. Loops stay closed.
+
+    A diagram with one clock gives a discrete system, with the additions held and the continuous part sampled
+    exactly. The states are the blocks' in the order added, the continuous ones first.
+    """
+    from scipy.linalg import expm
+    from scipy.signal import StateSpace
+
+    from .tangents import Tangents
+
+    opened = Opened(diagram)
+    plan, clock = opened.plan, _only_clock(opened)
+    sources, sinks = (_ends(opened, names) for names in (inputs, outputs))
+    if len(set(sources)) < len(sources):
+        raise ParameterError(f"inputs names one signal twice: {inputs!r}.")
+    time, values = _operating_point(opened, clock, at)
+    smooth = [end for end in values if plan.rates[end.block] is None]
+    stepped = [end for end in values if end not in smooth]
+
+    # The columns are the continuous states between ticks, then all states and the additions at the last tick.
+    sizes = [*(len(values[end]) for end in smooth * 2 + stepped), *(plan.types.outputs[end].size for end in sources)]
+    columns = iter(np.split(np.eye(width := sum(sizes)), np.cumsum(sizes)))
+    moving = {end: (values[end], next(columns)) for end in smooth}
+    ticking = {end: (values[end], next(columns)) for end in smooth + stepped}
+    tangents = Tangents(opened, time, width, {end: next(columns) for end in sources})
+    n, first_input = sum(sizes[: len(smooth)]), sum(sizes[: -len(sources)])
+
+    def stack(rows: Iterable[Array]) -> Array:
+        return np.concatenate([np.empty((0, width)), *rows])
+
+    goals = [(e.block, Target(True, e.port)) for e in values] + [(e.block, Target(False, e.port)) for e in sinks]
+    order = plan.dependencies.order(plan.dependencies.upstream(goals, lambda _: True), lambda _: 0)
+    with np.errstate(all="ignore"):
+        changes = tangents.walk(order, ticking)
+        seen = stack(tangents.outputs[end][1] for end in sinks)
+        dynamics = stack(changes[end] for end in smooth + stepped)
+        if clock and smooth:
+            slopes = tangents.walk((each for each in order if plan.rates[each.path] is None), moving)
+            held = np.concatenate([stack(slopes[end] for end in smooth), np.zeros((width - n, width))])
+            dynamics[:n] = expm(held * float(clock.period))[:n]
+            dynamics[:n, n : 2 * n] += dynamics[:n, :n]
+    parts = [rows[:, span] for rows in (dynamics, seen) for span in (slice(n, first_input), slice(first_input, None))]
+    return StateSpace(*parts, **({"dt": float(clock.period)} if clock else {}))
+
+
+def _ends(opened: Opened, names: str | Sequence[str]) -> list[End]:
+    ends = [opened.end(name) for name in (names if isinstance(names, list | tuple) else [names])]  # type: ignore[arg-type]
+    if not ends:
+        raise ParameterError("linearize needs at least one input and one output.")
+    return ends
+
+
+def _only_clock(opened: Opened) -> Clock | None:
+    clocks = {clock: path for path, clock in reversed(opened.plan.rates.items()) if clock}
+    if len(clocks) > 1:
+        listed = ", ".join(
+            f"{path!r} every {float(c.period):g} s" + (f" from {float(c.offset):g} s" if c.offset else "")
+            for c, path in sorted(clocks.items())
+        )
+        raise DiagramError(
+            f"linearize takes a diagram with at most one clock, but this one ticks {listed}. Give them one "
+            "period, or measure with frequency_response."
+        )
+    return next(iter(clocks), None)
+
+
+def _operating_point(opened: Opened, clock: Clock | None, at: float) -> tuple[float, dict[End, Array]]:
+    """The last tick up to `at`, and the states that it starts from."""
+    blocks, shapes = opened.flat.blocks, opened.plan.types.locals
+    states = {
+        End(path, name): np.ravel(np.broadcast_to(state.start(block), shapes[path][name]))
+        for path, block in blocks.items()
+        for name, state in interface(block).states.items()
+    }
+    time = 0.0 if at == 0 else positive_time("at", at)
+    if clock:
+        ticks = max(clock.ticks_until(time) - 1, 0)
+        time = clock.time(ticks)
+        if ticks:  # a run's last tick has already moved the sampled states on
+            states |= _states_at(opened, time - float(clock.period) / 2, sampled=True)
+    return time, states | (_states_at(opened, time, sampled=False) if time else {})
+
+
+def _states_at(opened: Opened, stop: float, sampled: bool) -> dict[End, Array]:
+    from .._engine.compiled import CompiledRun
+    from .._engine.program import program_for
+    from .._engine.run import Failure
+    from .._plan.schedule import schedule_for
+
+    blocks, rates = opened.flat.blocks, opened.plan.rates
+    shortest = min((float(clock.period) for clock in rates.values() if clock), default=math.inf)
+    schedule = schedule_for(opened.plan, opened.flat, (), stop, shortest if shortest < math.inf else None)
+    program, run = program_for(schedule, blocks), CompiledRun(schedule, blocks, stop, 1, 1e-9, 0)
+    run.start(program)
+    try:
+        while run.advance():
+            pass
+    except Failure as failure:
+        raise DiagramError(f"There is no operating point to linearize about. {failure}") from None
+    found = program.layout.states.items()
+    return {end: run._view(slots).copy() for end, slots in found if (rates[end.block] is not None) == sampled}
