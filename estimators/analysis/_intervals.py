@@ -7,7 +7,7 @@ from ...blocks._core.block import interface
 from ...blocks._core.errors import ParameterError
 from ...blocks._core.values import Array, Value
 from ...blocks._drive.motor import Motor, circuit
-from ._runs import Run, as_complex, as_vectors, blocks_of, logged, motor_of
+from ._runs import Run, as_complex, as_vectors, block_of, blocks_of, logged, motor_of
 
 LEAST_FLUX = 0.05
 """Below this share of the rated flux a motor is not magnetised."""
@@ -50,7 +50,8 @@ def unobservable_intervals(
     if not (threshold > 0 and shortest >= 0):
         raise ParameterError(f"threshold must be positive and shortest not negative: {threshold}, {shortest}.")
     blocks = blocks_of(result)
-    ports = interface(blocks[estimator]) if estimator in blocks else None
+    alone = estimator == "estimator" and estimator not in blocks  # a machine with nothing watching it
+    ports = None if alone else interface(block_of(result, estimator))
     if ports and "speed" in ports.inputs and "Rr" not in ports.outputs:
         return []
     source = "motor" if "motor.flux" in result and "motor.speed" in result else estimator

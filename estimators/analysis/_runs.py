@@ -1,5 +1,7 @@
 """Reading what the analysis needs from a finished run."""
 
+import math
+import numbers
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -52,3 +54,23 @@ def as_vectors(values: Array) -> Array:
 
 def as_complex(vectors: Array) -> Any:
     return vectors[..., 0] + 1j * vectors[..., 1]
+
+
+def positive(name: str, value: float) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise ParameterError(f"{name} must be a positive, finite number, not {value!r}.")
+    return float(value)
+
+
+def ticks_of(result: Run, signal: Any) -> tuple[Array, float]:
+    """A signal's times and their spacing, which must be the estimator's period."""
+    if getattr(result, "settings", {}).get("decimate", 1) != 1 or len(signal.t) < 3:
+        raise ParameterError("This analysis needs every tick, and at least three. Run with decimate=1, or for longer.")
+    return signal.t, float((signal.t[-1] - signal.t[0]) / (len(signal.t) - 1))
+
+
+def rows_between(t: Array, start: float, stop: float | None) -> slice:
+    rows = slice(int(np.searchsorted(t, start)), int(np.searchsorted(t, math.inf if stop is None else stop, "right")))
+    if len(t[rows]) < 3:
+        raise ParameterError(f"The run has fewer than three samples between start={start} and stop={stop} s.")
+    return rows

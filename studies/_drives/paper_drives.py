@@ -1,15 +1,20 @@
 """The drives of the papers, with the choices that they leave open filled in."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from ... import blocks, estimators
 from ...blocks import Block, Motor
+from ...blocks._core.algebra import rotate, unit_vector
 from ...blocks._drive.motor import circuit, nameplate
 from ...diagrams import Diagram
 from ...diagrams._diagram import ports_of
+from .controller import controller
 from .drive import sensorless_drive
-from .field_orientation import FieldOrientation
+from .field_orientation import FieldOrientation, add_wired
 
 _ALONGE = "alonge-750w"
 
@@ -54,7 +59,11 @@ def alonge_low_speed(motor: Motor, **options: Any) -> tuple[Diagram, float]:
 
 
 def yin_drive(motor: Motor, estimator: str | Block, **options: Any) -> Diagram:
-    """Indirect field orientation at 250 us with one tick of delay, and 0.01 A rms of noise on each axis."""
+    """Indirect field orientation at 250 us with one tick of delay, and 0.01 A rms of noise on each axis.
+
+    The paper's filters lag in ramps, which raises the flux. The bus is high enough that their errors are still
+    their own, and not the voltage limit's: raising it further does not change them.
+    """
     c, flux = circuit(motor), 0.9
     twice_rated = 2 * (nameplate(motor, "Yin's drive").torque or motor.base.torque) / (c.torque_constant * flux)
     control = FieldOrientation(
@@ -66,5 +75,91 @@ def yin_drive(motor: Motor, estimator: str | Block, **options: Any) -> Diagram:
         current_limit=math.hypot(flux / c.Lm, twice_rated),
     )
     sensor = blocks.Sensor(noise=0.01 * math.sqrt(1.5))  # on each phase; Clarke's transform averages some away
-    own: dict[str, Any] = {"control": control, "dc_voltage": 600.0, "delay": 1, "current_sensor": sensor}
+    own: dict[str, Any] = {"control": control, "dc_voltage": 800.0, "delay": 1, "current_sensor": sensor}
     return sensorless_drive(motor, estimator, **own | options)
+
+
+def verghese_bench(motor: Motor, speed: float, observers: Mapping[str, Block], *, swing: float = 0.0) -> Diagram:
+    """A machine in steady state on its rated mains, turned at `speed`, and observers that start from nothing.
+
+    `swing` adds a 5 Hz sine to the speed.
+    """
+    rated, c = nameplate(motor, "Verghese's bench"), circuit(motor)
+    supply = 2 * math.pi * rated.frequency
+    current = (1 + 1j * (supply - c.pole_pairs * speed) / c.rotor_rate) / c.Lm  # for each Wb
+    flux = motor.base.voltage / (c.Rs * current + 1j * supply * (c.leakage * current + c.coupling))
+    i, psi = ((value.real, value.imag) for value in (current * flux, flux))
+    d = Diagram("flux observers")
+    grid = d.add("grid", blocks.ThreePhaseSource(rated.voltage, rated.frequency)).voltage
+    shaft = d.add("shaft", blocks.Sine(swing, 5.0, offset=speed)).y
+    machine = blocks.ElectricalMachine(motor, initial_current=i, initial_flux=psi)
+    phases = add_wired(d, "motor", machine, voltage=grid, speed=shaft).current
+    measured = {
+        "voltage": add_wired(d, "voltage_clarke", blocks.Clarke(), u=grid).y,
+        "current": add_wired(d, "clarke", blocks.Clarke(), u=phases).y,
+    }
+    for name, observer in observers.items():
+        add_wired(d, name, observer.replace(initial_current=i, input_timing="sampled"), **measured)
+        d.connect(shaft, f"{name}.speed", optional=True)
+    return d
+
+
+RESISTANCE_FLUX = 1.13  # Wb
+RESISTANCE_START = 0.1  # s: the observers start once the analogue filters have settled
+
+
+def resistance_drive(
+    speed: float,
+    load: float,
+    observers: Mapping[str, Block],
+    *,
+    perturbation: float = 0.0,
+    period: float = 1e-4,
+    cutoff: float | None = 500.0,
+    filter_voltage: bool = True,
+) -> Diagram:
+    """The rotor-resistance paper's drive: oriented on the true flux, in steady state, with observers watching.
+
+    They start at `RESISTANCE_START`, with the flux on the alpha axis; `perturbation` is the share of a 10 Hz sine
+    on the flux from 0.5 s later. With no `cutoff` there are no filters, and the inverter is averaged.
+    """
+    motor = Motor.load("rotor-resistance-50nm")
+    c, flux = circuit(motor), RESISTANCE_FLUX
+    control = FieldOrientation(
+        flux=flux,
+        current_bandwidth=200,
+        flux_bandwidth=20,
+        speed_bandwidth=5,
+        current_limit=60,
+        flux_perturbation=perturbation,
+        perturbation_time=RESISTANCE_START + 0.5,
+    )
+    i_d, i_q = flux / c.Lm, load / (c.torque_constant * flux)
+    axis = unit_vector(-RESISTANCE_START * (c.pole_pairs * speed + c.slip(i_q, flux)))
+    machine = blocks.InductionMachine(
+        motor, initial_current=rotate(np.array([i_d, i_q]), axis), initial_flux=flux * axis, initial_speed=speed
+    )
+    d = Diagram("rotor resistance")
+    firmware = controller(motor, control, period=period, modulator=blocks.Modulator(600.0, "sine"))
+    for name, start in {"flux": i_d, "speed": i_q, "d": c.resistance * i_d, "q": c.resistance * i_q}.items():
+        firmware.set(f"{name}_pi.initial", start)
+    duty = add_wired(d, "controller", firmware, speed_reference=d.add("reference", blocks.Constant(speed)).y).duty
+    bridge = blocks.Inverter(600.0, "pwm" if cutoff else "average", 1 / period)
+    applied = add_wired(d, "inverter", bridge, duty=duty).voltage
+    plant = add_wired(d, "motor", machine, voltage=applied, load_torque=d.add("load", blocks.Constant(load)).y)
+    measured = {
+        "voltage": d["controller"].voltage,
+        "current": add_wired(d, "clarke", blocks.Clarke(), u=plant.current).y,
+    }
+    for source, port in ((measured["current"], "current"), (plant.flux, "flux"), (plant.speed, "speed")):
+        d.connect(source, f"controller.{port}")
+    if cutoff:
+        analogue = {"current": measured["current"]}
+        if filter_voltage:
+            analogue["voltage"] = add_wired(d, "applied", blocks.Clarke(), u=applied).y
+        for name, source in analogue.items():
+            measured[name] = add_wired(d, f"{name}_filter", blocks.AntialiasingFilter(cutoff), u=source).y
+    timing = {"input_timing": "sampled" if cutoff and filter_voltage else "held", "tick_offset": RESISTANCE_START}
+    for name, observer in observers.items():
+        add_wired(d, name, observer.replace(period=period, **timing), speed=plant.speed, **measured)
+    return d

@@ -103,13 +103,18 @@ def speed_error(result: Result) -> np.ndarray[Any, Any]:
     return 2 * (result["estimator.speed"].values - result["motor.speed"].values)
 
 
+def run_test(test: YinTest, estimator: str | Block, seed: int = 0, **options: Any) -> Result:
+    """The true and the estimated speed, to the end of the test's window."""
+    drive = yin_diagram(test, estimator, seed, **options)
+    return drive.run(test.window[1], log=["motor.speed", "estimator.speed"], seed=seed, progress=False)
+
+
 def peak_error(test: YinTest, estimator: str | Block, seeds: range = range(SEEDS), **options: Any) -> float:
     """The worst over the seeds, in the test's window; infinite if a run diverges."""
     worst = 0.0
     for seed in seeds:
         try:
-            drive = yin_diagram(test, estimator, seed, **options)
-            result = drive.run(test.window[1], log=["motor.speed", "estimator.speed"], seed=seed, progress=False)
+            result = run_test(test, estimator, seed, **options)
         except SimulationError:
             return math.inf
         worst = max(worst, np.abs(speed_error(result)[result["motor.speed"].t >= test.window[0]]).max())

@@ -1,0 +1,33 @@
+"""Pictures of where a run was unobservable."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...diagrams import Result
+from ...diagrams._results.figures import literal
+from ...estimators import analysis
+from ...estimators.analysis._runs import logged, motor_of
+from .sheet import draw, phasor
+
+
+def draw_plane(panel: Axes, result: Result) -> None:
+    """The line is drawn for the run's median flux."""
+    speed, torque, flux = logged(result, "motor.speed", "motor.torque", "motor.flux")
+    size, every = float(np.median(abs(phasor(flux)))), max(len(speed) // 40_000, 1)
+    ends = 1.1 * abs(torque.values).max() * np.array([-1.0, 1.0])
+    panel.plot(speed.values[::every], torque.values[::every], linewidth=1.0, label="path of the run")
+    line = analysis.unobservable_line(motor_of(result, "motor"), ends, size or None)
+    panel.plot(line, ends, linestyle="--", linewidth=1.2, label=f"unobservable line\nat {size:.2g} Wb")
+    panel.set(xlabel="speed (rad/s)", ylabel="torque (N m)")
+    panel.margins(x=0.03)
+
+
+def draw_unobservable(panel: Axes, result: Result, estimator: str) -> None:
+    for name in ("motor.speed", f"{estimator}.speed"):
+        if name in result:
+            draw(panel, "speed (rad/s)", result[name].t, {literal(name): result[name].values})
+    for start, end in (spans := analysis.unobservable_intervals(result, estimator)):
+        panel.axvspan(start, end, color="0.85", linewidth=0)
+    if spans:
+        panel.plot([], [], color="0.85", linewidth=8, label="unobservable")
+    panel.set_xlabel("time (s)")
