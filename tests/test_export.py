@@ -252,6 +252,18 @@ def test_every_operation_compiles_in_its_own_precision(float32, tmp_path):
 
 
 @needs_gcc
+def test_an_edge_on_a_tick_keeps_its_step_in_single_precision(tmp_path):
+    export_c(blocks.Pulse(30.0), tmp_path, period=PERIOD, float32=True)
+    assert_passes(tmp_path)
+
+
+@needs_gcc
+def test_a_saturated_controller_matches_the_simulation(motor, tmp_path):
+    export_c(studies.controller(motor, studies.FieldOrientation(speed_period=1e-3)), tmp_path)
+    assert_passes(tmp_path)
+
+
+@needs_gcc
 def test_awkward_names_are_made_safe(tmp_path):
     d = db.Diagram("*/ a??/\n#error \\", period=1e-3)
     names = ["a-b", "a b", "a_b", "int", "NAN", "2nd", "ω", "速度", "*/", "scheduler", 'x"%s']

@@ -5,8 +5,9 @@ from typing import Any
 
 from .. import blocks, estimators, studies
 from ..blocks import Block, Motor
+from ..blocks._core.errors import ParameterError
 from ..blocks._drive.motor import inertia_of
-from ..diagrams import Diagram, Signal
+from ..diagrams import Diagram, Signal, SimulationError
 from ..diagrams._diagram import ports_of
 from ..diagrams._plan.clocks import positive_time
 
@@ -39,14 +40,24 @@ def _short_drive(motor: Motor, estimator: str, period: float, **options: Any) ->
     return drive, stop
 
 
+def _record(drive: Diagram, stop: float, names: dict[str, str]) -> dict[str, Signal]:
+    try:
+        result = drive.run(stop, log=names.values(), progress=False)
+    except SimulationError as error:
+        raise ParameterError(
+            f"The drive that gives the self-test its signals diverges at t = {error.time:g} s. "
+            "Check that --period is in seconds, and shorten it."
+        ) from None
+    return {port: result[name] for port, name in names.items()}
+
+
 def estimator_with_vectors(motor: Motor, name: str, period: float, timing: str | None = None) -> WithVectors:
     """The signals are those of a drive with an encoder, so they do not depend on how well the estimator does."""
     block = estimators.create(name, motor, period=positive_time("period", period), input_timing=timing)
     turning = motor.replace(inertia=motor.inertia or _RUN_UP * motor.base.torque / motor.base.speed)
     drive, stop = _short_drive(turning, "current-model", period)
     names = {"voltage": "controller.voltage", "current": "clarke.y", "speed": "motor.speed"}
-    result = drive.run(stop, log=names.values(), progress=False)
-    return block, {port: result[names[port]] for port in ports_of(block)[0]}
+    return block, _record(drive, stop, {port: names[port] for port in ports_of(block)[0]})
 
 
 def controller_with_vectors(
@@ -69,5 +80,4 @@ def controller_with_vectors(
     for name, source in (("duty", loops.duty), ("speed", estimate.speed), ("flux", estimate.flux)):
         d.output(name, source)
     names = {"speed_reference": "reference.y", "current": "sensor.y", "speed": "motor.speed"}
-    result = drive.run(stop, log=names.values(), progress=False)
-    return d, {port: result[names[port]] for port in ports_of(d)[0]}
+    return d, _record(drive, stop, {port: names[port] for port in ports_of(d)[0]})

@@ -51,7 +51,7 @@ def export_c(
     paths = check_destination(folder, name)
     dialect, harness = Dialect(prefix_for(name), bool(float32)), Harness(part, period, outputs, vectors)
     with CASADI_LOCK:
-        routine = Routine(harness)
+        routine = Routine(harness, dialect.float32)
         source = Source(routine, dialect)
         texts = [source.header(), source.code()]
     texts += [

@@ -19,6 +19,7 @@ from .harness import Harness
 from .structs import Field, Struct, notes_of
 from .tunables import Tunables
 
+_FLOAT_ROUNDING = 2.0**-22  # an event this close ahead, relatively, counts as reached
 _WORTH_KEEPING = 150  # operations on parameters alone, above which they are done only when one changes
 
 
@@ -31,12 +32,12 @@ class Section:
 
 
 class Routine:
-    def __init__(self, harness: Harness) -> None:
+    def __init__(self, harness: Harness, float32: bool) -> None:
         self.harness, self._layout = harness, Layout(harness.schedule, harness.all_blocks)
         self._symbols: dict[str, ca.SX] = {}
         self._bound: dict[int, ca.SX] = {}
         self.locals: list[str] = []
-        tasks = self._tasks()
+        tasks = self._tasks(1 + _FLOAT_ROUNDING * float32)
         read = self._prune(tasks)
         slots = self._layout.parameters
         self.tunables = Tunables(
@@ -64,7 +65,7 @@ class Routine:
         clock = self.harness.plan.rates[path]
         return None if clock == Clock(self.harness.period) else clock
 
-    def _tasks(self) -> list[tuple[Clock | None, Task]]:
+    def _tasks(self, lead: float) -> list[tuple[Clock | None, Task]]:
         """The engine's own evaluations, in its order. A state changes once its block has been evaluated for good."""
         harness, layout = self.harness, self._layout
         tasks: list[tuple[Clock | None, Task]] = []
@@ -73,7 +74,7 @@ class Routine:
         for clock, group in itertools.groupby(ours, lambda evaluation: self._guard(evaluation.path)):
             tasks.append((clock, task := Task()))
             for evaluation in group:
-                layout.evaluate(task, evaluation, task[layout.t], task[layout.t])
+                layout.evaluate(task, evaluation, task[layout.t], task[layout.t] * lead)
                 last[evaluation.path] = task
         for end, slots in layout.states.items():
             last[end.block][slots] = last[end.block].take(layout.next_states[end])

@@ -1,5 +1,6 @@
 """The self-test's tables, from the simulator."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -37,32 +38,39 @@ class Vectors:
 def simulate(harness: Harness, slots: list[int]) -> Vectors:
     """`slots` are the places in the engine's memory that make up the state."""
     waves = {name: _wave(harness.type_of(end), n) for n, (name, end) in enumerate(harness.inputs.items())}
-    inputs = harness.vectors or waves
-    steps = min(map(len, inputs.values()), default=_STEPS)
+    # No motor gives such waves, and the surprise can make a filter touchy. Smaller ones surprise it less.
+    choices = [harness.vectors] if harness.vectors else [{n: s * w for n, w in waves.items()} for s in (1, 0.1, 0.01)]
+    steps = min(map(len, choices[0].values()), default=_STEPS)
     times = Clock(harness.period).times(steps + 1)
     stops = (times[:-1] + times[1:]) / 2
-    try:
-        outputs = _respond(harness, inputs, times[:-1], stops[-1])
-    except SimulationError as error:
-        raise ParameterError(
-            f"Cannot make the self-test of {harness.title!r}. {error} Or pass vectors= that suit its inputs."
-        ) from None
+    for inputs in choices:
+        try:
+            outputs = _respond(harness, inputs, times[:-1], stops[-1])
+        except SimulationError as error:
+            if inputs is not choices[-1]:
+                continue
+            raise ParameterError(
+                f"Cannot make the self-test of {harness.title!r}. {error.reason} Or pass vectors= that suit its inputs."
+            ) from None
+        full_scale, random = _full_scale(harness, inputs, outputs), np.random.default_rng(0)
+        nudged = {name: rows * (1 + _NUDGE * random.uniform(-1, 1, rows.shape)) for name, rows in inputs.items()}
+        with contextlib.suppress(SimulationError):
+            moved = _respond(harness, nudged, times[:-1], stops[-1])
+            if all(_peak(moved[n] - outputs[n]) <= _MOST_GAIN * _NUDGE * full_scale[n] for n in outputs):
+                return Vectors(steps, inputs, outputs, full_scale, np.empty(0))
+    states = _memory_at(harness, inputs, stops[RESTART - 1 : -1 : RESTART], slots)
+    return Vectors(steps, inputs, outputs, full_scale, states)
+
+
+def _full_scale(harness: Harness, inputs: Mapping[str, Array], outputs: Mapping[str, Array]) -> dict[str, float]:
+    """For each output, the largest value of any port with its quantity."""
     signals = [(harness.type_of(harness.inputs[name]).quantity, _peak(rows)) for name, rows in inputs.items()]
     signals += [(harness.type_of(harness.outputs[name]).quantity, _peak(rows)) for name, rows in outputs.items()]
-    full_scale = {}
+    found = {}
     for name, end in harness.outputs.items():
         alike = (peak for quantity, peak in signals if quantity and quantity == harness.type_of(end).quantity)
-        full_scale[name] = max([_peak(outputs[name]), *alike]) or 1.0
-
-    random = np.random.default_rng(0)
-    nudged = {name: rows * (1 + _NUDGE * random.uniform(-1, 1, rows.shape)) for name, rows in inputs.items()}
-    try:
-        moved = _respond(harness, nudged, times[:-1], stops[-1])
-        steady = all(_peak(moved[n] - outputs[n]) <= _MOST_GAIN * _NUDGE * full_scale[n] for n in outputs)
-    except SimulationError:
-        steady = False
-    states = np.empty(0) if steady else _memory_at(harness, inputs, stops[RESTART - 1 : -1 : RESTART], slots)
-    return Vectors(steps, inputs, outputs, full_scale, states)
+        found[name] = max([_peak(outputs[name]), *alike]) or 1.0
+    return found
 
 
 def _peak(rows: Array) -> float:
