@@ -83,7 +83,7 @@ def main() -> None:
                 gap = abs(speeds(single, rows) - speeds(double, rows)) / motor.base.speed
                 settled = gap[np.arange(len(gap)) * period % SPAN > SPAN / 2].max()
                 missed |= not settled <= 1e-3
-                print(f"| `{name}` | {case} | {100 * settled:.2g}% | {100 * gap.max():.2g}% |", flush=True)
+                print(f"| `{name}` | {case} | {100 * settled:.5f}% | {100 * gap.max():.5f}% |", flush=True)
     sys.exit("A settled speed differs by more than 0.1% of rated speed." if missed else None)
 
 
