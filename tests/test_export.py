@@ -264,6 +264,14 @@ def test_a_saturated_controller_matches_the_simulation(motor, tmp_path):
 
 
 @needs_gcc
+def test_an_output_that_stays_near_zero_passes_in_single_precision(motor, tmp_path):
+    result = studies.sensorless_drive(motor, "ekf6", reference=blocks.Step(0.1, 50.0)).run(0.2)
+    vectors = {"voltage": result["controller.voltage"], "current": result["clarke.y"]}
+    export_c(estimators.EKF6(motor), tmp_path, period=PERIOD, float32=True, vectors=vectors)
+    assert_passes(tmp_path)
+
+
+@needs_gcc
 def test_awkward_names_are_made_safe(tmp_path):
     d = db.Diagram("*/ a??/\n#error \\", period=1e-3)
     names = ["a-b", "a b", "a_b", "int", "NAN", "2nd", "ω", "速度", "*/", "scheduler", 'x"%s']

@@ -21,6 +21,7 @@ RESTART = 8
 
 _STEPS = 1000
 _TYPICAL = {"voltage": 100.0, "current": 3.0, "speed": 100.0, "electrical speed": 200.0}
+_AT_LEAST_ONE = ("V", "A", "rad/s", "N m")  # else a load torque with no load would be judged against its own rounding
 _NUDGE, _MOST_GAIN = 1e-7, 100.0  # a float's rounding, and how far a part may magnify it and still run free
 
 
@@ -68,8 +69,10 @@ def _full_scale(harness: Harness, inputs: Mapping[str, Array], outputs: Mapping[
     signals += [(harness.type_of(harness.outputs[name]).quantity, _peak(rows)) for name, rows in outputs.items()]
     found = {}
     for name, end in harness.outputs.items():
-        alike = (peak for quantity, peak in signals if quantity and quantity == harness.type_of(end).quantity)
-        found[name] = max([_peak(outputs[name]), *alike]) or 1.0
+        own = harness.type_of(end).quantity
+        alike = (peak for quantity, peak in signals if quantity and quantity == own)
+        least = 1.0 if own and own.unit in _AT_LEAST_ONE else 0.0
+        found[name] = max([_peak(outputs[name]), least, *alike]) or 1.0
     return found
 
 
