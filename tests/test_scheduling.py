@@ -175,3 +175,9 @@ def test_a_tie_is_decided_alike_by_both_engines():
     d.add("one", blocks.Constant(1.0))
     d.connect(add(d, "sum", blocks.Sum("+-"), u1="ten.y", u2="one.y").y, "b.control")
     assert d.run(0.2, step=0.1)["b.y"].values.tolist() == [0, 0, 1]  # fused, 10 * 0.1 - 1 would be above zero
+
+
+def test_constants_pass_before_a_late_clock_starts():
+    d = fed(blocks.Sum(), u1=5.0, u2=blocks.Constant(1.0, period=1.0, tick_offset=0.5))
+    add(d, "area", blocks.Integrator(), u="b.y")
+    assert d.run(1.0)["area.y"].at([0.4, 1.0]) == pytest.approx([2.0, 5.5])

@@ -198,3 +198,11 @@ def test_a_class_keeps_its_port_order_when_sent_by_value():
             setattr(rebuilt, name, value)
     for cls in (rebuilt, cloudpickle.loads(cloudpickle.dumps(Pair))):
         assert chain(b=cls()).run(1.0)["b.z"].values[0] == 1
+
+
+def test_a_result_that_shrinks_is_not_given_its_old_width():
+    widths = [np.ones(2)]
+    d = fed(db.block(lambda u: u * widths[0])(), u=3.0)
+    assert d.run(1.0)["b.y"].values[0].tolist() == [3, 3]
+    widths[0] = 1.0
+    assert d.run(1.0)["b.y"].values[0].tolist() == 3

@@ -42,3 +42,15 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_write(path) as file:
         file.write(text.encode())
+
+
+def read_small(path: PathLike, largest: int, kind: str) -> bytes:
+    """A whole file, refused if it has more bytes than any file of its kind should."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(largest + 1)
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(data) > largest:
+        raise FileError(f"{path} is over {largest >> 20} MB, too large for {kind}. Is it the right one?")
+    return data

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 import numbers
 import types
 import typing
@@ -137,6 +138,12 @@ def _normalise(label: str, value: Any, kinds: tuple[Any, ...], rules: Rules) -> 
 
 
 class _Frozen(type):
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """For `help` and editors, which would otherwise show that of `__call__`."""
+        own = inspect.signature(inspect.getattr_static(cls, "__init__"))
+        return inspect.Signature([item.replace(annotation=item.empty) for item in own.parameters.values()][1:])
+
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         rules, kinds = rules_of(cls), _kinds_of(cls)
         try:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .errors import FileError
-from .files import PathLike
+from .files import PathLike, read_small
 
 _LARGEST = 2**22
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -18,13 +18,7 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.B
 
 def read_toml(path: PathLike, newest: int) -> dict[str, Any]:
     """A file's content, less its `format` key, which must not exceed `newest`; a file without one is format 1."""
-    try:
-        with open(path, "rb") as file:
-            data = file.read(_LARGEST + 1)
-    except OSError as error:
-        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
-    if len(data) > _LARGEST:
-        raise FileError(f"{path} is over {_LARGEST >> 20} MB, too large for a settings file. Is it the right one?")
+    data = read_small(path, _LARGEST, "a settings file")
     try:
         text = data.decode(next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig"))
     except UnicodeDecodeError:  # keys and numbers are ASCII, so a wrong guess can touch only comments and names

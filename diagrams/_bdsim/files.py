@@ -15,7 +15,7 @@ import bdsim
 import numpy as np
 
 from ...blocks._core.errors import DiagramError, FileError, suggest
-from ...blocks._core.files import PathLike
+from ...blocks._core.files import PathLike, read_small
 from .._diagram import Part
 from .common import bdsim_name, new_diagram, silenced
 from .expressions import resolve
@@ -34,13 +34,7 @@ def load(path: PathLike, variables: Mapping[str, Any]) -> Part:
 
 
 def _parse(path: Path) -> Any:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(_LARGEST + 1)
-    except OSError as error:
-        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
-    if len(data) > _LARGEST:
-        raise FileError(f"{path} is over {_LARGEST >> 20} MB, too large for a .bd file. Is it the right one?")
+    data = read_small(path, _LARGEST, "a .bd file")
     try:
         try:
             return json.loads(data)

@@ -1,7 +1,6 @@
 """A private copy of a bdsim block, called as bdsim would call it."""
 
 import copy
-import uuid
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
 from typing import Any, NoReturn
@@ -25,7 +24,6 @@ class Guest:
     def __init__(self, item: Item) -> None:
         _require_supported(item)
         self.label, self.inputs, self.outputs = item.label, item.inputs, item.outputs
-        self.identity = uuid.uuid4().hex
         self.block = block = copy.copy(item.block)
         for name, value in list(vars(block).items()):
             if name in _WIRING:

@@ -18,7 +18,6 @@ class _Calling(Block):
     guest: Any = parameter(kw_only=True)
 
     def prepare(self) -> None:
-        self._identity = self.guest.identity  # keeps the signal shapes found for one guest from serving another
         self._initial = collapse(self.guest.initial)
 
     def caption(self) -> str:

@@ -95,7 +95,9 @@ class _Facts:
             self.rates = resolve_rates(flat, graph, strict=False)
         self.types: dict[End, SignalType] = {}
         with suppress(DiagramError):
-            self.types = dict(resolve_types(flat, graph, lambda path: self.rate(path) != "continuous").outputs)
+            self.types = dict(
+                resolve_types(flat, graph, lambda path: self.rate(path) != "continuous", strict=False).outputs
+            )
         self.entries = {end: source for source, end, _ in flat.boundaries}
 
     def rate(self, path: str) -> Rate:

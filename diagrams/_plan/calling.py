@@ -97,10 +97,3 @@ def fit(block: Block, target: Target, value: Value, shape: Shape, dtype: type = 
             )
         array = np.full(shape, array.flat[0], dtype=dtype)
     return array if shape else array[()]
-
-
-def probe_values(shapes: Mapping[str, Shape], attempt: int) -> dict[str, Value]:
-    """Arbitrary but repeatable arguments to try a block on; the first set is positive and below one."""
-    random = np.random.default_rng(attempt)
-    low, high = [(0.25, 0.75), (-1.0, 1.0), (-100.0, 100.0)][attempt % 3]
-    return {name: random.uniform(low, high, shape)[()] for name, shape in shapes.items()}

@@ -14,7 +14,7 @@ from .flatten import Flat, require_wired
 from .rates import Rates, check_held, resolve_rates
 from .sorting import Dependencies
 from .tracing import Trace, trace
-from .typecheck import Types, block_graph, resolve_types
+from .typecheck import Types, block_graph, resolve_types, shapes_hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +62,12 @@ def plan_for(flat: Flat, retrace: bool = True) -> Plan:
 def _still_holds(plan: Plan, flat: Flat, retrace: bool) -> bool:
     try:
         return all(
-            _trace(path, block, plan.types, plan.rates).key == plan.traces[path].key
+            shapes_hold(path, block, plan.types, plan.rates[path] is not None)
+            and _trace(path, block, plan.types, plan.rates).key == plan.traces[path].key
             for path, block in flat.blocks.items()
             if plan.traces[path].baked or (retrace and plan.exact and pack(block).foreign)
         )
-    except DiagramError:  # a shape has changed
+    except DiagramError:  # a full check will say what is wrong
         return False
 
 

@@ -75,7 +75,8 @@ def _sample_stateless(flat: Flat, graph: nx.DiGraph, rates: Rates) -> None:
 
     settle(graph, refresh)
     for path in followers:
-        if len(changes[path]) == 1:
+        # Before a late clock's first tick the block must still pass on its constant inputs.
+        if len(changes[path]) == 1 and not any(clock and clock.offset for clock in changes[path]):
             (rates[path],) = changes[path]
 
 

@@ -15,7 +15,8 @@ from ...blocks._core.parameters import clone
 from ...blocks._core.symbols import TraceError, from_casadi, to_casadi
 from ...blocks._core.values import Shape, Value
 from .cache import Cache
-from .calling import Call, Target, calls_of, fit, probe_values
+from .calling import Call, Target, calls_of, fit
+from .probing import probe_values
 
 
 @dataclass(frozen=True)

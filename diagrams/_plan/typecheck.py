@@ -6,17 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import networkx as nx
-import numpy as np
 
 from ...blocks._core.block import Block, interface
 from ...blocks._core.errors import DiagramError
 from ...blocks._core.packing import pack
-from ...blocks._core.parameters import clone
 from ...blocks._core.ports import COMPONENTS
 from ...blocks._core.values import Shape
 from .._diagram import End
-from .calling import Call, calls_of, probe_values
 from .flatten import Flat
+from .probing import probe_shapes
 from .signal_types import SignalType, describe_shape, require_fit
 
 _MOST_GROWTH = 50  # a loop that still widens its signals after this many rounds never stops
@@ -161,7 +159,7 @@ class _Shapes:
         key = (declared.key, tuple(shapes.items()), self.sampled(path), pack(block).foreign and path)
         try:
             if key not in self.tried:
-                self.tried[key] = self._try(block, shapes, self.sampled(path))
+                self.tried[key] = probe_shapes(block, shapes, self.sampled(path))
         except DiagramError as error:
             self.failures[path] = DiagramError(f"Block {path!r}: {error}")
             return False
@@ -182,42 +180,13 @@ class _Shapes:
             raise DiagramError(f"The signals around {path!r} get wider on every pass of their loop. Add a Select.")
         return bool(changed)
 
-    @staticmethod
-    def _try(block: Block, shapes: dict[str, Shape], sampled: bool) -> tuple[dict[str, Shape], dict[str, Shape]]:
-        """The shapes of a block's readable values and of its undeclared outputs, by calling it."""
-        declared = interface(block)
-        free = [name for name, port in declared.outputs.items() if port.shape == "any"]
-        growing = [name for name, state in declared.states.items() if state.shape is None and not shapes[name]]
-        outputs: dict[str, Shape] = {}
-        if not free and not growing:
-            return shapes, outputs
-        block, shapes = clone(block, period=block.period or 1e-3 if sampled else None), dict(shapes)
-        for _ in range(len(growing) + 1):
-            before, failure = dict(shapes), None
-            for call in reversed(calls_of(block, sampled)):  # states first: outputs may need their width
-                try:
-                    results = _call_somehow(call, block, shapes)
-                except Exception as error:
-                    failure = error
-                    continue
-                for (is_state, name), value in zip(call.targets, results, strict=True):
-                    if is_state and name in growing:
-                        shapes[name] = np.shape(value)
-                    elif not is_state and name in free:
-                        outputs[name] = np.shape(value)
-            if shapes == before:
-                break
-        if failure:
-            raise failure
-        return shapes, outputs
 
-
-def _call_somehow(call: Call, block: Block, shapes: Mapping[str, Shape]) -> Any:
-    with np.errstate(all="ignore"):
-        for attempt in (0, 1, 2):
-            try:
-                return call(block, probe_values(shapes, attempt), 0.0, 0.0)[0]
-            except (ArithmeticError, ValueError):  # perhaps only these values are out of its range
-                continue
-        starts = {name: state.start(block) for name, state in interface(block).states.items()}
-        return call(block, {name: np.zeros(shape) + starts.get(name, 0) for name, shape in shapes.items()}, 0.0, 0.0)[0]
+def shapes_hold(path: str, block: Block, types: Types, sampled: bool) -> bool:
+    """Whether a block still gives the shapes that were found for it."""
+    known = types.locals[path]
+    starts = {name: state.start(block).shape for name, state in interface(block).states.items()}
+    try:
+        readable, outputs = probe_shapes(block, {**known, **starts}, sampled)
+    except Exception:  # a full check will say what is wrong
+        return False
+    return readable == known and all(types.outputs[End(path, name)].shape == s for name, s in outputs.items())

@@ -1,0 +1,65 @@
+"""Compile time, start-up, and how time and memory grow with the diagram and the run."""
+
+import subprocess
+import sys
+import time
+
+import psutil
+from timing import cpu_seconds, verdict
+
+import driveblocks as db
+from driveblocks import blocks, studies
+from driveblocks.diagrams._plan.flatten import flatten
+from driveblocks.diagrams._plan.plan import _build
+
+HOUR = "import driveblocks as db; db.studies.scenario('speed-load-step', estimator='ekf6').run(3600, decimate=40)"
+
+
+def build_and_sort(count):
+    d = db.Diagram()
+    last = d.add("source", blocks.Step()).y
+    for n in range(count):
+        node = d.add(f"b{n}", blocks.LowPass(1.0) if n % 10 == 0 else blocks.Gain(1.0))
+        d.connect(last, node.u)
+        last = node.y
+    plan = _build(flatten(d))
+    plan.dependencies.order(set(plan.dependencies.graph), lambda path: 0)
+
+
+def wall_seconds(*arguments):
+    costs = []
+    for _ in range(5):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "driveblocks", *arguments], check=True, stdout=subprocess.DEVNULL)
+        costs.append(time.perf_counter() - began)
+    return min(costs)
+
+
+def peak_megabytes(code):
+    process, peak = psutil.Popen([sys.executable, "-c", code]), 0
+    while process.poll() is None:
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.01)
+    assert process.returncode == 0
+    return peak / 1e6
+
+
+def main():
+    drive = studies.scenario("speed-load-step", estimator="ekf6").diagram
+    verdict("first compile of the drive", drive.run(1.5).compile_seconds, most=0.5, unit=" s")
+    drive.replace("load", blocks.Ramp(1.0))
+    verdict("compile after a change of structure", drive.run(1.5).compile_seconds, most=0.5, unit=" s")
+    drive.set("motor.motor.Rs", 4.0)
+    verdict("the same after a change of parameter", 1e3 * drive.run(1.5).compile_seconds, most=1, unit=" ms")
+    drive.set("load.slope", 0.0)
+    short, long = (cpu_seconds(lambda stop=stop: drive.run(stop), 7) for stop in (10, 100))
+    verdict("100 s against 10 s, CPU", long / short, least=8, most=12)
+    few, many = (cpu_seconds(lambda count=count: build_and_sort(count), 5) for count in (200, 2000))
+    verdict(f"building and sorting 2000 blocks ({many:.2f} s) against 200", many / few, most=13)
+    verdict("an hour, every 40th sample, peak memory", peak_megabytes(HOUR), most=500, unit=" MB")
+    verdict("driveblocks --help", wall_seconds("--help"), most=0.3, unit=" s")
+    verdict("driveblocks run speed-load-step", wall_seconds("run", "speed-load-step"), most=2, unit=" s")
+
+
+if __name__ == "__main__":
+    main()
