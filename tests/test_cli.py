@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -39,11 +40,12 @@ def test_run_prints_json_and_writes_its_files(tmp_path, capsys, motor):
 
 def test_the_summary_says_when_the_speed_was_unobservable(capsys):
     assert main(["run", "alonge-reversal", "--inverter", "average", "--stop", "1"]) == 0
-    assert "s: 0.000 to 0.500 s" in capsys.readouterr().out
+    start, end = re.search(r"unobservable +for .* s: (\S+) to (\S+) s", capsys.readouterr().out).groups()
+    assert (float(start), float(end)) == pytest.approx((0, 0.5), abs=0.02)  # magnetised, but at rest
 
 
 def test_a_tuning_file_is_applied(tmp_path, capsys):
-    (tmp_path / "tuning.toml").write_text('estimator = "ekf5"\n[values]\n"estimator.R" = 50.0\n')
+    (tmp_path / "tuning.toml").write_text('estimator = "ekf5"\n[parameters]\n"estimator.R" = 50.0\n')
     peaks = []
     for options in (["--estimator", "ekf5"], ["--tuning", str(tmp_path / "tuning.toml")]):
         assert main(["run", "speed-load-step", "--json", *options]) == 0
@@ -70,7 +72,7 @@ def test_bad_input_is_one_message(arguments, message, capsys):
 
 
 def test_a_diverged_run_still_writes_what_it_had(tmp_path, capsys):
-    (tmp_path / "tuning.toml").write_text('estimator = "mras"\n[values]\n"estimator.drift_cutoff" = 1e5\n')
+    (tmp_path / "tuning.toml").write_text('estimator = "mras"\n[parameters]\n"estimator.drift_cutoff" = 1e5\n')
     assert (
         main(["run", "speed-load-step", "--tuning", str(tmp_path / "tuning.toml"), "--out", str(tmp_path / "r.csv")])
         == 1

@@ -23,19 +23,20 @@ def timed(call):
 
 
 def motulator_drive(pwm):
-    from motulator.drive import model, utils
+    from motulator.drive import model
     from motulator.drive.control import im
+    from motulator_export import StepSignal  # the form that its C code runs fastest
 
     machine = model.InductionMachineInvGammaPars(n_p=2, R_s=3.7, R_R=2.1, L_sgm=0.021, L_M=0.224)
     plant = model.Drive(
         model.InductionMachine(machine), model.MechanicalSystem(J=0.015), model.VoltageSourceConverter(565.7), pwm=pwm
     )
-    plant.mechanics.set_external_load_torque(utils.Step(0.75, 14.6))
+    plant.mechanics.set_external_load_torque(StepSignal(0.75, 14.6))
     settings = im.CurrentVectorControllerCfg(psi_s_nom=1.04, i_s_max=10.6, J=0.015, T_s=250e-6)
     control = im.VectorControlSystem(
         im.CurrentVectorController(machine, settings), im.SpeedController(J=0.015, alpha_s=2 * math.pi * 5)
     )
-    control.set_speed_ref(utils.Step(0.2, 78.54))
+    control.set_speed_ref(StepSignal(0.2, 78.54))
     return plant, control
 
 
