@@ -6,7 +6,7 @@ from wiring import add, large_motor, speed_error
 
 import driveblocks as db
 from driveblocks import blocks, estimators, studies
-from driveblocks.studies._drives.yin_tests import SCORED, YIN_TESTS, peak_error
+from driveblocks.studies._drives.yin_tests import SCORED, YIN_TESTS, YinTest, peak_error
 
 PAPER = {
     "pulse 10 ms HI": 4,
@@ -80,3 +80,13 @@ def test_it_follows_a_warming_stator_but_cannot_see_the_rotor(motor):
     assert result["estimator.Rs"].values[-1] == pytest.approx(1.3 * motor.Rs, rel=0.02)
     slip = motor.Rr * 14.6 / (3 * motor.base.flux**2) / 2
     assert speed_error(result)[-1] == pytest.approx(0.3 * slip, rel=0.05)
+
+
+def test_it_does_not_drift_at_half_a_hertz_with_no_load():
+    assert peak_error(YinTest(np.pi, (2.5, 90.0)), "robust-ekf", range(1)) < 1
+
+
+def test_an_invisible_parameter_s_variance_stops_short_of_subnormal_numbers(motor):
+    drive = studies.sensorless_drive(motor, reference=blocks.Step(0.2, 140.0), load=0.0)
+    covariance = drive.run(60.0, log="estimator.covariance", decimate=4000)["estimator.covariance"].values
+    assert 1e-9 < covariance[-1, 6, 6] / motor.Rs**2 < 1e-7

@@ -35,7 +35,8 @@ class BankBase(Filter):
 
     `probabilities` are the members' at the start; by default equal. A static bank ignores the transitions. A
     self-tuning one multiplies them by each pair's likelihood, after mixing in the share `forgetting` of the
-    given matrix; at 0 the matrix collapses within a few dozen ticks.
+    given matrix; at 0 the matrix collapses within a few dozen ticks, to a floor of 1e-30 from which only a gross
+    outlier revives a member.
     """
 
     transition: OptionalValue = parameter(default=None, at_least=0, kw_only=True)

@@ -41,7 +41,7 @@ class _MotorBank(BankBase, Tuned):
     def published(cls, motor: Motor, **changes: Any) -> Self:
         """Forward Euler with the paper's three members, which are meant for its 1.1 kW motor at 250 us.
 
-        The self-tuning bank keeps its repair; `forgetting=0` is the paper's own update, which collapses.
+        The self-tuning bank keeps its repair; `forgetting=0` is the paper's own update, but for a floor.
         """
         paper: dict[str, Any] = {
             "Q": [

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...blocks._core.algebra import cross
 from ...blocks._core.events import Events
 from ...blocks._core.parameters import parameter
 from ...blocks._core.ports import Declaration, State
@@ -74,10 +75,17 @@ class RobustEKF(Extended):
         standing_out = motion / (motion + 30 * P[_SPEED, _SPEED] * (flux @ flux) + 1e-12)
         return np.stack([np.clip(share / 0.1 - 1, 0, 1), standing_out])
 
+    @staticmethod
+    def _loading(x: Value) -> Value:
+        """From 0 to 1. With no load, a change of Rs looks like one of speed, so Rs must not wander then."""
+        current, flux = x[:2], x[2:4]
+        share = cross(flux, current) ** 2 / ((flux @ flux) * (current @ current) + 1e-12)
+        return np.clip(10 * share - 0.1, 0, 1)
+
     def _weighted_correction(self, x: Value, P: Value, y: Value, verdict: Verdict, extra_noise: Value) -> Correction:
         """A partial update: each parameter takes the share of its correction by which it is visible."""
         innovation, visible = y - x[:2], self._visibility(x, P)
-        spread = np.append(np.ones(6), np.sqrt(visible))
+        spread = np.append(np.ones(6), np.sqrt(visible * np.stack([self._loading(x), 1.0])))
         # Noisy readings come with voltage errors. A believed outlier moves the current, and hardly the speed.
         doubt = 0.3 / TUNED_PERIOD * self.period * verdict.noise
         doubt = doubt + np.where(verdict.outlier & verdict.trusted, 0.04 * (innovation @ innovation), 0.0)
@@ -86,7 +94,8 @@ class RobustEKF(Extended):
         found = correct(x, P, innovation, P[:, :2], S, verdict.trusted)
         withheld = np.append(np.zeros(6), 1 - visible)
         P = found.P + np.outer(withheld, withheld) * (P - found.P)
-        fade = 1 - withheld * (self.period / _FADE_TIME)
+        fading = np.diagonal(P) > 1e-8 * self.x0**2  # it stops long before subnormal numbers, which are slow
+        fade = 1 - np.where(fading, withheld * (self.period / _FADE_TIME), 0.0)
         return found._replace(x=self._model.constrain(found.x + withheld * (x - found.x)), P=P * np.outer(fade, fade))
 
     def _supervise(
