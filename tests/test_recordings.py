@@ -290,6 +290,13 @@ def test_a_cut_last_line_or_a_footer_is_reported(load):
             assert_right(load([*lines(), last]))
 
 
+def test_a_spreadsheet_error_in_the_first_row_is_no_comment(load):
+    text = lines()
+    text[1] = "#DIV/0!" + text[1][8:]
+    with pytest.warns(RecordingWarning, match="only line 3 to line 161 are used"):
+        assert len(load(text)) == ROWS - 1
+
+
 def test_missing_values(load):
     d = data()
     d["u_b"][50:52], d["i_a"][70] = np.nan, 9.9e37

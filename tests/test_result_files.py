@@ -65,6 +65,16 @@ def test_csv_keeps_every_digit_on_the_fastest_clock(result, tmp_path):
     assert loaded["slow.y"].frame == "abc"
 
 
+def test_a_csv_that_a_spreadsheet_saved_again(tmp_path):
+    (tmp_path / "run.csv").write_text("a.y;T\r\n1,5;0\r\n2,5;0,5\r\n", encoding="utf-8-sig", newline="")
+    loaded = db.Result.load(tmp_path / "run.csv")
+    assert (loaded["a.y"].t.tolist(), loaded["a.y"].values.tolist(), loaded.simulated_seconds) == (
+        [0, 0.5],
+        [1.5, 2.5],
+        0.5,
+    )
+
+
 def test_other_programs_find_plain_arrays(result, tmp_path):
     for suffix in ("mat", "npz"):
         result.save(tmp_path / f"run.{suffix}")

@@ -6,7 +6,7 @@ import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING, Any
 
-from ._options import print_json
+from ._options import check_outputs, print_json
 
 if TYPE_CHECKING:
     from ..studies import Recording, Replay
@@ -79,21 +79,11 @@ def recording_from(path: str, arguments: Namespace) -> "Recording":
 
 def run(arguments: Namespace) -> None:
     from .. import DriveblocksError, FileError, Motor, estimators, studies
-    from ..diagrams._results.storage import check_result_path, check_writable
 
-    if arguments.out is not None:
-        check_result_path(arguments.out)
-        if (
-            os.path.exists(arguments.out)
-            and os.path.exists(arguments.file)
-            and os.path.samefile(arguments.out, arguments.file)
-        ):
-            raise FileError(f"Cannot write {arguments.out}: it is the recording itself. Choose another name.")
-    if arguments.plot is not None:
-        from ..diagrams._results.figures import picture_format
-
-        picture_format(arguments.plot)
-        check_writable(arguments.plot)
+    check_outputs(arguments.out, arguments.plot)
+    paths = (arguments.out or "", arguments.file)
+    if all(map(os.path.exists, paths)) and os.path.samefile(*paths):
+        raise FileError(f"Cannot write {arguments.out}: it is the recording itself. Choose another name.")
     motor = Motor.load(arguments.motor)
     tuning = None if arguments.tuning is None else studies.Tuning.load(arguments.tuning)
     if arguments.estimator is not None:
@@ -114,9 +104,9 @@ def run(arguments: Namespace) -> None:
         finally:
             for warning in caught:
                 print(f"warning: {warning.message}", file=sys.stderr)
-    if arguments.out is not None:
+    if arguments.out:
         result.save(arguments.out)
-    if arguments.plot is not None:
+    if arguments.plot:
         result.plot(path=arguments.plot)
     if arguments.json:
         print_json(_report(result) | {"warnings": [str(warning.message) for warning in caught]})

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable
 
 _MISSING = {"", "-", "--", "---", "nan", "+nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "<na>"}
+_MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}  # a spreadsheet's errors
 _INFINITE = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf, "infinity": math.inf, "-infinity": -math.inf}
 _SPACES = " '\u2019\u00a0\u202f\u2009"
 _NUMBER = {

@@ -114,8 +114,8 @@ def _arrays(result: Result, for_matlab: bool) -> dict[str, Any]:
 def load_result(path: PathLike) -> Result:
     tree = read_tree(path)
     if tree is None:
-        table = read_csv(path)
-        return Result(signals_of(table), name=Path(path).stem, simulated_seconds=float(table.columns[0].values[-1]))
+        signals = signals_of(read_csv(path))
+        return Result(signals, name=Path(path).stem, simulated_seconds=float(signals[0].t[-1]) if signals else 0.0)
     if INDEX not in tree:
         raise FileError(f"{path} is not a saved result. Read other files with studies.Recording.load.")
     return result_from(tree, path)

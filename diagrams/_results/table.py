@@ -51,15 +51,15 @@ def write_csv(signals: Sequence[Signal], path: PathLike) -> None:
 
 def signals_of(table: Table) -> list[Signal]:
     """The signals of a CSV that `write_csv` wrote, with the components of each vector put together again."""
-    time, *columns = table.columns
-    if time.name != "t":
+    time = next((column for column in table.columns if column.name.lower() == "t"), None)
+    columns = [column for column in table.columns if column is not time]
+    if time is None:
         raise FileError(
-            f"{table.source} is not a saved result: its first column is {time.name!r}, not 't'. "
-            "Read other files with studies.Recording.load."
+            f"{table.source} is not a saved result: it has no column 't'. Read other files with studies.Recording.load."
         )
     if table.warnings:
         raise FileError(table.warnings[0].partition(" No data follow")[0] + " The file is damaged or cut short.")
-    if len(wrong := np.flatnonzero(~(np.diff(time.values, prepend=-np.inf) >= 0))):
+    if len(wrong := np.flatnonzero(~np.isfinite(time.values) | (np.diff(time.values, prepend=-np.inf) < 0))):
         raise FileError(f"{table.source}, {table.place(wrong[0])}: the time is missing or runs backwards.")
     names = [re.sub(r"^'(?=\s*[=+@-])", "", column.name) for column in columns]
     signals, at = [], 0
