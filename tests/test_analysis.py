@@ -132,8 +132,10 @@ def test_a_drive_held_on_the_line_is_reported(motor, tmp_path):
     result = d.run(3.0)
     _, (start, end) = analysis.unobservable_intervals(result)
     assert 1.5 < start < 2.2 and end == 3.0
-    from_estimates = analysis.unobservable_intervals(d.run(3.0, log="estimator", decimate=3))
-    assert from_estimates[-1] == pytest.approx((start, end), abs=0.02)
+    estimates = d.run(3.0, log="estimator", decimate=3)
+    assert analysis.unobservable_intervals(estimates)[-1] == pytest.approx((start, end), abs=0.02)
+    path = studies.plot_observability(estimates, tmp_path / "plane.svg").axes[0].lines[0]
+    assert path.get_xydata()[-1] == pytest.approx((speed, 10.0), rel=0.01)
     plane, history = studies.plot_observability(result, tmp_path / "plane.png").axes
     assert np.interp(10.0, *plane.lines[1].get_data()[::-1]) == pytest.approx(speed, rel=0.01)
     assert len(history.patches) == 2
@@ -206,7 +208,8 @@ def test_alonges_bounds_hold_and_say_that_they_are_loose(drive, tight):
         (lambda r, m: analysis.alonge_bounds(r, start=5), "fewer than three"),
         (lambda r, m: analysis.yin_conditions(r, horizon=0), "horizon"),
         (lambda r, m: analysis.innovation_consistency(r, confidence=95), "confidence"),
-        (lambda r, m: analysis.innovation_consistency(r, "monitor"), r"Pass log=\['monitor.innovation'"),
+        (lambda r, m: analysis.innovation_consistency(r, "monitor"), "does not have"),
+        (lambda r, m: analysis.error_consistency(r, truth="motor.losses"), r"Add \['motor.losses'\]"),
         (lambda r, m: analysis.error_consistency(r, truth="motor.flux"), "2 elements"),
         (lambda r, m: analysis.observability_along(r, window=9), "shorter window"),
         (lambda r, m: analysis.observability_at(Linear(), 1, 1), "Only a motor"),

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...blocks._core.block import Block
+from ...blocks._core.block import Block, interface
 from ...blocks._core.errors import ParameterError, suggest
 from ...blocks._core.values import Array
 from ...blocks._drive.motor import Motor
@@ -39,10 +39,14 @@ def motor_of(result: Run, name: str) -> Motor:
 
 def logged(result: Run, *names: str) -> list[Any]:
     """The signals of these names, or one error that lists all that are missing."""
-    blocks_of(result)
+    blocks = blocks_of(result)
     if missing := [name for name in names if name not in result]:
+        for block, _, port in (name.rpartition(".") for name in missing):
+            if block in blocks and port not in interface(blocks[block]).outputs:
+                kind = type(blocks[block]).__name__
+                raise ParameterError(f"This analysis needs an output {port!r}, which {block!r} ({kind}) does not have.")
         raise ParameterError(
-            f"This analysis needs {', '.join(missing)}, which the run did not log. Pass log={list(names)} to run."
+            f"This analysis needs {', '.join(missing)}, which the run did not log. Add {missing} to its log=[...]."
         )
     return [result[name] for name in names]
 

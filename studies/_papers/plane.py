@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from ...blocks._drive.motor import circuit
 from ...diagrams import Result
 from ...diagrams._results.figures import literal
 from ...estimators import analysis
@@ -10,13 +11,19 @@ from ...estimators.analysis._runs import logged, motor_of
 from .sheet import draw, phasor
 
 
-def draw_plane(panel: Axes, result: Result) -> None:
-    """The line is drawn for the run's median flux."""
-    speed, torque, flux = logged(result, "motor.speed", "motor.torque", "motor.flux")
+def draw_plane(panel: Axes, result: Result, estimator: str = "estimator") -> None:
+    """The line is drawn for the run's median flux. With no true signals, as in a replay, the path is the estimates'."""
+    if "motor.flux" in result or f"{estimator}.filtered_current" not in result:
+        speed, true, flux = logged(result, "motor.speed", "motor.torque", "motor.flux")
+        motor, torque = motor_of(result, "motor"), true.values
+    else:
+        speed, current, flux = logged(result, *(f"{estimator}.{n}" for n in ("speed", "filtered_current", "flux")))
+        motor = motor_of(result, estimator)
+        torque = circuit(motor).torque(current.values.T, flux.values.T)
     size, every = float(np.median(abs(phasor(flux)))), max(len(speed) // 40_000, 1)
-    ends = 1.1 * abs(torque.values).max() * np.array([-1.0, 1.0])
-    panel.plot(speed.values[::every], torque.values[::every], linewidth=1.0, label="path of the run")
-    line = analysis.unobservable_line(motor_of(result, "motor"), ends, size or None)
+    ends = 1.1 * abs(torque).max() * np.array([-1.0, 1.0])
+    panel.plot(speed.values[::every], torque[::every], linewidth=1.0, label="path of the run")
+    line = analysis.unobservable_line(motor, ends, size or None)
     panel.plot(line, ends, linestyle="--", linewidth=1.2, label=f"unobservable line\nat {size:.2g} Wb")
     panel.set(xlabel="speed (rad/s)", ylabel="torque (N m)")
     panel.margins(x=0.03)

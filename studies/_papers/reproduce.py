@@ -63,7 +63,7 @@ def plot_observability(result: Result, path: PathLike | None = None, *, estimato
     from .plane import draw_plane, draw_unobservable
 
     figure, (plane, history) = new_figure(2, title=result.name, sharex=False, height=2.6, shown=path is None)
-    draw_plane(plane, result)
+    draw_plane(plane, result, estimator)
     draw_unobservable(history, result, estimator)
     add_legend(plane)
     add_legend(history)

@@ -122,7 +122,10 @@ def speed_loop(sheet: Sheet) -> None:
             for name, found in curves.items()
         },
     )
-    caption = "Fig 17: from the speed reference to the true speed. The paper's filters lag, so their loops peak."
+    caption = (
+        "Fig 17: from the speed reference to the true speed. The paper's filters lag, so their loops peak. "
+        "The three banks lie on one curve, and robust-ekf on the encoder's."
+    )
     with sheet.figure("bode", caption, 2, height=2.3) as panels:
         for name, found in curves.items():
             draw_bode(panels, found, label=name)
