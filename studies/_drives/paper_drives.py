@@ -62,7 +62,7 @@ def yin_drive(motor: Motor, estimator: str | Block, **options: Any) -> Diagram:
     """Indirect field orientation at 250 us with one tick of delay, and 0.01 A rms of noise on each axis.
 
     The paper's filters lag in ramps, which raises the flux. The bus is high enough that their errors are still
-    their own, and not the voltage limit's: raising it further does not change them.
+    their own, and not the voltage limit's: raising it further hardly changes them.
     """
     c, flux = circuit(motor), 0.9
     twice_rated = 2 * (nameplate(motor, "Yin's drive").torque or motor.base.torque) / (c.torque_constant * flux)
