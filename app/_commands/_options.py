@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import json
-import math
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
@@ -23,16 +22,9 @@ def scenario_from(arguments: Namespace) -> "Scenario":
 
 
 def print_json(report: Any) -> None:
-    """Strict JSON: a number that is not finite becomes null."""
+    from ..blocks._core.files import for_json
 
-    def clean(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: clean(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [clean(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    print(json.dumps(clean(report), indent=2))
+    print(json.dumps(for_json(report), indent=2))
 
 
 def check_outputs(signals: str | None, picture: str | None) -> None:

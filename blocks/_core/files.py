@@ -1,11 +1,12 @@
 """Writing files so that a failure never damages what was there."""
 
+import math
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 from .errors import FileError
 
@@ -54,3 +55,12 @@ def read_small(path: PathLike, largest: int, kind: str) -> bytes:
     if len(data) > largest:
         raise FileError(f"{path} is over {largest >> 20} MB, too large for {kind}. Is it the right one?")
     return data
+
+
+def for_json(value: Any) -> Any:
+    """Nested data with each number that is not finite as None, since strict JSON has no such numbers."""
+    if isinstance(value, dict):
+        return {key: for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

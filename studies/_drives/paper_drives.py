@@ -13,7 +13,7 @@ from ...blocks._drive.motor import circuit, nameplate
 from ...diagrams import Diagram
 from ...diagrams._diagram import ports_of
 from .controller import controller
-from .drive import sensorless_drive
+from .drive import drive_with
 from .field_orientation import FieldOrientation, add_wired
 
 _ALONGE = "alonge-750w"
@@ -38,10 +38,10 @@ def _alonge_drive(motor: Motor, times: list[float], speeds: list[float], options
         ),
         "dc_voltage": 540 * base.voltage / paper.voltage,
         "inverter": "pwm",
-    } | options
-    if settings["inverter"] == "pwm":
-        settings.setdefault("antialiasing", blocks.AntialiasingFilter(2000))
-    d = sensorless_drive(motor, **settings)
+    }
+    if options.get("inverter", "pwm") == "pwm":
+        settings["antialiasing"] = blocks.AntialiasingFilter(2000)
+    d = drive_with(motor, settings, options)
     if "filtered_current" in ports_of(d.blocks["estimator"])[1]:  # all four loops close through the estimator
         d.disconnect("controller.current")
         d.connect("estimator.filtered_current", "controller.current")
@@ -76,7 +76,7 @@ def yin_drive(motor: Motor, estimator: str | Block, **options: Any) -> Diagram:
     )
     sensor = blocks.Sensor(noise=0.01 * math.sqrt(1.5))  # on each phase; Clarke's transform averages some away
     own: dict[str, Any] = {"control": control, "dc_voltage": 800.0, "delay": 1, "current_sensor": sensor}
-    return sensorless_drive(motor, estimator, **own | options)
+    return drive_with(motor, own | {"estimator": estimator}, options)
 
 
 def verghese_bench(motor: Motor, speed: float, observers: Mapping[str, Block], *, swing: float = 0.0) -> Diagram:

@@ -2,15 +2,13 @@
 
 import base64
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-from ...blocks._core.files import write_text
+from ...blocks._core.files import for_json, write_text
 from .claims import VERDICTS, Reproduction, claim_rows, table_rows
 
 FORMAT = 1
@@ -32,7 +30,7 @@ _PREFACE = (
 
 def write_report(found: Mapping[str, Reproduction], folder: Path) -> None:
     papers = {name: asdict(paper) for name, paper in found.items()}
-    data = {"format": FORMAT, "driveblocks": version("driveblocks"), "papers": _finite(papers)}
+    data = {"format": FORMAT, "driveblocks": version("driveblocks"), "papers": for_json(papers)}
     write_text(folder / "results.json", json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
     counts = [[name, *(str(n) for n in count_verdicts(paper).values())] for name, paper in found.items()]
     parts = [
@@ -65,12 +63,3 @@ def _table(rows: list[list[str]]) -> str:
         for row, tag in zip(rows, ["th"] + ["td"] * (len(rows) - 1), strict=True)
     ]
     return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity, which here stands for "never" or "diverged"; it becomes null."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
