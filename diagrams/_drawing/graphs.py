@@ -86,7 +86,8 @@ def to_dot(sheet: Sheet, types: bool) -> str:
     names, paints = _names(sheet), paints_for(sheet)
 
     def text(words: str) -> str:
-        return html.escape(printable(words)).replace("\\", "&#92;").replace("]", "&#93;") or " "
+        """Graphviz reads HTML in these labels, and expands escapes such as \\N."""
+        return html.escape(printable(words)).replace("\\", "\\\\").replace("]", "&#93;") or " "
 
     def column(item: Item, ports: list[str], inward: bool) -> str:
         cells = [
@@ -100,7 +101,7 @@ def to_dot(sheet: Sheet, types: bool) -> str:
         paint, title = paints[item.rate], "<br/>".join(map(text, _lines(item)))
         if item.part is None:
             return f'{names[id(item)]} [shape=cds, color="{paint.line}", label=<{title}>];'
-        cells = f"{column(item, item.inputs, True)}<td>{title}</td>{column(item, list(item.outputs), False)}"
+        cells = f"{column(item, item.inputs, True)}<td cellpadding='6'>{title}</td>{column(item, list(item.outputs), False)}"
         table = f'<table cellborder="0" cellspacing="0" cellpadding="0" color="{paint.line}" bgcolor="{paint.fill}">'
         return f"{names[id(item)]} [label=<{table}<tr>{cells}</tr></table>>];"
 
@@ -109,7 +110,8 @@ def to_dot(sheet: Sheet, types: bool) -> str:
             return names[id(item)]
         return names[id(item)] + (f":i{item.inputs.index(port)}:w" if inward else f":o{[*item.outputs].index(port)}:e")
 
-    lines = ["digraph {", "  rankdir=LR;", '  node [shape=plain, fontname="sans-serif", fontsize=10];']
+    lines = ["digraph {", "  rankdir=LR;", '  node [shape=plain, fontname="Helvetica", fontsize=10];']
+    lines += ['  graph [fontname="Helvetica"];', '  edge [fontname="Helvetica"];']
     lines += _nested(sheet, node, lambda i: f"subgraph cluster_{names[id(i)]} {{ label=<{text(i.name)}>;", "}")
     for edge in _edges(sheet):
         style = f'color="{paints[edge.net.rate].line}"' + ", penwidth=2" * (edge.net.type.size > 1)

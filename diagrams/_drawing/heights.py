@@ -59,7 +59,11 @@ def _solve(grid: Grid, order: Order, symbols: list[Symbol], before: Heights | No
     ceiling, floor = program.add(at=0), program.add(0.1)
     for a, b in sorted({pair for stack in stacks for pair in itertools.pairwise(stack)}):
         (upper, down), (lower, up) = bottoms[a], tops[b]
-        program.apart(upper, lower, down - up + 2)
+        if (down or up) and max(a, b) >= count:  # a lane may pass a block closely, to stay straight
+            program.apart(upper, lower, down - up + 1)
+            program.apart(upper, lower, down - up + 2, 0.3)
+        else:
+            program.apart(upper, lower, down - up + 2)
         program.push(upper, -0.005)
         program.push(lower, 0.005)
     for stack in stacks:

@@ -46,7 +46,7 @@ class _Layout:
     ) -> None:
         """With a `way` of -1 all runs from right to left. `blocks` counts those of the whole picture."""
         self.sheet, self.paints, self.way, self.flow = sheet, paints, way, find_flow(sheet)
-        self.attempts = max(1, min(len(sheet.items) ** 2 // 2, 60_000 // max(blocks, 30) ** 2))
+        self.attempts = max(1, min(len(sheet.items) ** 2 // 2, 80_000 // max(blocks, 36) ** 2))
         self.stencils: list[Stencil] = []
         self.fixed: dict[Jack, int] = {}
         self._symbols: dict[tuple[int, ...], Symbol] = {}

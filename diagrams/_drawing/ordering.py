@@ -1,7 +1,6 @@
 """The order of blocks, lanes and ports from top to bottom that makes few wires cross.
 
-All bodies share one order, and each in turn is tried in every position: the global sifting of Bachmaier,
-Brandenburg, Brunner and Hübner.
+All bodies share one order, and each in turn is tried in every position, which is known as global sifting.
 """
 
 import itertools
@@ -58,8 +57,7 @@ class Sifter:
         cost[np.ix_(back & ~is_item, np.isin(np.arange(len(back)), grid.flow.spine[:1]))] += 0.4
         cost[np.ix_(grid.flow.spine, self.side_sources)] += 0.2
         ports = [n for n, item in enumerate(grid.sheet.items) if item.part is None]
-        cost[np.ix_(ports, ports)] += 0.3 * np.tri(len(ports), k=-1)
-        cost[ports[1:], ports[:1]] += 0.7
+        cost[np.ix_(ports, ports)] += 0.1 * np.tri(len(ports), k=-1)
         cost *= self.meets
         for (a, row_a), (b, row_b) in itertools.permutations(grid.bands().items(), 2):
             cost[a, b] += _FORBIDDEN * (row_a > row_b)
