@@ -69,7 +69,7 @@ def test_every_scenario_is_sound_and_fits_a_page(name):
     assert drawn.box.right - drawn.box.left < 8 * 72
 
 
-@pytest.mark.parametrize("name", ["speed-load-step", "field-weakening"])
+@pytest.mark.parametrize("name", ["field-weakening", "volts-per-hertz"])
 def test_an_opened_drive_holds_every_block_that_runs(name):
     d = studies.scenario(name).diagram
     check(d, drawn := picture(d, None, types=True), None)
@@ -321,3 +321,15 @@ def test_names_stay_text_in_dot_and_mermaid():
     assert [table.find("tr")[1].text.replace("\\\\", "\\") for table in tables] == AWKWARD
     labels = re.findall(r'n\d\["([^"<>$]*)<br/>', awkward().to_mermaid())
     assert [re.sub(r"#(\d+);", lambda code: chr(int(code[1])), label) for label in labels] == AWKWARD
+
+
+def test_one_bad_wire_leaves_the_other_types_known():
+    d = build("a.y b.u, b.y c.u", a=blocks.Constant([1, 2]), b=blocks.Abs(), c=blocks.Clarke())
+    assert [wire.thick for wire in picture(d).wires] == [True, True]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_character_is_taken_from_another_font_if_need_be(tmp_path):
+    script_a = "\N{MATHEMATICAL SCRIPT CAPITAL A}"  # in matplotlib's STIX fonts, but not in DejaVu Sans
+    build(**{script_a: blocks.Time()}).draw(tmp_path / "a.pdf")
+    assert b"LastResort" not in (tmp_path / "a.pdf").read_bytes()

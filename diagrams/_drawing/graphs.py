@@ -101,7 +101,8 @@ def to_dot(sheet: Sheet, types: bool) -> str:
         paint, title = paints[item.rate], "<br/>".join(map(text, _lines(item)))
         if item.part is None:
             return f'{names[id(item)]} [shape=cds, color="{paint.line}", label=<{title}>];'
-        cells = f"{column(item, item.inputs, True)}<td cellpadding='6'>{title}</td>{column(item, list(item.outputs), False)}"
+        cells = column(item, item.inputs, True) + f'<td cellpadding="6">{title}</td>'
+        cells += column(item, list(item.outputs), False)
         table = f'<table cellborder="0" cellspacing="0" cellpadding="0" color="{paint.line}" bgcolor="{paint.fill}">'
         return f"{names[id(item)]} [label=<{table}<tr>{cells}</tr></table>>];"
 

@@ -74,7 +74,7 @@ class _Layout:
         chance, sifters, seen = random.Random(0), {}, set()
         best: _Attempt | None = None
         for turn in range(self.attempts):
-            near = best if turn > self.attempts / 3 else None
+            near = best if turn > self.attempts / 2 else None
             columns = near.grid.columns if near and turn % 3 else None
             columns = columns or find_columns(self.sheet, self.flow, chance if turn else None)
             if tuple(columns) not in sifters:

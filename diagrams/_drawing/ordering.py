@@ -41,7 +41,8 @@ class Sifter:
         self.meets = np.maximum.outer(starts, starts) < np.minimum.outer(stops, stops)
         np.fill_diagonal(self.meets, False)
         sources = [n for n, item in enumerate(grid.sheet.items) if item.part and not item.inputs]
-        self.side_sources = [n for n in sources if n not in grid.flow.spine and not grid.returning[n]]
+        aside = [n for n in sources if n not in grid.flow.spine and not grid.returning[n]]
+        self.side_sources = aside if any(grid.flow.flipped) else []
         """Such as a load: they are best above the main path, out of the way of the feedback."""
         self.pinned = {n for n, item in enumerate(grid.sheet.items) if item.place.row is not None}
         """Those pinned to one row keep one rank, so that no lane can come between them."""
@@ -53,7 +54,7 @@ class Sifter:
         grid, count = self.grid, len(self.grid.columns)
         back, is_item = np.array(grid.returning), np.arange(len(grid.spans)) < count
         cost: Array = np.outer(back * np.where(is_item, 0.6, 0.15), ~back & is_item)
-        cost[:count, :count] += 0.03 * np.tri(count, k=-1)
+        cost[:count, :count] += 0.01 * np.tri(count, k=-1)
         cost[np.ix_(back & ~is_item, np.isin(np.arange(len(back)), grid.flow.spine[:1]))] += 0.4
         cost[np.ix_(grid.flow.spine, self.side_sources)] += 0.2
         ports = [n for n, item in enumerate(grid.sheet.items) if item.part is None]
