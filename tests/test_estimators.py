@@ -109,3 +109,12 @@ def test_the_delayed_state_filter_is_a_kalman_filter_on_the_stacked_state():
         x, P = (stacked + gain @ e)[:3], (spread - gain @ H @ spread)[:3, :3]
         np.testing.assert_allclose(result["roo.state"].values[k + 1], x, atol=1e-9)
         np.testing.assert_allclose(result["roo.covariance"].values[k + 1], P, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("speed", [12.0, 25.0, -12.0])
+def test_the_adaptive_observer_is_stable_when_generating_slowly(motor, speed):
+    load = blocks.Profile([1, 2], [0, -np.sign(speed) * 14.6])
+    result = studies.sensorless_drive(motor, "adaptive-observer", reference=blocks.Step(0.3, speed), load=load).run(
+        12.0
+    )
+    assert abs(speed_error(result, 10)).max() < 0.05

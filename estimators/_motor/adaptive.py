@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...blocks._core.algebra import cross
+from ...blocks._core.algebra import cross, rotate, turn
 from ...blocks._core.parameters import parameter
 from ...blocks._core.values import Value
 from ...blocks._drive.motor import circuit
@@ -13,7 +13,7 @@ from .observer import Inputs, Observer
 
 
 class _Adaptive(Observer):
-    """The last state is the integral of a PI law that drives an angular error to zero."""
+    """The last state is the speed. It integrates an angular error, and follows with a double pole at `bandwidth`."""
 
     bandwidth: float = parameter(default=40.0, unit="Hz", above=0)
     _encoder = False
@@ -37,7 +37,7 @@ class MRAS(_Adaptive):
     drift_cutoff: float = parameter(default=0.5, unit="Hz", at_least=0)
 
     def _initial(self) -> Value:
-        return np.zeros(5)  # stator flux by the voltage model, rotor flux by the current model, integral
+        return np.zeros(5)  # stator flux by the voltage model, rotor flux by the current model, speed
 
     def _compare(self, z: Value, current: Value) -> tuple[Value, Value, Value]:
         c = circuit(self.motor)
@@ -57,25 +57,31 @@ class MRAS(_Adaptive):
 
 
 class AdaptiveObserver(_Adaptive):
-    """Kubota's speed-adaptive full-order observer, with a gain that gives the current's error a fixed pole.
+    """The speed-adaptive full-order observer, with gains that keep it stable when generating.
 
-    The flux takes `flux_gain` times the rotor resistance as feedback, which damps it at speed.
+    The current's error has one fast pole, and so measures how far the rotor's equation misses the
+    stator's. The part of that miss across the flux adapts the speed. The part along it corrects the flux, whose
+    error then decays, whatever the speed's error, at 1 / (2 Tr) + `damping` |electrical speed|.
     """
 
-    flux_gain: float = parameter(default=1.0, at_least=0)
+    damping: float = parameter(default=0.2, at_least=0)
     _filters_current = True
 
     def _initial(self) -> Value:
-        return np.zeros(5)  # current, flux, integral
+        return np.zeros(5)  # current, flux, speed
 
     def _slope(self, z: Value, inputs: Inputs) -> Value:
-        c, rate, error = circuit(self.motor), 2 * math.pi * self.bandwidth, inputs["current"] - z[:2]
-        angle = self._angle(z[2:4], -c.leakage / c.coupling * error)
-        feedback = np.concatenate(
-            [(rate - c.resistance / c.leakage) * error, self.flux_gain * c.rotor_rate * c.Lm * error]
+        c, pole = circuit(self.motor), 4 * math.pi * self.bandwidth
+        flux, error = z[2:4], inputs["current"] - z[:2]
+        miss = -pole * c.leakage / c.coupling * error  # of the flux's slope
+        along = (miss @ flux) / np.maximum(flux @ flux, self._least_flux**2) * flux
+        gain = (c.rotor_rate + 2 * self.damping * abs(z[4])) / (c.rotor_rate**2 + z[4] ** 2)
+        to_current = (pole - c.resistance / c.leakage) * error - z[4] * turn(error)
+        to_stator_flux = -c.Rs * error - c.coupling * gain * rotate(along, np.stack([c.rotor_rate, z[4]]))
+        feedback = np.concatenate([to_current, (to_stator_flux - c.leakage * to_current) * (1 / c.coupling)])
+        return np.append(
+            electrical_slopes(c, z, inputs["voltage"], z[4]) + feedback, pole / 4 * self._angle(flux, miss)
         )
-        slopes = electrical_slopes(c, z, inputs["voltage"], z[4] + rate * angle) + feedback
-        return np.append(slopes, rate**2 * angle)
 
     def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
         return {"filtered_current": z[:2], "flux": z[2:4], "speed": z[4] * (1 / self.motor.pole_pairs)}

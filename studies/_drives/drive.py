@@ -112,7 +112,11 @@ def sensorless_drive(
     _add_load(d, blocks.Step(loaded, base.torque) if load is None else load, shaft, passive_load)
 
     sampled = _add_measurement(d, "", shaft_end.current, antialiasing, current_sensor or blocks.Sensor(), period)
-    seen = sampled if current_fault is None else add_wired(d, "fault", current_fault, u=sampled).y
+    seen = (
+        sampled
+        if current_fault is None
+        else add_wired(d, "fault", current_fault.inherit(Block(period=period)), u=sampled).y
+    )
     current = seen = add_wired(d, "clarke", blocks.Clarke(), u=seen).y
     if current_fault and current_fault.kind == "missing":  # only an estimator can do without a sample
         current = add_wired(d, "controller_clarke", blocks.Clarke(), u=sampled).y

@@ -1,0 +1,21 @@
+"""Which estimator follows a load step best, on the same noisy signals?"""
+
+import matplotlib.pyplot as plt
+
+import driveblocks as db
+from driveblocks import blocks, estimators, studies
+
+motor = db.Motor.load("motulator-2200w")
+drive = studies.sensorless_drive(motor, current_sensor=blocks.Sensor(noise=0.02))
+names = ["robust-ekf", "ekf5", "adaptive-observer", "mras"]
+for name in names:
+    studies.watch(drive, name, estimators.create(name, motor))
+result = drive.run(0.85)
+
+speed = result["motor.speed"].between(0.73, 0.85)
+figure, axes = plt.subplots(layout="constrained")
+for name in names:
+    axes.plot(speed.t, result[f"{name}.speed"].at(speed.t) - speed.values, label=name, linewidth=1)
+axes.set(xlabel="time (s)", ylabel="speed error (rad/s)", title="Rated load at 0.75 s")
+axes.legend()
+figure.savefig("load_step.png")
