@@ -1,11 +1,26 @@
 """Wiring blocks into diagrams, running them, and their results."""
 
-from ._bdsim import *  # noqa: F403
+from ._bdsim import add_to_bdsim, from_bdsim
 from ._diagram import Diagram, Node, Port
-from ._export import *  # noqa: F403
-from ._linear import *  # noqa: F403
+from ._export import export_c, load_c
+from ._linear import FrequencyResponse, frequency_response, linearize
 from ._results.errors import Interrupted, SimulationError
 from ._results.result import Result
 from ._results.signal import Signal
 
-__all__ = ["Diagram", "Interrupted", "Node", "Port", "Result", "Signal", "SimulationError"]
+__all__ = [
+    "Diagram",
+    "FrequencyResponse",
+    "Interrupted",
+    "Node",
+    "Port",
+    "Result",
+    "Signal",
+    "SimulationError",
+    "add_to_bdsim",
+    "export_c",
+    "frequency_response",
+    "from_bdsim",
+    "linearize",
+    "load_c",
+]

@@ -1,8 +1,12 @@
-"""Write the pages that follow from the code: python docs/generate.py"""
+"""Write the pages that follow from the code: python docs/generate.py [--pictures]"""
 
 import argparse
 import dataclasses
 import inspect
+import shutil
+import subprocess
+import sys
+import tempfile
 import typing
 from pathlib import Path
 
@@ -12,6 +16,7 @@ from driveblocks._cli import build_parser
 from driveblocks.blocks._core.parameters import Parameters, _kinds_of, rules_of
 from driveblocks.estimators import analysis
 
+DOCS = Path(__file__).parent
 NOTICE = "<!-- Written by docs/generate.py. Edit the code, not this page. -->\n"
 MOTOR = db.Motor.load("motulator-2200w")
 SAMPLES = {  # for required parameters that 1.0 does not suit; a block must be built to tell its ports
@@ -77,7 +82,7 @@ def entry(name, item):
             parts.append(table(["Port", "Side", "Quantity", "Unit", "Frame"], port_rows(item)))
     if isinstance(item, type) and not issubclass(item, db.Block | estimators.Model):
         for member in (member for member in vars(item) if not member.startswith("_") and member != "prepare"):
-            if inspect.isroutine(method := getattr(item, member)) and method.__doc__:
+            if inspect.isroutine(method := getattr(item, member)) and callable(method) and method.__doc__:
                 parts += [f"**{call_of(member, method)}**\n", prose(method)]
     return "\n".join(part for part in parts if part.strip())
 
@@ -86,7 +91,8 @@ def reference():
     parts = [
         NOTICE + "# Reference\n",
         "Every block also takes `period` and `tick_offset`. A quantity of *same* is shared among the block's ports and "
-        "taken from the wiring; *any* is tied to nothing. Ports are shown for the default parameters.\n",
+        "taken from the wiring; *any* is tied to nothing. Ports are shown for the default parameters. The classes that "
+        "functions return or raise are for reading: their constructors may change.\n",
     ]
     for module in (blocks, estimators, analysis, diagrams, studies):
         parts.append(f"## {module.__name__}\n")
@@ -109,6 +115,7 @@ def commands():
             value = (
                 action.metavar or "|".join(action.choices or ()) or ("" if action.nargs == 0 else action.dest.upper())
             )
+            value = " ".join(value) if isinstance(value, tuple) else value
             rows.append(
                 [f"`{' '.join([*action.option_strings[-1:], value]).strip()}`", (action.help or "").replace("%%", "%")]
             )
@@ -124,6 +131,19 @@ def pages():
     return {"reference.md": reference(), "commands.md": commands()}
 
 
+def pictures():
+    drive = studies.scenario("speed-load-step")
+    drive.run().plot(path=DOCS / "images/speed-load-step.png")
+    drive.diagram.draw(DOCS / "images/drive.svg")
+    drive.diagram.blocks["controller"].draw(DOCS / "images/controller.svg")
+    with tempfile.TemporaryDirectory() as folder:
+        for script in sorted((DOCS.parent / "examples").resolve().glob("*.py")):
+            subprocess.run([sys.executable, script], cwd=folder, check=True)
+            shutil.copyfile(Path(folder, f"{script.stem}.png"), DOCS / "gallery" / f"{script.stem}.png")
+
+
 if __name__ == "__main__":
+    if "--pictures" in sys.argv:
+        pictures()
     for name, text in pages().items():
-        (Path(__file__).parent / name).write_text(text, "utf-8", newline="\n")
+        (DOCS / name).write_text(text, "utf-8", newline="\n")

@@ -1,12 +1,37 @@
 """Ready-made drives and scenarios, and studies on them."""
 
-from ._batch import *  # noqa: F403
+from ._batch import Comparison, LogUniform, Normal, Sweep, Tuning, Uniform, compare, sweep, tune
 from ._drives.controller import controller
 from ._drives.drive import sensorless_drive, watch
 from ._drives.field_orientation import FieldOrientation
 from ._drives.scenarios import Scenario, scenario, scenarios
-from ._papers import *  # noqa: F403
-from ._recordings import *  # noqa: F403
-from ._replay import *  # noqa: F403
+from ._papers import Claim, Reproduction, plot_observability, reproduce
+from ._recordings import Recording, RecordingWarning
+from ._replay import Replay, replay
 
-__all__ = ["FieldOrientation", "Scenario", "controller", "scenario", "scenarios", "sensorless_drive", "watch"]
+__all__ = [
+    "Claim",
+    "Comparison",
+    "FieldOrientation",
+    "LogUniform",
+    "Normal",
+    "Recording",
+    "RecordingWarning",
+    "Replay",
+    "Reproduction",
+    "Scenario",
+    "Sweep",
+    "Tuning",
+    "Uniform",
+    "compare",
+    "controller",
+    "plot_observability",
+    "replay",
+    "reproduce",
+    "scenario",
+    "scenarios",
+    "sensorless_drive",
+    "sweep",
+    "tune",
+    "watch",
+]

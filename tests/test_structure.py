@@ -70,6 +70,19 @@ def signature(item):
     return str(inspect.Signature(items))
 
 
+def is_only_received(item):
+    """Users get these from us, so their constructors are not promised."""
+    kinds = (
+        BaseException,
+        db.diagrams.Node,
+        db.diagrams.Port,
+        db.studies.Replay,
+        db.studies.Sweep,
+        db.studies.Comparison,
+    )
+    return isinstance(item, type) and issubclass(item, kinds)
+
+
 def public_surface():
     equations = {"output", "derivative", "update", "step", "prepare", "declare", "caption", "inherit"}
     yield from (f"driveblocks.{name}" for name in db.__all__)
@@ -77,7 +90,7 @@ def public_surface():
         for name in module.__all__:
             item, label = getattr(module, name), f"{module.__name__}.{name}"
             is_class = isinstance(item, type)
-            yield label + (signature(item) if is_class or inspect.isfunction(item) else "")
+            yield label + (signature(item) if callable(item) and not is_only_received(item) else "")
             fields = {f.name for f in dataclasses.fields(item)} if dataclasses.is_dataclass(item) else set()
             ours = [cls for cls in item.__mro__ if cls.__module__.startswith("driveblocks")] if is_class else []
             if is_class and issubclass(item, db.Block) and item is not db.Block:
@@ -87,7 +100,7 @@ def public_surface():
                 if isinstance(value, db.Input | db.Output):
                     yield f"{label}: port {value.name}"
                 elif inspect.isroutine(value) or isinstance(value, property):
-                    yield f"{label}.{member}{signature(value) if inspect.isroutine(value) else ''}"
+                    yield f"{label}.{member}{signature(value) if callable(value) else ''}"
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
         yield from (f"driveblocks {name} {(a.option_strings or [a.dest.upper()])[-1]}" for a in parser._actions[1:])
     for kind, names in {

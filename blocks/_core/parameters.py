@@ -29,7 +29,7 @@ class Rules:
 
 def parameter(
     *,
-    default: Any = dataclasses.MISSING,
+    default: Any = ...,
     unit: str = "",
     above: float | None = None,
     at_least: float | None = None,
@@ -45,6 +45,7 @@ def parameter(
     the block's equations never read: a label, a seed, a long table behind a `Stream`.
     """
     rules = Rules(unit, above, at_least, at_most, infinite, role)
+    default = dataclasses.MISSING if default is ... else default
     return dataclasses.field(default=default, kw_only=kw_only, metadata={"rules": rules})
 
 

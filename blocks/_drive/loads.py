@@ -11,8 +11,8 @@ class FanLoad(Block):
 
     torque: float = parameter(unit="N m", at_least=0)
     speed: float = parameter(unit="rad/s", above=0)
-    speed_port = Input("speed", name="speed")
-    torque_port = Output("torque", name="torque")
+    _speed_port = Input("speed", name="speed")
+    _torque_port = Output("torque", name="torque")
 
     def output(self, speed: Value) -> Value:
         return self.torque / self.speed**2 * speed * abs(speed)

@@ -52,7 +52,7 @@ class Modulator(Block):
 
     sampled = True
     voltage = Input("voltage", "alpha-beta")
-    bus = Input("voltage", name="dc_voltage", when="_bus_is_input")
+    _bus = Input("voltage", name="dc_voltage", when="_bus_is_input")
     duty = Output("duty ratio", "abc")
     applied_voltage = Output("voltage", "alpha-beta")
 
@@ -82,7 +82,7 @@ class DeadTimeCompensation(Block):
 
     duty = Input("duty ratio", "abc")
     current = Input("current", "alpha-beta")
-    compensated = Output("duty ratio", "abc", name="duty")
+    _compensated = Output("duty ratio", "abc", name="duty")
 
     def output(self, duty: Value, current: Value) -> Value:
         raised = np.clip(duty + self.lost_duty * polarity(inverse_clarke(current), self.current_band), 0, 1)

@@ -65,7 +65,7 @@ class Encoder(Block):
 
     angle = Input("angle")
     speed = Output("speed")
-    counted_angle = Output("angle", name="angle")
+    _counted_angle = Output("angle", name="angle")
 
     def declare(self) -> list[Declaration]:
         return [*super().declare(), State(shape=self.window, name="history")]

@@ -20,7 +20,7 @@ class ThreePhaseSource(Block):
     voltage: float = parameter(unit="V", at_least=0)
     frequency: float = parameter(unit="Hz")
     phase: float = parameter(default=0.0, unit="rad")
-    voltage_port = Output("voltage", "abc", name="voltage")
+    _voltage_port = Output("voltage", "abc", name="voltage")
 
     def output(self, t: Value) -> Value:
         angle = 2 * np.pi * self.frequency * t + self.phase
@@ -55,7 +55,7 @@ class Inverter(Block):
     current_band: float = parameter(default=0.05, unit="A", above=0, kw_only=True)
 
     current = Input("current", "abc", when="_needs_current")
-    bus = Input("voltage", name="dc_voltage", when="_bus_is_input")
+    _bus = Input("voltage", name="dc_voltage", when="_bus_is_input")
     voltage = Output("voltage", "abc")
 
     def prepare(self) -> None:

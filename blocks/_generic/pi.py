@@ -26,8 +26,8 @@ class PI(Block):
     initial: Value = 0.0
 
     u = Input("any", "same")
-    feedforward_port = Input("same", name="feedforward", when="feedforward")
-    limit_port = Input("same", "any", name="limit", when="_limit_is_input")
+    _feedforward_port = Input("same", name="feedforward", when="feedforward")
+    _limit_port = Input("same", "any", name="limit", when="_limit_is_input")
     y = Output()
     integral = State("initial")
 
