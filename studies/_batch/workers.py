@@ -15,15 +15,15 @@ from concurrent import futures
 from contextlib import ExitStack, suppress
 from typing import Any, Generic, Self, TypeVar
 
-from ...blocks._core.errors import DriveblocksError, ParameterError
+from ...blocks._core.errors import DriveblocksError, ParameterError, SlowBlockWarning
 from ...diagrams._plan.cache import Cache
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 _Batch = tuple[list[Any], float, Exception | None]
 
-_PATIENCE = 3.0  # s for which threads are watched, and the least work left that repays starting processes
-_BUSY = 0.85  # the share of the cores that threads must keep busy
+_PATIENCE = 3.0  # s for which threads are watched, and the least saving that repays starting processes
+_IDLE = 0.08  # the share of the cores that threads may leave unused
 _JOBS: Cache[Callable[[Any], Any]] = Cache(4)
 _LOCAL = threading.local()
 
@@ -121,7 +121,7 @@ class _Processes:
         self._payload, self._count = _dumps(job), count
         self._digest = hashlib.sha256(self._payload).hexdigest()
         single = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-        self._pool = loky.ProcessPoolExecutor(count, initializer=_ignore_interrupts, env=single)
+        self._pool = loky.ProcessPoolExecutor(count, initializer=_start_process, env=single)
 
     def lanes(self) -> int:
         return self._count
@@ -134,7 +134,7 @@ class _Processes:
         self._pool.shutdown(kill_workers=abandon)
 
 
-def _ignore_interrupts() -> None:
+def _start_process() -> None:
     """Ctrl-C goes to every process of a terminal, but is the parent's to handle. A worker ends with its parent."""
     import signal
 
@@ -149,6 +149,7 @@ def _ignore_interrupts() -> None:
             follow(psutil.Process(os.getppid()))
         os._exit(1)
 
+    warnings.simplefilter("ignore", SlowBlockWarning)  # the parent has said it
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=guard, daemon=True).start()
 
@@ -289,7 +290,8 @@ class Workers(Generic[_Item, _Answer]):
             return False
         self._watched = (now, time.process_time())
         left = (now - self._began) * (self._total - self._done) / max(self._done, 1)
-        self._may_move = left < _PATIENCE or self._watched[1] - used > _BUSY * self._count * (now - since)
+        idle = 1 - (self._watched[1] - used) / (self._count * (now - since))
+        self._may_move = idle < _IDLE or idle * left < _PATIENCE
         return not self._may_move
 
     def _move(self, backend: _Threads | _Processes) -> None:
