@@ -67,6 +67,7 @@ def test_an_encoder_is_not_scored_as_an_estimate():
         (([], STEP), {}, "no estimator to compare"),
         (("ekf5", STEP), {"options": {"invertor": "pwm"}}, "Did you mean 'inverter'"),
         (("ekf5", "yin:reversal"), {"motor": "alonge-750w"}, "Leave out the motor"),
+        (("mras", "yin:state-error-hi"), {}, "MRAS has none"),
         (("ekf5", db.Diagram()), {}, "no block 'estimator'"),
     ],
 )

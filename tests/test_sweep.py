@@ -128,6 +128,11 @@ def test_options_rebuild_a_scenario():
     assert table["speed"][0] != table["speed"][1]
 
 
+def test_a_parameter_that_an_input_overrides_is_refused():
+    with pytest.raises(db.ParameterError, match="would change nothing"):
+        studies.sweep("hot-motor", {"plant.Rs": [3, 4]})
+
+
 def test_a_function_is_built_with_its_arguments():
     table = sweep({"level": {"low": 1.0, "high": 3.0}, "lag.rate": [50.0]}, lag)
     assert table["level"].tolist() == ["low", "high"]

@@ -49,6 +49,12 @@ def knob(diagram: Diagram, name: str) -> Knob:
     except UnknownNameError as error:
         raise UnknownNameError(str(error) if meaning == head else f"{name!r} stands for {path}. {error}") from None
     value = diagram.get(path)
+    machine, _, resistance = path.rpartition(".motor.")
+    if resistance in ("Rs", "Rr") and machine and getattr(diagram.get(machine), "variable_resistance", False):
+        raise ParameterError(
+            f"{name} would change nothing: {machine!r} takes {resistance} from an input. Vary the block that feeds "
+            f"it, as in '{resistance}.values.factor'."
+        )
     whole = Knob(path, (), relative, head in _MOTORS and meaning != head and path.endswith(".Lm"))
     try:
         meant = whole._replace(elements=tuple(map(_position, found[2].split(",")))) if found else whole

@@ -162,8 +162,15 @@ def _scenario(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
 def _yin(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
     if subject.setting.motor and subject.setting.motor.name != YIN_MOTOR:
         raise ParameterError(f"Yin's tests are defined for the motor {YIN_MOTOR!r} alone. Leave out the motor.")
-    test = YIN_TESTS[subject.origin]
-    return Trial(yin_diagram(test, seed=seed, **{"estimator": "robust-ekf"} | options), test.window[1], test.window)
+    test, estimator = YIN_TESTS[subject.origin], options.pop("estimator", "robust-ekf")
+    if isinstance(estimator, str):
+        estimator = estimators.create(estimator, Motor.load(YIN_MOTOR))
+    for needed, parameter in ((test.state_error, "state_error"), (test.belief, "motor")):
+        if needed and not hasattr(estimator, parameter):
+            raise ParameterError(
+                f"{subject.name} sets the estimator's {parameter}, but {label_of(estimator)} has none. Leave it out."
+            )
+    return Trial(yin_diagram(test, estimator, seed, **options), test.window[1], test.window)
 
 
 def _recording(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:

@@ -313,6 +313,6 @@ class Workers(Generic[_Item, _Answer]):
 
 def _died(cause: BaseException) -> WorkerError:
     return WorkerError(
-        f"The workers stopped before the study was done ({type(cause).__name__}: {str(cause).partition(chr(10))[0]}). "
+        f"The workers or their scheduler stopped early ({str(cause).partition(chr(10))[0] or type(cause).__name__}). "
         "If memory ran out, log fewer signals or use fewer workers. A sweep with a file resumes from it."
     )
