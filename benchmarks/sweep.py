@@ -8,13 +8,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from driveblocks import studies
 
-REPEATS = 5
+REPEATS = 7
 LEAST_SPEED_UP, MOST_OVERHEAD = 1.8, 1e-3
 
 
@@ -42,6 +43,13 @@ def main(side: int, folder: Path) -> bool:
             scenario.run(stop, log=["estimator.speed", "motor.speed"], progress=False)
 
     print(f"{cases} cases of {scenario.stop} s with ekf6, each written to the sweep's file; best of {REPEATS}")
+
+    def stepping_alone(threads: int) -> None:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: scenario.run(200, log="motor.speed", decimate=100, progress=False), range(2)))
+
+    one, two = fastest(time.perf_counter, lambda: stepping_alone(1), lambda: stepping_alone(2))
+    print(f"this machine's limit, from two long runs side by side: {one / two:.2f} times as fast")
     met = True
     for name, (vary, samples) in sweeps.items():
 

@@ -24,6 +24,7 @@ _Batch = tuple[list[Any], float, Exception | None]
 
 _PATIENCE = 3.0  # s for which threads are watched, and the least saving that repays starting processes
 _IDLE = 0.08  # the share of the cores that threads may leave unused
+_SHORT = 0.02  # s: on cases this short, threads lose about that share again by taking turns at the interpreter
 _JOBS: Cache[Callable[[Any], Any]] = Cache(4)
 _LOCAL = threading.local()
 
@@ -291,6 +292,7 @@ class Workers(Generic[_Item, _Answer]):
         self._watched = (now, time.process_time())
         left = (now - self._began) * (self._total - self._done) / max(self._done, 1)
         idle = 1 - (self._watched[1] - used) / (self._count * (now - since))
+        idle += _IDLE * (self._seconds_each < _SHORT)
         self._may_move = idle < _IDLE or idle * left < _PATIENCE
         return not self._may_move
 
