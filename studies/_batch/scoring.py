@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple, TypeAlias
@@ -15,8 +16,10 @@ from ...blocks._core.packing import Key, pack
 from ...blocks._core.values import Array
 from ...diagrams import Result, Signal, SimulationError
 from ...diagrams._engine.simulate import Options, simulate
+from ...diagrams._plan.clocks import Clock
 from ...diagrams._plan.flatten import Flat, flatten
 from ...diagrams._plan.selection import all_signals, select
+from ...diagrams._results.signal import Ticks
 from .parameters import assign, by_block, changed
 from .subjects import SPEEDS, Trial
 from .workers import cancellation
@@ -49,16 +52,29 @@ def difference(estimate: Signal, truth: Signal) -> Array:
     """Estimate minus truth at the estimate's times; for vectors, the length of that."""
     if estimate.values.shape[1:] != truth.values.shape[1:]:
         raise ParameterError(f"{estimate.name} and {truth.name} differ in shape, so one is no estimate of the other.")
-    gap: Array = estimate.values - (truth.values if truth.t is estimate.t else truth.at(estimate.t))
+    gap: Array = estimate.values - (truth.values if truth._t is estimate._t else truth.at(estimate.t))
     return gap if gap.ndim == 1 else np.sqrt(np.square(gap).sum(axis=tuple(range(1, gap.ndim))))
+
+
+def _rows_within(times: Array, window: tuple[float, float]) -> slice:
+    return slice(times.searchsorted(window[0]), times.searchsorted(window[1], "right"))
+
+
+@functools.lru_cache(maxsize=256)
+def _rows_on_clock(clock: Clock, rows: int, every: int, window: tuple[float, float]) -> slice:
+    """All cases of a sweep have the same times, so they are worked out once."""
+    return _rows_within(clock.times(rows, every), window)
 
 
 def errors(estimate: Signal, truth: Signal, window: tuple[float, float]) -> dict[str, float]:
     """Over the window, leaving out samples for which the truth is missing."""
-    size = np.abs(
-        difference(estimate, truth)[estimate.t.searchsorted(window[0]) : estimate.t.searchsorted(window[1], "right")]
-    )
-    if np.isnan(peak := size.max(initial=0.0)):
+    ticks = estimate._t
+    if isinstance(ticks, Ticks):
+        rows = _rows_on_clock(ticks.clock, ticks.rows, ticks.every, window)
+    else:
+        rows = _rows_within(ticks, window)
+    size = np.abs(difference(estimate, truth)[rows])
+    if math.isnan(peak := size.max(initial=0.0)):
         size = size[~np.isnan(size)]
         peak = size.max(initial=0.0)
     if not len(size):
