@@ -3,6 +3,7 @@
 python benchmarks/sweep.py [CASES]. It needs two idle cores, and exits with 1 if a target is missed.
 """
 
+import functools
 import math
 import sys
 import tempfile
@@ -68,7 +69,11 @@ def main(side: int, folder: Path) -> bool:
         print(f"  stepping {1e3 * stepping:.2f} ms a case, all else {1e3 * overhead:.2f} ms (target: under 1)")
         print(f"  one core {one:.2f} s, two {two:.2f} s: {one / two:.2f} times as fast (target: {LEAST_SPEED_UP})")
         met &= overhead < MOST_OVERHEAD and one / two >= LEAST_SPEED_UP
-    return met
+    long_cases = {"speed": np.linspace(20, 140, 2 * side)}
+    jobs = (functools.partial(studies.sweep, scenario, long_cases, stop=15, workers=n, progress=False) for n in (1, 2))
+    one, two = fastest(time.perf_counter, *jobs)
+    print(f"{2 * side} cases of 15 s: {one / two:.2f} times as fast on two cores (target: {LEAST_SPEED_UP})")
+    return met and one / two >= LEAST_SPEED_UP
 
 
 if __name__ == "__main__":
