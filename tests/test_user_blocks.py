@@ -206,3 +206,28 @@ def test_a_result_that_shrinks_is_not_given_its_old_width():
     assert d.run(1.0)["b.y"].values[0].tolist() == [3, 3]
     widths[0] = 1.0
     assert d.run(1.0)["b.y"].values[0].tolist() == 3
+
+
+def test_parameters_written_in_other_usual_ways():
+    class Weighted(db.Block):
+        weights: np.ndarray = np.array([1.0, 2.0])
+        shifts: db.Value = db.parameter(default=[10, 20])
+        y = db.Output("any")
+
+        def output(self):
+            return 2 * self.weights + self.shifts
+
+    class Plain(db.Block):
+        y = db.Output("any")
+
+        def __init__(self, level):
+            self.level = 2 * level
+
+        def output(self):
+            return self.level
+
+    assert chain(b=Weighted()).run(1.0)["b.y"].values[0].tolist() == [12, 24]
+    assert chain(b=Weighted([3, 4])).run(1.0)["b.y"].values[0].tolist() == [16, 28]
+    assert [chain(b=Plain(level)).run(1.0)["b.y"].values[0] for level in (1, 2.5)] == [2, 5]
+    with pytest.raises(db.DiagramError, match="'period'.*Rename"):
+        db.block(lambda t, *, period=1.0: t % period)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 from . import algebra as algebra  # registers NumPy's linear algebra for tracing
 from .errors import DiagramError, suggest
 from .packing import Key, pack
-from .parameters import Parameters, parameter
+from .parameters import Parameters, parameter, rules_of
 from .ports import Declaration, Input, Output, State, Stream
 from .values import OptionalNumber
 
@@ -87,6 +87,8 @@ class Interface:
 
 
 METHODS = ("output", "derivative", "update", "step")
+_INTERFACES: dict[Key, Interface] = {}
+"""Our own blocks' declarations do not depend on their run-time numbers, so a changed block need not declare anew."""
 _D = TypeVar("_D", bound=Declaration)
 
 
@@ -101,16 +103,28 @@ def can_sample(block: Block) -> bool:
 def interface(block: Block) -> Interface:
     cache: dict[Any, Interface] = vars(block)["_cache"]
     if Interface not in cache:
+        packed = pack(block)
+        shared = not packed.foreign and not _has_data(type(block))
+        if shared and (known := _INTERFACES.get(packed.key)):
+            return cache.setdefault(Interface, known)
         everything = block.declare()
         present = [item for item in everything if item.when is None or _is_on(getattr(block, item.when))]
 
         def of(kind: type[_D]) -> dict[str, _D]:
             return {item.name: item for item in present if isinstance(item, kind)}
 
-        found = Interface(of(Input), of(Output), of(State), of(Stream), Key(pack(block).key, *present))
+        found = Interface(of(Input), of(Output), of(State), of(Stream), Key(packed.key, *present))
         _check(block, found, everything)
         cache[Interface] = found
+        if shared and len(_INTERFACES) < 4096:
+            _INTERFACES[packed.key] = found
     return cache[Interface]
+
+
+@functools.cache
+def _has_data(cls: type) -> bool:
+    """Whether a parameter that is not in the key, such as a Gain's quantity, could shape the ports."""
+    return any(rules.role == "data" for name, rules in rules_of(cls).items() if name not in rules_of(Block))
 
 
 def _is_on(option: object) -> bool:

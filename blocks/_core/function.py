@@ -41,6 +41,8 @@ def _build(function: _Function, ports: dict[str, Input | Output]) -> type[Block]
     settings = [a for a in arguments if a.kind is a.KEYWORD_ONLY]
     signals = [a.name for a in arguments if a.kind is not a.KEYWORD_ONLY]
     inputs = [name for name in signals if name not in ("t", "events")]
+    if taken := {"period", "tick_offset"} & {setting.name for setting in settings}:
+        raise DiagramError(f"{title} has a parameter {min(taken)!r}, which every block uses for its clock. Rename it.")
     for name, port in ports.items():
         if isinstance(port, Input) and name not in inputs:
             raise DiagramError(f"{title} has no argument {name!r} to be an input. {suggest(name, inputs)}")
@@ -60,15 +62,11 @@ def _build(function: _Function, ports: dict[str, Input | Output]) -> type[Block]
     for number, (name, port) in enumerate(declared):
         body[f"_port{number}"] = type(port)(**{**vars(port), "name": name})
     for setting in settings:
-        default = {} if setting.default is setting.empty else {"default": _hashable(setting.default)}
+        default = {} if setting.default is setting.empty else {"default": setting.default}
         body[setting.name] = parameter(kw_only=True, infinite=True, **default)
         body["__annotations__"][setting.name] = _annotation(setting)
     body["__module__"] = "user"  # whatever module it came from, its code is checked as a user's
     return types.new_class(title, (Block,), exec_body=lambda namespace: namespace.update(body))
-
-
-def _hashable(default: Any) -> Any:
-    return tuple(map(_hashable, default)) if hasattr(default, "__len__") and default.__hash__ is None else default
 
 
 def _annotation(setting: inspect.Parameter) -> Any:

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .parameters import Parameters, cache_of, clone, rules_of
+from .parameters import Parameters, cache_of, clone, is_ours, rules_of
 from .values import Array, Value
-
-_PACKAGE = __name__.partition(".")[0] + "."
 
 
 class Key:
@@ -64,22 +62,27 @@ def pack(parameters: Parameters) -> Packed:
     cache = cache_of(parameters)
     if Packed not in cache:
         key: list[Hashable] = [type(parameters)]
-        numbers: list[Value] = [np.empty(0)]
-        foreign = not type(parameters).__module__.startswith(_PACKAGE)
+        numbers: list[float] = []
+        foreign = not is_ours(type(parameters))
         for name, value, is_number in _attributes(parameters):
-            if is_number:
-                key.append((name, np.shape(value)))
-                numbers.append(np.ravel(value))
+            if is_number and isinstance(value, np.ndarray):
+                key.append((name, value.shape))
+                numbers += value.ravel().tolist()
+            elif is_number:
+                key.append((name, ()))
+                numbers.append(value)
+            elif value is None or type(value) in (bool, str):  # the common case, kept quick for sweeps
+                key.append((name, "=", value))
             elif parts := [pack(part) for part in _parts(value)]:
                 key.append((name, *(part.key for part in parts)))
-                numbers.extend(part.numbers for part in parts)
+                numbers += [number for part in parts for number in part.numbers.tolist()]
                 foreign |= any(part.foreign for part in parts)
             elif _is_simple(value):
                 key.append((name, "=", value))
             else:
                 key.append(name)
                 foreign = True
-        cache[Packed] = Packed(Key(*key), np.concatenate(numbers, dtype=float), foreign)
+        cache[Packed] = Packed(Key(*key), np.array(numbers, dtype=float), foreign)
     packed: Packed = cache[Packed]
     return packed
 

@@ -6,7 +6,7 @@ import inspect
 import numbers
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self, dataclass_transform
 
 import numpy as np
@@ -90,6 +90,12 @@ def _as_numbers(value: Any) -> Value | None:
     return array if array.ndim else float(array)
 
 
+def as_tuples(value: Any) -> Any:
+    """Lists and arrays as nested tuples, which cannot change."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return tuple(map(as_tuples, value)) if isinstance(value, list) else value
+
+
 def _check_range(label: str, value: Value, rules: Rules) -> None:
     low, high = (value, value) if type(value) is float else (value.min(initial=np.inf), value.max(initial=-np.inf))
     if low != low or (not rules.infinite and (low == -np.inf or high == np.inf)):
@@ -133,7 +139,8 @@ def _normalise(label: str, value: Any, kinds: tuple[Any, ...], rules: Rules) -> 
     strict = all(kind in (bool, str) or isinstance(kind, _Frozen) for kind in classes)
     if strict and not isinstance(value, (*classes, np.bool_) if bool in classes else classes):
         raise ParameterError(f"{label} must be a {' or '.join(c.__name__ for c in classes)}, not {value!r}.")
-    if isinstance(value, np.ndarray) and found is not None:
+    arrays = any(np.ndarray in (kind, typing.get_origin(kind)) for kind in kinds)
+    if found is not None and (arrays or isinstance(value, np.ndarray)):
         return found
     return tuple(value) if isinstance(value, list) else value
 
@@ -146,7 +153,7 @@ class _Frozen(type):
         return inspect.Signature([item.replace(annotation=item.empty) for item in own.parameters.values()][1:])
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        rules, kinds = rules_of(cls), _kinds_of(cls)
+        rules = rules_of(cls)
         try:
             self = super().__call__(*args, **kwargs)
         except TypeError as error:
@@ -158,13 +165,19 @@ class _Frozen(type):
             else:
                 problem = f"cannot be built:{str(error).partition('.__init__()')[2]}."
             raise ParameterError(f"{cls.__name__} {problem}") from None
-        given = {
-            name: _normalise(f"{cls.__name__}: {name}", getattr(self, name), kinds[name], rules[name]) for name in rules
-        }
-        vars(self).update(given)
-        self.prepare()
-        vars(self).update(_given=given, _cache={})
-        return self
+        return _completed(self, {name: getattr(self, name) for name in rules}, rules)
+
+
+def _completed(self: Any, values: dict[str, Any], unchecked: Iterable[str]) -> Any:
+    """The new object, with its values checked and all else derived."""
+    cls: type = type(self)
+    rules, kinds = rules_of(cls), _kinds_of(cls)
+    for name in unchecked:
+        values[name] = _normalise(f"{cls.__name__}: {name}", values[name], kinds[name], rules[name])
+    vars(self).update(values)
+    self.prepare()
+    vars(self).update(_given=values, _cache={})
+    return self
 
 
 @dataclass_transform(field_specifiers=(parameter,))
@@ -173,6 +186,11 @@ class Parameters(metaclass=_Frozen):
     """Annotated class attributes become constructor arguments, checked once and then fixed."""
 
     def __init_subclass__(cls) -> None:
+        for name in inspect.get_annotations(cls):  # dataclasses refuse a list or an array as a default
+            if isinstance(default := vars(cls).get(name), dataclasses.Field):
+                default.default = as_tuples(default.default)
+            elif isinstance(default, list | np.ndarray):
+                setattr(cls, name, as_tuples(default))
         dataclasses.dataclass(cls, eq=False, repr=False)
 
     def prepare(self) -> None:
@@ -193,7 +211,10 @@ class Parameters(metaclass=_Frozen):
             if not isinstance(part, Parameters):
                 raise self.refuse(f"{head} has no parameter {next(iter(nested))!r}. Set {head} itself.")
             values[head] = part.replace(**nested)
-        return type(self)(**values)
+        if len(values) > len(given(self)) or not is_ours(type(self)):  # an unknown name, or a user's constructor
+            return type(self)(**values)
+        # Only what changes is checked again, which a sweep pays for in every case.
+        return typing.cast(Self, _completed(object.__new__(type(self)), values, {n.partition(".")[0] for n in changes}))
 
     def refuse(self, problem: str) -> ParameterError:
         """The error to raise from `prepare`."""
@@ -218,6 +239,10 @@ class Parameters(metaclass=_Frozen):
             if np.ndim(v if isinstance(v, np.ndarray) else 0) or v != defaults[k]
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def is_ours(cls: type) -> bool:
+    return cls.__module__.startswith(__name__.partition(".")[0] + ".")
 
 
 def given(parameters: Parameters) -> Mapping[str, Any]:

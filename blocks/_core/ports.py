@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from .errors import DiagramError, suggest
+from .parameters import as_tuples
 from .values import Array, Shape, Value
 
 
@@ -123,16 +124,11 @@ class State(Declaration):
     shape: Shape | int | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.initial, list | np.ndarray):
-            self.initial = _nested_tuple(np.asarray(self.initial, dtype=float).tolist())
+        self.initial = as_tuples(self.initial)
 
     def start(self, block: Any) -> Array:
         value = np.asarray(getattr(block, self.initial) if isinstance(self.initial, str) else self.initial, float)
-        return value if self.shape is None else np.broadcast_to(value, self.shape)
-
-
-def _nested_tuple(value: Any) -> Any:
-    return tuple(map(_nested_tuple, value)) if isinstance(value, list) else value
+        return value if self.shape is None else np.full(self.shape, value)
 
 
 @dataclass(unsafe_hash=True)

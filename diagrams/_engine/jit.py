@@ -5,12 +5,12 @@ import ctypes
 import llvmlite.binding as llvm
 
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
-_PREPARE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_PREPARE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)
 _RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
 
 
 class MachineCode:
-    """The two functions of `lower`. ctypes releases the GIL while they run."""
+    """The two functions of `lower`. `run` releases the GIL; `prepare` is too short for that to pay."""
 
     def __init__(self, assembly: str) -> None:
         llvm.initialize_native_target()

@@ -41,7 +41,7 @@ def initial_state(block: Block, shapes: Mapping[str, Shape]) -> Array:
     states, cache = interface(block).states, cache_of(block)
     key = ("initial", *(shapes[name] for name in states))
     if key not in cache:
-        parts = [np.broadcast_to(state.start(block), shapes[name]).ravel() for name, state in states.items()]
+        parts = [np.full(shapes[name], state.start(block)).ravel() for name, state in states.items()]
         cache[key] = np.concatenate([np.empty(0), *parts])
     found: Array = cache[key]
     return found

@@ -28,9 +28,12 @@ def _places(size: int) -> Value:
     return lower * (lower + 1) // 2 + upper
 
 
+_lower = functools.cache(np.tril_indices)
+
+
 def pack_lower(matrix: Value) -> Value:
     """A covariance is kept as its lower triangle, so it cannot lose its symmetry."""
-    return matrix[np.tril_indices(len(matrix))]
+    return matrix[_lower(len(matrix))]
 
 
 def unpack_lower(packed: Value) -> Value:
