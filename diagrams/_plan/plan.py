@@ -31,6 +31,8 @@ class Plan:
     exact: bool
     """Whether products must be rounded as on floats. Fusing them into sums saves a fifth of the time, but a block
     that decides on a signal, as any user's block may, could then decide otherwise at a tie."""
+    unsure: tuple[str, ...]
+    """The blocks whose code the key does not pin down: users', and any with its parameters written in."""
     key: Key
     """Equal for plans that differ at most in their clocks."""
     cache: Cache[Any] = field(default_factory=lambda: Cache(32))
@@ -62,10 +64,10 @@ def plan_for(flat: Flat, retrace: bool = True) -> Plan:
 def _still_holds(plan: Plan, flat: Flat, retrace: bool) -> bool:
     try:
         return all(
-            shapes_hold(path, block, plan.types, plan.rates[path] is not None)
-            and _trace(path, block, plan.types, plan.rates).key == plan.traces[path].key
-            for path, block in flat.blocks.items()
-            if plan.traces[path].baked or (retrace and plan.exact and pack(block).foreign)
+            shapes_hold(path, flat.blocks[path], plan.types, plan.rates[path] is not None)
+            and _trace(path, flat.blocks[path], plan.types, plan.rates).key == plan.traces[path].key
+            for path in plan.unsure
+            if retrace or plan.traces[path].baked
         )
     except DiagramError:  # a full check will say what is wrong
         return False
@@ -89,8 +91,9 @@ def _build(flat: Flat) -> Plan:
     unchecked = _leading_to_gaps(flat)
     sizes = tuple((path, len(pack(block).numbers), traces[path].key) for path, block in flat.blocks.items())
     exact = any(block._decides or pack(block).foreign for block in flat.blocks.values())
+    unsure = tuple(path for path, block in flat.blocks.items() if pack(block).foreign or traces[path].baked)
     key = Key(sizes, tuple(flat.sources.items()), unchecked, exact)
-    return Plan(flat.sources, types, rates, traces, Dependencies(traces, flat.sources), unchecked, exact, key)
+    return Plan(flat.sources, types, rates, traces, Dependencies(traces, flat.sources), unchecked, exact, unsure, key)
 
 
 def _leading_to_gaps(flat: Flat) -> frozenset[End]:
