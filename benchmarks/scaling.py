@@ -1,5 +1,6 @@
 """Compile time, start-up, and how time and memory grow with the diagram and the run."""
 
+import gc
 import subprocess
 import sys
 import time
@@ -54,8 +55,10 @@ def main():
     drive.set("load.slope", 0.0)
     short, long = (cpu_seconds(lambda stop=stop: drive.run(stop), 7) for stop in (10, 100))
     verdict("100 s against 10 s, CPU", long / short, least=8, most=12)
-    few, many = (cpu_seconds(lambda count=count: build_and_sort(count), 5) for count in (200, 2000))
-    verdict(f"building and sorting 2000 blocks ({many:.2f} s) against 200", many / few, most=13)
+    for collector, switch in (("off", gc.disable), ("on", gc.enable)):
+        switch()
+        few, many = (cpu_seconds(lambda count=count: build_and_sort(count)) for count in (200, 2000))
+        verdict(f"2000 blocks built and sorted ({many:.2f} s) against 200, collector {collector}", many / few, most=13)
     verdict("an hour, every 40th sample, peak memory", peak_megabytes(HOUR), most=500, unit=" MB")
     verdict("driveblocks --help", wall_seconds("--help"), most=0.3, unit=" s")
     verdict("driveblocks run speed-load-step", wall_seconds("run", "speed-load-step"), most=2, unit=" s")
