@@ -106,8 +106,7 @@ class _Wiring:
         if not self.direct:
             self.d_current = self.add("magnetising", blocks.Gain(1 / c.Lm, "current"), u=reference)
             return
-        usual = min(5.0, 2 * c.rotor_rate) * (3 if s.field_weakening else 1)  # the flux must fall as the speed rises
-        rate = 2 * math.pi * (s.flux_bandwidth or usual)
+        rate = 2 * math.pi * (s.flux_bandwidth or min(5.0, 2 * c.rotor_rate))
         error = self.add("flux_error", blocks.Sum("+-"), u1=reference, u2="orientation.magnitude")
         self.d_current = self.add(
             "flux_pi", blocks.PI(rate / (c.rotor_rate * c.Lm), rate / c.Lm, self.current_limit), u=error
