@@ -149,8 +149,15 @@ def test_every_scenario_takes_another_motor_and_estimator(name):
         ("dead-time", {"dead_time": 2.0}, "in s"),
         ("dead-time", {"voltage_sensor": blocks.Sensor()}, "antialiasing"),
         ("dead-time", {"control": "direct"}, "FieldOrientation"),
+        ("dead-time", {"current_sensor": 0.1}, r"Sensor\(noise"),
+        ("dead-time", {"antialiasing": 2000}, "AntialiasingFilter"),
     ],
 )
 def test_wrong_options_are_explained(name, options, message):
     with pytest.raises(db.ParameterError, match=message):
         studies.scenario(name, **options)
+
+
+def test_a_source_can_be_a_function_of_time(motor):
+    result = studies.sensorless_drive(motor, "ekf6", reference=lambda t: 40 * t, load=0.0).run(2.0)
+    assert result["motor.speed"].values[-1] == pytest.approx(80, abs=0.1)

@@ -88,6 +88,7 @@ def test_saving_loses_nothing(name, tmp_path):
     motor = db.Motor.load(name).replace(name='ünï "q"\\\n\x7f😀', Rc=1 / 3)
     motor.save(tmp_path / "m.toml")
     assert repr(db.Motor.load(tmp_path / "m.toml")) == repr(motor)
+    assert db.Motor.load(tmp_path / "m.toml") == motor != motor.replace(**{"rated.voltage": 1})
 
 
 def test_a_format_1_file_opens_whole():

@@ -147,6 +147,7 @@ def test_a_replacement_that_does_not_fit_changes_nothing(motor):
         (lambda d: d.copy().connect(d["grid"].voltage, "motor.voltage"), "belongs to"),
         (lambda d: d.set("grid.frequncy", 1), "Did you mean 'frequency'"),
         (lambda d: d.set("motor.motor.Rs", -1), "motor.motor.Rs.*positive"),
+        (lambda d: d.set("motor.Rs", 4), "Write 'motor.Rs' in place of 'Rs'"),
         (lambda d: d.get("motor.motor.Rz"), "no parameter 'Rz'"),
         (lambda d: blocks.Gain("two"), "gain must be a number"),
         (lambda d: blocks.Gain(), "missing 1 required"),

@@ -206,6 +206,10 @@ class Parameters(metaclass=_Frozen):
                 inner.setdefault(head, {})[rest] = value
             else:
                 values[head] = value
+        for name in values.keys() - given(self).keys():
+            for owner, part in given(self).items():
+                if isinstance(part, Parameters) and name in given(part):
+                    raise self.refuse(f"{name} belongs to its {owner}. Write '{owner}.{name}' in place of {name!r}.")
         for head, nested in inner.items():
             part = getattr(self, head) if values[head] is None else values[head]
             if not isinstance(part, Parameters):

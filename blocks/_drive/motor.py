@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.errors import ParameterError
 from .._core.files import PathLike
-from .._core.parameters import Parameters, parameter
+from .._core.parameters import Parameters, given, parameter
 from .._core.values import Array, Value
 from . import identification
 from .circuit import Circuit
@@ -16,7 +16,20 @@ from .circuit import Circuit
 Connection = Literal["star", "delta"]
 
 
-class Rated(Parameters):
+class _Values(Parameters):
+    """Equal when all but the name is."""
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(value for name, value in given(self).items() if name != "name")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Values) and self._values() == other._values()
+
+    def __hash__(self) -> int:
+        return hash(self._values())
+
+
+class Rated(_Values):
     """Nameplate data. Voltage is line to line, and voltage and current are rms."""
 
     voltage: float = parameter(unit="V", above=0)
@@ -49,7 +62,7 @@ class SteadyState:
     shaft_power: Array
 
 
-class Motor(Parameters):
+class Motor(_Values):
     """The T circuit per phase of the star equivalent, the shaft and the nameplate, in SI units.
 
     `Rc` adds core loss, and `saturation_flux` saturation: the magnetising current grows by the factor

@@ -74,7 +74,7 @@ class Clock:
 def log_clock(clocks: Collection[Clock], stop: float, step: float | None) -> Clock:
     """The clock on which continuous signals are recorded."""
     if step is not None:
-        return Clock(exact(step))
+        return Clock(exact(min(step, stop)))
     span = exact(stop)
     if clocks:
         period = min(clocks).period

@@ -1,11 +1,11 @@
 """The ready-made sensorless drive."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 from ... import blocks, estimators
-from ...blocks import Block, Motor
+from ...blocks import Block, Motor, Value
 from ...blocks._core.errors import DiagramError, ParameterError, suggest
 from ...blocks._core.parameters import Parameters
 from ...blocks._drive.modulation import Method
@@ -15,7 +15,7 @@ from ...diagrams._plan.clocks import positive_time
 from .controller import controller, default_bus
 from .field_orientation import FieldOrientation, add_wired, run_up_time
 
-Source = float | Block | Diagram
+Source = float | Block | Diagram | Callable[[Value], Value]
 
 
 def step_times(motor: Motor) -> tuple[float, float, float]:
@@ -58,8 +58,9 @@ def sensorless_drive(
     Args:
         motor: what the controller and the estimator believe.
         estimator: a name from `estimators.names()`, or a block.
-        reference, load: a number, or a block with one output. By default the motor is magnetised, stepped to
-            half of rated speed, and loaded with rated torque. A load with a `speed` input gets the shaft's.
+        reference, load: a number, a function of time, or a block with one output. By default the motor is
+            magnetised, stepped to half of rated speed, and loaded with rated torque. A load with a `speed` input
+            gets the shaft's.
         plant: the motor or machine that is simulated, where it differs from the belief.
         resistances: the plant's Rs and Rr during the run.
         shaft: puts the load on a second mass.
@@ -73,13 +74,19 @@ def sensorless_drive(
         encoder: measures the speed where one is needed; without it that speed is exact.
         encoder_until: the speed loop uses the encoder until it fails at this time, and the estimate after.
     """
-    if not isinstance(motor, Motor):
-        raise ParameterError(f"sensorless_drive needs a Motor, not {motor!r}. Get one from Motor.load.")
+    _require("motor", motor, Motor, "Motor.load(...)")
+    _require("resistances", resistances, tuple | list, "a pair (Rs, Rr)")
+    _require("shaft", shaft, blocks.TwoMassShaft, "blocks.TwoMassShaft(inertia, stiffness)")
+    _require("antialiasing", antialiasing, blocks.AntialiasingFilter, "blocks.AntialiasingFilter(cutoff)")
+    _require("current_sensor", current_sensor, Block, "blocks.Sensor(noise=...)")
+    _require("voltage_sensor", voltage_sensor, Block, "blocks.Sensor(noise=...)")
+    _require("current_fault", current_fault, blocks.Fault, "blocks.Fault(time, duration)")
+    _require("encoder", encoder, Block, "blocks.Encoder(lines)")
     d, period, base = Diagram("sensorless drive"), positive_time("period", period), motor.base
     started, loaded, _ = step_times(motor)
     carrier, band = 1 / (period * (2 if double_update else 1)), 0.01 * base.current
-    varying = isinstance(dc_voltage, Block | Diagram)
-    nominal = default_bus(motor) if dc_voltage is None or isinstance(dc_voltage, Block | Diagram) else dc_voltage
+    varying = isinstance(dc_voltage, Block | Diagram) or callable(dc_voltage)
+    nominal: Value = default_bus(motor) if dc_voltage is None or varying else dc_voltage
     bus: float | Literal["input"] = "input" if varying else nominal
     bridge = blocks.Inverter(bus, inverter, carrier, dead_time=dead_time, device_drop=device_drop, current_band=band)
     lost = (dead_time or 0.0) * carrier + (device_drop or 0.0) / nominal
@@ -174,8 +181,17 @@ def watch(drive: Diagram, name: str, estimator: Block | Diagram) -> Node:
     return node
 
 
+def _require(name: str, value: object, kind: Any, example: str) -> None:
+    if (value is not None or name == "motor") and not isinstance(value, kind):
+        raise ParameterError(f"A drive's {name} cannot be {value!r}. Give {example}.")
+
+
 def _add_source(d: Diagram, name: str, source: Source) -> Port:
-    block = source if isinstance(source, Block | Diagram) else blocks.Constant(source)
+    block: Block | Diagram
+    if isinstance(source, Block | Diagram):
+        block = source
+    else:
+        block = blocks.block(lambda t: source(t))() if callable(source) else blocks.Constant(source)
     outputs = list(ports_of(block)[1])
     if len(outputs) != 1:
         raise ParameterError(f"{name} must be a number or a block with one output, but has {len(outputs)}.")
