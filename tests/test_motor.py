@@ -112,6 +112,7 @@ def test_a_format_1_file_opens_whole():
     [
         *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")),
         TEXT.upper().encode(),
+        TEXT.replace(" = ", "\xa0=\xa0").encode(),
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace("\n", "\r").encode(),
     ],

@@ -24,6 +24,7 @@ def read_toml(path: PathLike, newest: int) -> dict[str, Any]:
     except UnicodeDecodeError:  # keys and numbers are ASCII, so a wrong guess can touch only comments and names
         text = data.decode("cp1252", errors="replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r'(?m)^[^"\'#\n]+', lambda start: start[0].replace("\xa0", " "), text)  # as pasted from a page
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
