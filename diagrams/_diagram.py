@@ -90,6 +90,7 @@ class Diagram:
         self._blocks: dict[str, Part] = {}
         self._sources: dict[End, End] = {}
         self._optional: dict[End, End] = {}
+        self._preferred: dict[End, End] = {}  # each takes over a wired input while its block has that output
         self._inputs: dict[str, Input] = {}
         self._outputs: dict[str, End] = {}
         self._places: dict[str, _drawing.Place] = {}
@@ -130,6 +131,7 @@ class Diagram:
         for target in targets:
             end = self._end(target) if optional else self._find(target, "input")
             if earlier := self._sources.get(end) or self._optional.get(end) or added.get(end):
+                earlier = self._wiring().get(end, earlier)
                 raise DiagramError(
                     f"Cannot connect {start} to {end}: that input is already fed by {earlier}. "
                     "Add the two with a Sum block, or disconnect the first."
@@ -143,6 +145,7 @@ class Diagram:
         end = self._end(target)
         if not (self._sources.pop(end, None) or self._optional.pop(end, None)):
             raise DiagramError(f"No wire goes into {self._find(target, 'input')}.")
+        self._preferred.pop(end, None)
 
     def replace(self, name: str, block: Part) -> Node:
         """Put another block in the place of one, keeping its wires and, if the new one has none, its period.
@@ -295,10 +298,11 @@ class Diagram:
         return to_bdsim(self)
 
     def _wiring(self) -> dict[End, End]:
-        """The source of each wired input, with those optional wires that apply."""
-        if not self._optional:
+        """The source of each wired input, with those optional and preferred wires that apply."""
+        if not (self._optional or self._preferred):
             return self._sources
         live = {e: s for e, s in self._optional.items() if e.port in ports_of(self._blocks[e.block])[0]}
+        live |= {e: s for e, s in self._preferred.items() if s.port in ports_of(self._blocks[s.block])[1]}
         return self._sources | live
 
     def _part(self, name: str) -> Part:

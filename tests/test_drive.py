@@ -5,7 +5,7 @@ import pytest
 from wiring import assert_engines_agree, speed_error
 
 import driveblocks as db
-from driveblocks import blocks, studies
+from driveblocks import blocks, estimators, studies
 
 
 def settled(result, name="motor.speed", span=0.2):
@@ -17,6 +17,28 @@ def test_alonge_with_pwm_and_filter_settles_within_one_electrical_rad_s():
     assert {"filter.y", "clarke.y"} <= set(result) and result.blocks["inverter"].model == "pwm"
     assert 2 * abs(speed_error(result, 7, 8)).max() < 1
     np.testing.assert_allclose(2 * result["motor.speed"].at([7.9, 12.0]), [100, -100], atol=1)
+
+
+@pytest.mark.parametrize("name", estimators.names())
+def test_any_estimator_can_replace_alonges(name):
+    swapped = studies.scenario("alonge-reversal", inverter="average").diagram
+    swapped.replace("estimator", estimators.create(name, swapped.get("estimator.motor")))
+    built = studies.scenario("alonge-reversal", inverter="average", estimator=name).diagram
+    result = swapped.run(0.6)
+    np.testing.assert_array_equal(result["motor.speed"].values, built.run(0.6)["motor.speed"].values)
+    feeders = {
+        start for start, _, port in swapped.to_networkx(depth=0).in_edges("controller", keys=True) if port == "current"
+    }
+    assert feeders == {"estimator" if "estimator.filtered_current" in result else "clarke"}
+
+
+def test_alonges_current_loop_can_be_rewired():
+    drive = studies.scenario("alonge-reversal").diagram
+    with pytest.raises(db.DiagramError, match=r"already fed by estimator\.filtered_current"):
+        drive.connect("clarke.y", "controller.current")
+    drive.disconnect("controller.current")
+    drive.connect("clarke.y", "controller.current")
+    assert drive.to_networkx(depth=0).has_edge("clarke", "controller", "current")
 
 
 def test_the_matched_filter_removes_the_bias_of_filtering_the_current(motor):

@@ -38,6 +38,23 @@ def test_a_tuning_goes_from_tune_to_the_other_commands(capsys):
     assert report(capsys, f"tune {common} --estimator tuning.toml --evaluations 10")["file"] == "tuning-2.toml"
 
 
+def test_an_interrupted_search_keeps_its_best_and_spares_an_earlier_tuning(capsys, monkeypatch):
+    from driveblocks.studies._batch import tuner
+
+    def stopped(*arguments, search=tuner.minimise):
+        search(*arguments)
+        raise KeyboardInterrupt
+
+    command = "tune speed-load-step --estimator ekf5 --evaluations 20 --out best.toml"
+    whole = report(capsys, command)
+    monkeypatch.setattr(tuner, "minimise", stopped)
+    assert main(command.split()) == 130
+    assert "--estimator tuning.toml" in capsys.readouterr().err
+    kept = studies.Tuning.load("tuning.toml")
+    assert whole["gain"] > 1 and kept.parameters == whole["parameters"] and not kept.cases
+    assert studies.Tuning.load("best.toml").cases
+
+
 @pytest.mark.parametrize(
     ("text", "values"),
     [

@@ -1,7 +1,9 @@
 """Options that several commands share."""
 
 import json
+import os
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -27,14 +29,22 @@ def print_json(report: Any) -> None:
     print(json.dumps(for_json(report), indent=2))
 
 
-def check_outputs(signals: str | None, picture: str | None) -> None:
-    """Refuse a file name that would fail, before the work that it is to hold."""
-    from ..diagrams._results.storage import check_result_path, check_writable
+def check_outputs(out: str | None, suffix: str | None, plot: str | None = None, inputs: Iterable[str] = ()) -> None:
+    """Refuse a file name that would fail, before the work that it is to hold. With no suffix, `out` is a result."""
+    from ..blocks._core.errors import FileError
+    from ..blocks._core.files import writable
 
-    if signals:
-        check_result_path(signals)
-    if picture:
+    if out is not None:
+        if suffix is None:
+            from ..diagrams._results.storage import check_result_path
+
+            check_result_path(out)
+        elif not out.lower().endswith(suffix):
+            raise FileError(f"Cannot write {out}: the name must end in {suffix}.")
+        if writable(out).exists() and any(os.path.exists(path) and os.path.samefile(out, path) for path in inputs):
+            raise FileError(f"Cannot write {out}: it is the recording itself. Choose another name.")
+    if plot is not None:
         from ..diagrams._results.figures import picture_format
 
-        picture_format(picture)
-        check_writable(picture)
+        picture_format(plot)
+        writable(plot)

@@ -2,7 +2,6 @@
 
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable
 from typing import Any
 
 from .replay import add_reading_options, recording_from
@@ -81,23 +80,6 @@ def study_options(arguments: Namespace, **sources: list[str] | None) -> dict[str
         "client": arguments.scheduler,
         **{key: [files.get(word, word) for word in each] for key, each in given.items()},
     }
-
-
-def check_outputs(out: str | None, suffix: str, plot: str | None = None, inputs: Iterable[str] = ()) -> None:
-    """Refuse now what would fail after the work."""
-    from ..blocks._core.errors import FileError
-    from ..diagrams._results.storage import check_writable
-
-    if out is not None and not out.lower().endswith(suffix):
-        raise FileError(f"Cannot write {out}: the name must end in {suffix}.")
-    if out and os.path.exists(out) and any(os.path.exists(path) and os.path.samefile(out, path) for path in inputs):
-        raise FileError(f"Cannot write {out}: it is the recording itself. Choose another name.")
-    if plot is not None:
-        from ..diagrams._results.figures import picture_format
-
-        picture_format(plot)
-    for path in filter(None, (out, plot)):
-        check_writable(path)
 
 
 def names(words: list[str]) -> list[str]:

@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ._options import print_json
-from ._study import SCENARIO_HELP, add_study_options, check_outputs, failures, names, study_options
+from ._options import check_outputs, print_json
+from ._study import SCENARIO_HELP, add_study_options, failures, names, study_options
 
 
 def register(parser: ArgumentParser) -> None:

@@ -1,6 +1,5 @@
 """Run an estimator on a recording of voltages and currents."""
 
-import os
 import sys
 import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -78,12 +77,9 @@ def recording_from(path: str, arguments: Namespace) -> "Recording":
 
 
 def run(arguments: Namespace) -> None:
-    from .. import DriveblocksError, FileError, Motor, estimators, studies
+    from .. import DriveblocksError, Motor, estimators, studies
 
-    check_outputs(arguments.out, arguments.plot)
-    paths = (arguments.out or "", arguments.file)
-    if all(map(os.path.exists, paths)) and os.path.samefile(*paths):
-        raise FileError(f"Cannot write {arguments.out}: it is the recording itself. Choose another name.")
+    check_outputs(arguments.out, None, arguments.plot, [arguments.file])
     motor = Motor.load(arguments.motor)
     tuning = None if arguments.tuning is None else studies.Tuning.load(arguments.tuning)
     if arguments.estimator is not None:

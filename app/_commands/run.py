@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> None:
     from ..diagrams import Interrupted, SimulationError
     from ..studies import Tuning
 
-    check_outputs(arguments.out, arguments.plot)
+    check_outputs(arguments.out, None, arguments.plot)
     tuning = Tuning.load(arguments.tuning) if arguments.tuning else None
     if tuning and arguments.estimator is None:
         arguments.estimator = tuning.estimator
@@ -53,7 +53,7 @@ def _write(result: "Result", arguments: Namespace) -> list[str]:
         result.save(arguments.out)
     if arguments.plot:
         result.plot(path=arguments.plot)
-    return [path for path in (arguments.out, arguments.plot) if path]
+    return [path for path in (arguments.out, None, arguments.plot) if path]
 
 
 def _summarise(result: "Result") -> dict[str, Any]:

@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from ._options import print_json
-from ._study import SCENARIO_HELP, add_study_options, assignment, check_outputs, failures, literal, study_options
+from ._options import check_outputs, print_json
+from ._study import SCENARIO_HELP, add_study_options, assignment, failures, literal, study_options
 
 if TYPE_CHECKING:
     from ..studies._batch import Sweep

@@ -1,10 +1,13 @@
 """Search for an estimator's best Q and R, or other parameters, and save them."""
 
+import itertools
+import os
+import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from ._options import print_json
-from ._study import SCENARIO_HELP, add_study_options, check_outputs, span, study_options
+from ._options import check_outputs, print_json
+from ._study import SCENARIO_HELP, add_study_options, span, study_options
 
 
 def _parameter(text: str) -> tuple[str, tuple[float, float] | None]:
@@ -42,18 +45,20 @@ def register(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    import itertools
-    import os
+    from ..studies._batch.tuner import SearchInterrupted, tune
 
-    from ..studies._batch import tune
-
-    free = (name for n in itertools.count(1) if not os.path.lexists(name := f"tuning{f'-{n}' * (n > 1)}.toml"))
-    out = next(free) if arguments.out is None else arguments.out
+    out = _free_name() if arguments.out is None else arguments.out
     check_outputs(out, ".toml")
     _protect(out)
     options: dict[str, Any] = {k: getattr(arguments, k) for k in ("estimator", "metric", "method", "evaluations")}
     options |= {"parameters": dict(arguments.parameter)} if arguments.parameter else {}
-    tuning = tune(**options | study_options(arguments, scenarios=arguments.scenarios, held_out=arguments.held_out))
+    try:
+        tuning = tune(**options | study_options(arguments, scenarios=arguments.scenarios, held_out=arguments.held_out))
+    except SearchInterrupted as stopped:
+        # A tuning that was checked is not given up for one that was not.
+        stopped.tuning.save(kept := _free_name() if os.path.exists(out) else out)
+        print(f"The best values so far, unchecked, are in {kept}. Go on with --estimator {kept}.", file=sys.stderr)
+        raise
     tuning.save(out)
     if arguments.json:
         keys = ("estimator", "motor", "metric", "gain", "held_out_gain", "parameters", "cases")
@@ -62,10 +67,12 @@ def run(arguments: Namespace) -> None:
         print(tuning, f"\nSaved {out}. Use it with --tuning {out}.", sep="\n")
 
 
+def _free_name() -> str:
+    return next(name for n in itertools.count(1) if not os.path.lexists(name := f"tuning{f'-{n}' * (n > 1)}.toml"))
+
+
 def _protect(out: str) -> None:
     """A motor's file is TOML too."""
-    import os
-
     from ..blocks._core.errors import FileError
     from ..studies._batch import Tuning
 

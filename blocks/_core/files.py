@@ -13,14 +13,22 @@ from .errors import FileError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-@contextmanager
-def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a binary file that takes the place of `path` only once it is written whole."""
+def writable(path: PathLike) -> Path:
+    """The file that writing to `path` would replace, or an error. Call it before any long work."""
     target = Path(os.path.realpath(path))  # write through a link, not over it
     if not target.parent.is_dir():
         raise FileError(f"Cannot write {path}: the folder {Path(path).parent} does not exist. Create it.")
     if target.exists() and not target.is_file():
         raise FileError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+    if not os.access(target.parent, os.W_OK):
+        raise FileError(f"Cannot write {path}: its folder is read-only. Choose another.")
+    return target
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a binary file that takes the place of `path` only once it is written whole."""
+    target = writable(path)
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with open(draft, "x+b") as file:

@@ -9,6 +9,7 @@ from typing import Any
 import bdsim
 import numpy as np
 
+from ...blocks._core.errors import DiagramError
 from ...blocks._core.values import Value
 
 WINDOW = 1e-6
@@ -37,6 +38,10 @@ def new_diagram(name: str) -> Any:
 def bdsim_name(name: str) -> str:
     """A name as bdsim stores it: without LaTeX's marks, and normalised. It warns or fails if it must normalise one."""
     return unicodedata.normalize("NFKC", name).translate(dict.fromkeys(map(ord, "$\\{}^")))
+
+
+def cannot_import(label: str, problem: str) -> DiagramError:
+    return DiagramError(f"Cannot import the bdsim block {label}: {problem}")
 
 
 def unique(name: str, taken: Container[str]) -> str:

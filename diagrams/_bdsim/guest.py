@@ -12,7 +12,7 @@ from bdsim.signature import Signature
 from ...blocks._core.errors import DiagramError
 from ...blocks._core.symbols import is_traced
 from ...blocks._core.values import Array, Shape, Value
-from .common import collapse, feeds_through
+from .common import cannot_import, collapse, feeds_through
 from .netlist import Item
 
 _WIRING = ("_bd", "_input_wires", "_output_wires", "_inport_slots", "_outport_slots", "_parents", "_output_values")
@@ -40,7 +40,7 @@ class Guest:
         self.events: list[float] = []
 
     def refuse(self, problem: str) -> DiagramError:
-        return DiagramError(f"Cannot import the bdsim block {self.label}: {problem}")
+        return cannot_import(self.label, problem)
 
     def start(self) -> None:
         """What bdsim does before a run. Its own blocks only declare events there, for its solver."""

@@ -5,7 +5,6 @@ states at once. So each signal that depends on a sampled state, and leads to a s
 is now, and as a tick finds it. The blocks that it passes through on the way are doubled.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +18,7 @@ from ... import blocks
 from ...blocks import Block
 from ...blocks._core.errors import DiagramError
 from .._diagram import Part
-from .._plan.clocks import Clock, exact
+from .._plan.clocks import Clock, common_step, exact
 from . import catalogue
 from .common import WINDOW, collapse, feeds_through
 from .equations import Started
@@ -57,9 +56,7 @@ def _clock_of(block: Any) -> Clock:
 
 def _common_period(guest: Guest, clocks: set[Clock]) -> float:
     """The period of the slowest clock that ticks whenever one of these does."""
-    times = [time for clock in clocks for time in (clock.period, clock.offset)]
-    scale = math.lcm(*(time.denominator for time in times))
-    period = math.gcd(*(int(time * scale) for time in times)) / scale
+    period = float(common_step([time for clock in clocks for time in (clock.period, clock.offset)]))
     if period < max(WINDOW, float(min(clocks).period) / 10_000):
         raise guest.refuse(
             f"its clock and those of the sampled blocks that it feeds have a common step of only {period:.3g} s. "

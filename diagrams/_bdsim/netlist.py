@@ -8,7 +8,7 @@ import networkx as nx
 from bdsim.block import SubsystemBlock
 
 from ...blocks._core.errors import DiagramError
-from .common import feeds_through, unique
+from .common import cannot_import, feeds_through, unique
 
 Path: TypeAlias = tuple[str, ...]
 
@@ -36,7 +36,7 @@ class Item:
     """What is behind each output of a subsystem."""
 
     def refuse(self, problem: str) -> DiagramError:
-        return DiagramError(f"Cannot import the bdsim block {self.label}: {problem}")
+        return cannot_import(self.label, problem)
 
 
 def _item(block: Any) -> Item:

@@ -1,6 +1,5 @@
 """The part to be exported, in a diagram that feeds its inputs: checked and planned."""
 
-import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -14,7 +13,7 @@ from ...blocks._core.ports import Declaration, Output, Stream
 from ...blocks._core.values import Array, Shape, Value
 from .._diagram import Diagram, End, Part, ports_of
 from .._plan.calling import calls_of
-from .._plan.clocks import Clock, exact, positive_time
+from .._plan.clocks import Clock, common_step, exact, positive_time
 from .._plan.flatten import Flat, flatten
 from .._plan.plan import plan_for
 from .._plan.schedule import schedule_for
@@ -91,8 +90,7 @@ class Harness:
                 if has(block, "derivative"):
                     raise self._refuse(path, "with no sample period it is continuous. Give it one, as in period=1e-4")
             raise ParameterError(f"Cannot export {self.title!r}: it has no sample period. Pass period=, in s.")
-        scale = math.lcm(*(time.denominator for time in times))
-        common = Fraction(math.gcd(*(int(time * scale) for time in times)), scale)
+        common = common_step(times)
         period = common if given is None else exact(given)
         if common % period or max(times, default=0) / period >= 2**31:
             raise ParameterError(

@@ -51,8 +51,8 @@ def unused_name(diagram: Diagram, name: str) -> str:
 
 def redirect(diagram: Diagram, old: End, new: End) -> None:
     """Feed from `new` all that `old` fed."""
-    diagram._sources, diagram._optional = (
+    diagram._sources, diagram._optional, diagram._preferred = (
         {end: new if start == old else start for end, start in wires.items()}
-        for wires in (diagram._sources, diagram._optional)
+        for wires in (diagram._sources, diagram._optional, diagram._preferred)
     )
     diagram._outputs = {name: new if start == old else start for name, start in diagram._outputs.items()}

@@ -3,7 +3,7 @@
 import functools
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -26,6 +26,12 @@ def exact(seconds: float) -> Fraction:
     while abs((simple := value.limit_denominator(limit)) - value) > value * Fraction(1, 10**13):
         limit *= 10
     return simple
+
+
+def common_step(times: Sequence[Fraction]) -> Fraction:
+    """The longest time of which each of these is a whole multiple."""
+    scale = math.lcm(*(time.denominator for time in times))
+    return Fraction(math.gcd(*(int(time * scale) for time in times)), scale)
 
 
 def tick_time(count: Value, stride: Value, start: Value, scale: Value) -> Value:

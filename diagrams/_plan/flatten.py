@@ -95,7 +95,8 @@ def flatten_once(diagram: Diagram) -> Flat:
 
 def _contents(d: Diagram) -> object:
     inner = [_contents(part) for part in d._blocks.values() if isinstance(part, Diagram)]
-    return d.period, inner, [table.copy() for table in (d._blocks, d._sources, d._optional, d._inputs, d._outputs)]
+    tables = (d._blocks, d._sources, d._optional, d._preferred, d._inputs, d._outputs)
+    return d.period, inner, [table.copy() for table in tables]
 
 
 def require_wired(flat: Flat) -> None:

@@ -5,7 +5,6 @@ so on), and the text `driveblocks`: JSON that says which is which.
 """
 
 import json
-import os
 import re
 from collections.abc import Container, Mapping
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...blocks._core.errors import FileError
-from ...blocks._core.files import PathLike, atomic_write
+from ...blocks._core.files import PathLike, atomic_write, writable
 from ...blocks._core.ports import COMPONENTS, Quantity
 from ...blocks._core.values import Array
 from .binary import read_tree
@@ -29,22 +28,11 @@ _TIMINGS = ("simulated_seconds", "compile_seconds", "run_seconds")
 _LARGEST_IN_MAT = 2**31 - 1024
 
 
-def check_writable(path: PathLike) -> None:
-    """Refuse, before any long work, a file that could not be written."""
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise FileError(f"Cannot write {path}: the folder {Path(path).parent} does not exist. Create it.")
-    if target.exists() and not target.is_file():
-        raise FileError(f"Cannot write {path}: it is not a regular file. Give a file name.")
-    if not os.access(target.parent, os.W_OK):
-        raise FileError(f"Cannot write {path}: its folder is read-only. Choose another.")
-
-
 def check_result_path(path: PathLike) -> None:
     """Refuse a name or a folder that `Result.save` would refuse."""
     if Path(path).suffix.lower() not in (".csv", ".mat", ".npz"):
         raise FileError(f"Cannot write {path}: the name must end in .csv, .mat or .npz.")
-    check_writable(path)
+    writable(path)
 
 
 def save_result(result: Result, path: PathLike) -> None:

@@ -137,26 +137,18 @@ def population(dimensions: int, evaluations: int) -> int:
 
 def minimise(
     costs: Callable[[Sequence[Array]], Array], start: Array, method: Method, evaluations: int, seed: int
-) -> tuple[Array, float]:
-    """The best point of the unit cube that was tried, and its cost. `costs` takes many points at once."""
+) -> None:
+    """Search the unit cube. `costs` takes many points at once, and keeps the best."""
     from scipy import optimize, stats
 
-    best, bounds = (start, math.inf), [(0.0, 1.0)] * len(start)
-
-    def tracked(points: Sequence[Array]) -> Array:
-        nonlocal best
-        found = costs(points)
-        if found.min() < best[1]:
-            best = (np.array(points[int(found.argmin())]), float(found.min()))
-        return found
-
+    bounds = [(0.0, 1.0)] * len(start)
     if method == "differential-evolution":
         size = population(len(start), evaluations)
         first = stats.qmc.LatinHypercube(len(start), seed=np.random.default_rng([seed, 0])).random(size)
         first[: size // 2] = start + (first[: size // 2] - start) / 3  # half of them near what works now
         first[0] = start
         optimize.differential_evolution(
-            lambda columns: tracked(list(columns.T)),
+            lambda columns: costs(list(columns.T)),
             bounds,
             init=first,
             maxiter=evaluations // size - 1,
@@ -167,9 +159,8 @@ def minimise(
             updating="deferred",
             seed=np.random.default_rng([seed, 1]),
         )
-        return best
+        return
     options: dict[str, Any] = {"maxfev": evaluations}
     if method == "nelder-mead":
         options["initial_simplex"] = [start, *(start + np.diag(np.where(start < 0.8, 0.15, -0.15)))]
-    optimize.minimize(lambda point: tracked([point])[0], start, method=method, bounds=bounds, options=options)
-    return best
+    optimize.minimize(lambda point: costs([point])[0], start, method=method, bounds=bounds, options=options)

@@ -36,6 +36,17 @@ _FLOOR, _CEILING = 1e-12, 1e30  # on a metric, whose logarithm is averaged; a ca
 _LOST_PENALTY = 1e3
 
 
+class SearchInterrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a search that had found something better than its start."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        super().__init__(
+            "The best values so far, not yet checked on other cases, are in this exception's `tuning`; at a prompt, "
+            "that is sys.last_value.tuning."
+        )
+        self.tuning = tuning
+
+
 class _Case(typing.NamedTuple):
     name: str
     trial: Trial
@@ -117,20 +128,29 @@ def tune(
     job = _Job(cases, {column: metric} if callable(metric) else {}, dict(run_options or {}))
 
     with Workers(job, budget * len(searched) + 2 * len(cases), workers, client, progress) as pool:
-
-        def costs(points: Sequence[Array]) -> Array:
-            outcomes = pool.all([(n, changes) for changes in map(space.changes, points) for n in searched])
-            table = np.reshape([_cost(each, column) for each in outcomes], (len(points), -1))
-            return np.array(table.mean(axis=1))
-
         before = pool.all([(number, {}) for number in range(len(cases))])
         for case, outcome in zip(cases, before, strict=True):
             if outcome.status == "invalid":
                 raise ParameterError(f"Cannot run {case.name}. {outcome.message}")
         start_cost = np.mean([_cost(before[number], column) for number in searched])
-        point, cost = minimise(costs, space.start, method, budget, seed)
-        changes = space.changes(point) if cost < start_cost else space.unchanged()
-        after = pool.all([(number, changes) for number in range(len(cases))])
+        changes, least = space.unchanged(), start_cost
+
+        def costs(points: Sequence[Array]) -> Array:
+            nonlocal changes, least
+            candidates = list(map(space.changes, points))
+            outcomes = pool.all([(n, each) for each in candidates for n in searched])
+            found = np.reshape([_cost(each, column) for each in outcomes], (len(points), -1)).mean(axis=1)
+            if found.min() < least:
+                changes, least = candidates[int(found.argmin())], found.min()
+            return np.array(found)
+
+        try:
+            minimise(costs, space.start, method, budget, seed)
+            after = pool.all([(number, changes) for number in range(len(cases))])
+        except KeyboardInterrupt:
+            if least < start_cost:
+                raise SearchInterrupted(_tuning(subjects[0], cases[0].trial, changes)) from None
+            raise
     if all(after[number].status == "diverged" for number in searched):
         raise ParameterError(f"Every candidate diverged. Start from other values. {after[0].message}")
     for case, outcome in zip(cases, after, strict=True):

@@ -11,7 +11,7 @@ from ...blocks import Block, Motor
 from ...blocks._core.algebra import rotate, unit_vector
 from ...blocks._drive.motor import circuit, nameplate
 from ...diagrams import Diagram
-from ...diagrams._diagram import ports_of
+from ...diagrams._diagram import End
 from .controller import controller
 from .drive import drive_with
 from .field_orientation import FieldOrientation, add_wired
@@ -42,9 +42,8 @@ def _alonge_drive(motor: Motor, times: list[float], speeds: list[float], options
     if options.get("inverter", "pwm") == "pwm":
         settings["antialiasing"] = blocks.AntialiasingFilter(2000)
     d = drive_with(motor, settings, options)
-    if "filtered_current" in ports_of(d.blocks["estimator"])[1]:  # all four loops close through the estimator
-        d.disconnect("controller.current")
-        d.connect("estimator.filtered_current", "controller.current")
+    # All four loops close through the estimator, if it filters the current.
+    d._preferred[End("controller", "current")] = End("estimator", "filtered_current")
     return d
 
 
