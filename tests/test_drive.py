@@ -41,6 +41,14 @@ def test_alonges_current_loop_can_be_rewired():
     assert drive.to_networkx(depth=0).has_edge("clarke", "controller", "current")
 
 
+def test_direct_on_line_waits_for_a_motor_with_little_starting_torque():
+    rated = blocks.Rated(400, 50, 340, 1282, 156.0)
+    large = db.Motor.from_reactances(2, 0.0075, 0.0045, 0.085, 0.095, 3.1, 50, inertia=3.5, rated=rated)
+    assert large.steady_state(0.0).torque < 0.2 * rated.torque
+    speed = settled(studies.scenario("direct-on-line", large).run()).mean()
+    assert large.steady_state(speed).torque == pytest.approx(rated.torque, rel=0.01) and speed > 150
+
+
 def test_the_matched_filter_removes_the_bias_of_filtering_the_current(motor):
     drive = studies.sensorless_drive(motor, "ekf6", antialiasing=blocks.AntialiasingFilter(500))
     matched = abs(speed_error(drive.run(1.5), 1.3).mean())

@@ -49,11 +49,19 @@ def _speed_load_step(motor: Motor, **options: Any) -> Built:
     return _drive(motor, options), step_times(motor)[2]
 
 
+def _mains_run_up(motor: Motor) -> float:
+    """How long the motor's own steady torque takes to 90% of rated speed. A large motor has little at rest."""
+    speeds = 0.9 * motor.base.speed * (np.arange(50) + 0.5) / 50
+    torques = np.maximum(motor.steady_state(speeds).torque / motor.base.torque, 0.01)
+    return 0.9 * run_up_time(motor) * float(np.mean(1 / torques))
+
+
 def _direct_on_line(motor: Motor, estimator: str | Block | None = None, **options: Any) -> Built:
     """Start on the mains, then apply rated load; an estimator, if one is named, only watches."""
     if options:
         raise ParameterError(f"direct-on-line has no inverter or controller, so {min(options)!r} does not apply.")
-    rated, loaded = nameplate(motor, "direct-on-line"), max(0.6, round(3 * run_up_time(motor), 1))
+    rated = nameplate(motor, "direct-on-line")
+    loaded = round(max(0.6, 3 * run_up_time(motor), 2 * _mains_run_up(motor)), 1)
     d = Diagram()
     grid = d.add("grid", blocks.ThreePhaseSource(rated.voltage, rated.frequency))
     load = d.add("load", blocks.Step(loaded, motor.base.torque))
