@@ -127,30 +127,30 @@ def tune(
     searched = [number for number, case in enumerate(cases) if not case.held_out]
     job = _Job(cases, {column: metric} if callable(metric) else {}, dict(run_options or {}))
 
-    with Workers(job, budget * len(searched) + 2 * len(cases), workers, client, progress) as pool:
-        before = pool.all([(number, {}) for number in range(len(cases))])
-        for case, outcome in zip(cases, before, strict=True):
-            if outcome.status == "invalid":
-                raise ParameterError(f"Cannot run {case.name}. {outcome.message}")
-        start_cost = np.mean([_cost(before[number], column) for number in searched])
-        changes, least = space.unchanged(), start_cost
+    changes, least, start_cost = space.unchanged(), math.inf, math.inf
 
-        def costs(points: Sequence[Array]) -> Array:
-            nonlocal changes, least
-            candidates = list(map(space.changes, points))
-            outcomes = pool.all([(n, each) for each in candidates for n in searched])
-            found = np.reshape([_cost(each, column) for each in outcomes], (len(points), -1)).mean(axis=1)
-            if found.min() < least:
-                changes, least = candidates[int(found.argmin())], found.min()
-            return np.array(found)
+    def costs(points: Sequence[Array]) -> Array:
+        nonlocal changes, least
+        candidates = list(map(space.changes, points))
+        outcomes = pool.all([(n, each) for each in candidates for n in searched])
+        found = np.reshape([_cost(each, column) for each in outcomes], (len(points), -1)).mean(axis=1)
+        if found.min() < least:
+            changes, least = candidates[int(found.argmin())], found.min()
+        return np.array(found)
 
-        try:
+    try:  # around the workers' shutdown too, which a second Ctrl-C may cut short
+        with Workers(job, budget * len(searched) + 2 * len(cases), workers, client, progress) as pool:
+            before = pool.all([(number, {}) for number in range(len(cases))])
+            for case, outcome in zip(cases, before, strict=True):
+                if outcome.status == "invalid":
+                    raise ParameterError(f"Cannot run {case.name}. {outcome.message}")
+            least = start_cost = float(np.mean([_cost(before[number], column) for number in searched]))
             minimise(costs, space.start, method, budget, seed)
             after = pool.all([(number, changes) for number in range(len(cases))])
-        except KeyboardInterrupt:
-            if least < start_cost:
-                raise SearchInterrupted(_tuning(subjects[0], cases[0].trial, changes)) from None
-            raise
+    except KeyboardInterrupt:
+        if least < start_cost:
+            raise SearchInterrupted(_tuning(subjects[0], cases[0].trial, changes)) from None
+        raise
     if all(after[number].status == "diverged" for number in searched):
         raise ParameterError(f"Every candidate diverged. Start from other values. {after[0].message}")
     for case, outcome in zip(cases, after, strict=True):
