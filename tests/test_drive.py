@@ -59,6 +59,8 @@ def test_the_matched_filter_removes_the_bias_of_filtering_the_current(motor):
 def test_field_weakening_reaches_twice_rated_speed_and_without_it_does_not(motor):
     result = studies.scenario("field-weakening").run()
     np.testing.assert_allclose(settled(result), 2 * motor.base.speed, rtol=0.005)
+    passing = abs(result["motor.speed"].values / motor.base.speed - 1.15) < 0.35
+    assert result["motor.torque"].values[passing].min() > 0.7 * motor.base.torque
     assert settled(studies.scenario("field-weakening", **{"control.field_weakening": False}).run()).max() < 190
 
 

@@ -140,12 +140,13 @@ class TorqueCurrentLimit(Block):
 class FieldWeakening(Block):
     """Lowers the flux reference `u` at speed, to keep the voltage at `margin` times its limit.
 
-    The flux falls as one over the speed, by a factor that is trimmed with `bandwidth` on the voltage used.
+    The flux falls as one over the speed, by a factor that is trimmed with `bandwidth` on the voltage used. The
+    trim sees at most 1 - margin of excess, so a low bandwidth costs torque as an acceleration passes base speed.
     """
 
     motor: Motor
     margin: float = parameter(default=0.93, above=0, at_most=1)
-    bandwidth: float = parameter(default=3.0, unit="Hz", above=0)
+    bandwidth: float = parameter(default=15.0, unit="Hz", above=0)
 
     u = Input("flux")
     speed = Input("speed")
