@@ -1,6 +1,6 @@
 """Blocks and the wires between them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
@@ -384,6 +384,13 @@ class Diagram:
         sources = ports_of(self._blocks[start.block])[1] if start.block else self._inputs
         if wanted := ports_of(self._blocks[end.block])[0].get(end.port):
             require_fit(str(start), SignalType.of(sources[start.port]), str(end), SignalType.of(wanted))
+
+
+def unique(name: str, taken: Container[str]) -> str:
+    """The name, with as many underscores after it as it takes to be free."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _check_name(kind: str, name: object) -> None:

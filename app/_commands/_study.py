@@ -6,6 +6,7 @@ from typing import Any
 
 from .replay import add_reading_options, recording_from
 
+METRICS = ("rms_error", "peak_error", "settled_error")
 SCENARIO_HELP = "a name from `driveblocks list`, `yin` or `yin:TEST` for Yin's tests, or a recording with an encoder"
 
 

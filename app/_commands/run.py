@@ -53,7 +53,7 @@ def _write(result: "Result", arguments: Namespace) -> list[str]:
         result.save(arguments.out)
     if arguments.plot:
         result.plot(path=arguments.plot)
-    return [path for path in (arguments.out, None, arguments.plot) if path]
+    return [path for path in (arguments.out, arguments.plot) if path]
 
 
 def _summarise(result: "Result") -> dict[str, Any]:

@@ -7,13 +7,12 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from ._options import check_outputs, print_json
-from ._study import SCENARIO_HELP, add_study_options, assignment, failures, literal, study_options
+from ._study import METRICS, SCENARIO_HELP, add_study_options, assignment, failures, literal, study_options
 
 if TYPE_CHECKING:
     from ..studies._batch import Sweep
 
 _FORMS = "A,B,C or FIRST:LAST:COUNT, log:FIRST:LAST:COUNT, uniform:LOW:HIGH, loguniform:LOW:HIGH or normal:MEAN:STD"
-_ERRORS = ("rms_error", "peak_error", "settled_error")
 _LONGEST = 10**6
 
 
@@ -40,7 +39,7 @@ def register(parser: ArgumentParser) -> None:
     add_study_options(parser)
     parser.add_argument("--out", metavar="FILE", help="save the table as CSV, case by case; run again to resume")
     parser.add_argument("--plot", metavar="FILE", help="save a heat map, or the error against each value")
-    parser.add_argument("--metric", choices=_ERRORS, default="settled_error", help="to plot (default: %(default)s)")
+    parser.add_argument("--metric", choices=METRICS, default="settled_error", help="to plot (default: %(default)s)")
 
 
 def run(arguments: Namespace) -> None:

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from ._options import check_outputs, print_json
-from ._study import SCENARIO_HELP, add_study_options, span, study_options
+from ._study import METRICS, SCENARIO_HELP, add_study_options, span, study_options
 
 
 def _parameter(text: str) -> tuple[str, tuple[float, float] | None]:
@@ -29,7 +29,7 @@ def register(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--metric",
-        choices=("rms_error", "peak_error", "settled_error"),
+        choices=METRICS,
         default="rms_error",
         help="its geometric mean is lowered (default: %(default)s)",
     )

@@ -30,6 +30,11 @@ def cross(a: Value, b: Value) -> Value:
     return a[0] * b[1] - a[1] * b[0]
 
 
+def as_complex(vectors: Value) -> Value:
+    """Rows of space vectors, on floats, as complex numbers."""
+    return vectors[..., 0] + 1j * vectors[..., 1]
+
+
 def unit_vector(angle: Value) -> Value:
     return np.stack([np.cos(angle), np.sin(angle)])
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import math
 import numbers
 import types
 import typing
@@ -88,6 +89,12 @@ def _as_numbers(value: Any) -> Value | None:
     array = array.astype(float, copy=False)
     array.flags.writeable = False
     return array if array.ndim else float(array)
+
+
+def positive(name: str, value: float) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise ParameterError(f"{name} must be a positive, finite number, not {value!r}.")
+    return float(value)
 
 
 def as_tuples(value: Any) -> Any:

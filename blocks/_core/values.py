@@ -1,6 +1,8 @@
-"""Type aliases for the numbers that blocks compute with."""
+"""The numbers that blocks compute with."""
 
-from typing import Annotated, Any, TypeAlias
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 import numpy.typing as npt
@@ -14,3 +16,14 @@ Shape: TypeAlias = tuple[int, ...]
 OptionalValue: TypeAlias = Annotated[Any, "numbers or None"]
 OptionalNumber: TypeAlias = Annotated[Any, "a number or None"]
 """These two are for parameters that may be left out, but are known to be there wherever an equation reads them."""
+
+_Name = TypeVar("_Name")
+
+
+def split(flat: Value, shapes: Mapping[_Name, Shape]) -> dict[_Name, Value]:
+    """Named values from one vector."""
+    values, at = {}, 0
+    for name, shape in shapes.items():
+        size = math.prod(shape)
+        values[name], at = flat[at : at + size].reshape(shape)[()], at + size
+    return values

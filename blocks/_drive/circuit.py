@@ -48,3 +48,8 @@ class Circuit(NamedTuple):
     def slip(self, torque_current: Value, flux: Value) -> Value:
         """How much faster than the rotor a flux of this size turns, in electrical rad/s."""
         return self.rotor_rate * self.Lm * torque_current / flux
+
+    def phasors(self, supply: Value, slip: Value) -> tuple[Value, Value]:
+        """The complex current and voltage for each Wb of rotor flux, in a steady state at these electrical rad/s."""
+        current = (1 + 1j * slip / self.rotor_rate) / self.Lm
+        return current, self.Rs * current + 1j * supply * (self.leakage * current + self.coupling)

@@ -7,6 +7,8 @@ from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output, State
 from .._core.values import Value
 
+SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
 
 class ZeroOrderHold(Block):
     """Samples its input at each tick and holds it."""
@@ -40,4 +42,4 @@ class Delay(Block):
         return dict(zip(line, (value + np.zeros(np.shape(u)) for value in [*line.values(), u][1:]), strict=True))
 
     def caption(self) -> str:
-        return "z\N{SUPERSCRIPT MINUS}" + str(self.steps).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        return "z\N{SUPERSCRIPT MINUS}" + str(self.steps).translate(SUPERSCRIPTS)

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import unicodedata
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import bdsim
@@ -42,12 +42,6 @@ def bdsim_name(name: str) -> str:
 
 def cannot_import(label: str, problem: str) -> DiagramError:
     return DiagramError(f"Cannot import the bdsim block {label}: {problem}")
-
-
-def unique(name: str, taken: Container[str]) -> str:
-    while name in taken:
-        name += "_"
-    return name
 
 
 def collapse(value: Value) -> Value:

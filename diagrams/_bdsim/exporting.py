@@ -14,11 +14,11 @@ from ...blocks._core.errors import DiagramError, ParameterError, suggest
 from ...blocks._core.events import Events
 from ...blocks._core.ports import Declaration, Output
 from ...blocks._core.values import Shape, Value
-from .._diagram import Diagram, End, Part, ports_of
+from .._diagram import Diagram, End, Part, ports_of, unique
 from .._plan.clocks import Clock
 from .._plan.flatten import Flat, flatten
 from . import pieces
-from .common import WINDOW, bdsim_name, new_diagram, silenced, unique
+from .common import WINDOW, bdsim_name, new_diagram, silenced
 from .hosting import Hosted, host
 from .instant import ExactClock
 

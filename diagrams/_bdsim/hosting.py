@@ -9,7 +9,7 @@ import numpy as np
 from ...blocks._core.block import interface
 from ...blocks._core.packing import pack
 from ...blocks._core.symbols import CASADI_LOCK
-from ...blocks._core.values import Array, Shape, Value
+from ...blocks._core.values import Array, Value
 from .._diagram import End
 from .._engine.run import Feed, Run, initial_state
 from .._plan.flatten import Flat
@@ -98,16 +98,6 @@ class _Traced:
             self._evaluate()
             results = zip(self._results, self._shapes, strict=False)
             return [flat.reshape(shape).copy() if shape else flat[0] for flat, shape in results], self._results[-1][0]
-
-
-def split(flat: Value, shapes: Mapping[str, Shape]) -> dict[str, Value]:
-    """Named values from one vector."""
-    values, at = {}, 0
-    for name, shape in shapes.items():
-        size = math.prod(shape)
-        values[name] = flat[at : at + size].reshape(shape) if shape else flat[at]
-        at += size
-    return values
 
 
 def join(*values: Value) -> Array:

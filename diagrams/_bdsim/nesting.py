@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from ...blocks._core.block import Block, interface
-from .._diagram import Diagram, Port
-from .common import unique
+from .._diagram import Diagram, Port, unique
 from .netlist import Path
 
 

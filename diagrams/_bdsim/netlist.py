@@ -8,7 +8,8 @@ import networkx as nx
 from bdsim.block import SubsystemBlock
 
 from ...blocks._core.errors import DiagramError
-from .common import cannot_import, feeds_through, unique
+from .._diagram import unique
+from .common import cannot_import, feeds_through
 
 Path: TypeAlias = tuple[str, ...]
 

@@ -8,11 +8,11 @@ import numpy as np
 from bdsim.block import ContinuousBlock, FunctionBlock, SampledBlock, SourceBlock
 
 from ...blocks._core.errors import DiagramError
-from ...blocks._core.values import Array, Value
+from ...blocks._core.values import Array, Value, split
 from .._engine.run import Feed
 from .._plan.signal_types import describe_shape
 from .common import WINDOW
-from .hosting import Hosted, join, split
+from .hosting import Hosted, join
 from .instant import AT_ONCE, Instant, is_due, ticks_served
 
 STATE = ""

@@ -6,12 +6,12 @@ import re
 import numpy as np
 
 from ... import blocks
+from ...blocks._generic.discrete import SUPERSCRIPTS
 from .._diagram import Diagram, Part
 from .picture import INK, Label, Picture, Point, Shape, rectangle
 
 _WIDE, _HIGH = 11.0, 6.5  # half of a sketch
 _LONGEST_CAPTION = 40
-_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def caption_of(part: Part) -> str:
@@ -59,7 +59,7 @@ def _polynomial(coefficients: list[float], variable: str) -> str:
     terms = []
     for power, value in zip(range(len(coefficients) - 1, -1, -1), coefficients, strict=True):
         factor = "" if abs(value) == 1 and power else f"{abs(value):.3g}"
-        raised = variable * (power > 0) + str(power).translate(_SUPERSCRIPTS) * (power > 1)
+        raised = variable * (power > 0) + str(power).translate(SUPERSCRIPTS) * (power > 1)
         terms += ["+" if value > 0 else "\N{MINUS SIGN}", factor + raised] if value else []
     return " ".join(terms).removeprefix("+ ") or "0"
 

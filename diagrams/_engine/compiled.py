@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...blocks._core.packing import pack
-from ...blocks._core.values import Array
+from ...blocks._core.values import Array, split
 from .._diagram import End
 from .integrator import SMALLEST_SCALE, Integrator
 from .jit import CALLBACK
@@ -112,10 +112,7 @@ class CompiledRun(Run):
         try:
             path, method, callback = self._program.layout.callbacks[number]
             arguments, shapes = self._view(callback.arguments), self.schedule.plan.types.locals[path]
-            values, at = {}, 2
-            for name in method.call.reads:
-                size = math.prod(shapes[name])
-                values[name], at = arguments[at : at + size].reshape(shapes[name])[()], at + size
+            values = split(arguments[2:], {name: shapes[name] for name in method.call.reads})
             results, event = self.call(path, method, values, float(arguments[0]), float(arguments[1]))
             self._view(callback.results)[:] = np.concatenate([*map(np.ravel, results), [event]])
         except BaseException as error:

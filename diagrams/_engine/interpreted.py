@@ -1,12 +1,10 @@
 """The Python engine: the same schedule on plain floats, integrated by scipy."""
 
-import math
-
 import numpy as np
 from scipy.integrate import LSODA, RK45
 
 from ...blocks._core.block import interface
-from ...blocks._core.values import Array, Value
+from ...blocks._core.values import Array, Value, split
 from .._diagram import End
 from .._plan.sorting import Evaluation
 from .integrator import SMALLEST_SCALE
@@ -53,11 +51,8 @@ class PythonRun(Run):
         return np.concatenate([np.empty(0), *(np.ravel(values[end]) for end in self._continuous)])
 
     def _scatter(self, ends: list[End], flat: Array) -> None:
-        at = 0
-        for end in ends:
-            shape = self.schedule.plan.types.locals[end.block][end.port]
-            self._own[end] = flat[at : at + math.prod(shape)].reshape(shape)[()]
-            at += math.prod(shape)
+        shapes = self.schedule.plan.types.locals
+        self._own |= split(flat, {end: shapes[end.block][end.port] for end in ends})
 
     def _evaluate(self, evaluation: Evaluation, t: float, states: dict[End, Value]) -> float:
         """Keep a method's outputs, put its states' slopes or next values in `states`, and give its event."""

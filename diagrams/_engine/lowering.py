@@ -113,11 +113,9 @@ class _Module:
                 for operation in operations(statement, self.memory, self.fuse):
                     self.operation(operation)
             elif isinstance(statement, If):
-                otherwise, end = run.name(), run.name()
-                run.continue_if(run.emit(f"fcmp une double {run.load(statement.flag[0])}, 0.0"), otherwise)
+                end = run.name()
+                run.continue_if(run.emit(f"fcmp une double {run.load(statement.flag[0])}, 0.0"), end)
                 self.statements(statement.then)
-                run.lines.append(f"br label %{end}\n{otherwise}:")
-                self.statements(statement.otherwise)
                 run.lines.append(f"br label %{end}\n{end}:")
             elif isinstance(statement, Record):
                 self.record(statement)

@@ -1,7 +1,7 @@
 """A small language for the compiled engine: arithmetic on one array of floats, and control flow around it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import TypeAlias
 
@@ -74,7 +74,6 @@ class Status(IntEnum):
 class If:
     flag: Slots
     then: Sequence["Statement"]
-    otherwise: Sequence["Statement"] = field(default=())
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """A frequency response, measured by adding a sine to a signal."""
 
 import math
-import numbers
 import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,11 +11,12 @@ from ...blocks._core.block import Block
 from ...blocks._core.errors import ParameterError
 from ...blocks._core.events import Events
 from ...blocks._core.files import PathLike
+from ...blocks._core.parameters import positive
 from ...blocks._core.ports import Input, Output
 from ...blocks._core.values import Array, Value
-from .._diagram import Diagram, End
+from .._diagram import Diagram, End, unique
 from .._plan.clocks import positive_time
-from .signals import Opened, redirect, unused_name
+from .signals import Opened, redirect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,9 +109,7 @@ def frequency_response(
     if hertz.ndim != 1 or not hertz.size or not (np.isfinite(hertz) & (hertz > 0)).all():
         raise ParameterError(f"frequencies must be one or more positive numbers of Hz, not {frequencies!r}.")
     at, settle = at and positive_time("at", at), settle and positive_time("settle", settle)
-    if not isinstance(amplitude, numbers.Real) or not 0 < float(amplitude) < math.inf:
-        raise ParameterError(f"amplitude must be a positive, finite number, not {amplitude!r}.")
-    bench = _Bench(opened, input, output, amplitude, at)
+    bench = _Bench(opened, input, output, positive("amplitude", amplitude), at)
     if hertz.max() >= 0.5 / (slowest := bench.slowest or math.ulp(1.0)):
         raise ParameterError(
             f"{hertz.max():g} Hz cannot be measured on signals sampled every {slowest:g} s. Stay below "
@@ -142,7 +140,7 @@ class _Bench:
         inner = self._diagram
         for parent in parents:
             inner = inner._subsystem(parent)
-        name = unused_name(inner, "injection")
+        name = unique("injection", inner)
         redirect(inner, End(block, port), End(name, "y"))
         inner.connect(f"{block}.{port}", inner.add(name, injection).u)
         self._path = ".".join([*parents, name])

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...blocks._core.errors import ParameterError, UnknownNameError, suggest
 from ...blocks._generic.sources import Constant
-from .._diagram import Diagram, End
+from .._diagram import Diagram, End, unique
 from .._plan.flatten import Flat, flatten
 from .._plan.plan import Plan, plan_for
 from .._plan.selection import all_signals
@@ -20,7 +20,7 @@ class Opened:
         self._own: dict[str, str] = {}
         for name, port in diagram._inputs.items():
             zero = Constant(np.zeros(port.shape) if isinstance(port.shape, tuple) else 0.0)
-            d.add(block := unused_name(d, name), zero)
+            d.add(block := unique(name, d), zero)
             redirect(d, End("", name), End(block, "y"))
             self._own[name] = f"{block}.y"
         self._own |= {name: str(end) for name, end in d._outputs.items() if name not in self._own}
@@ -41,12 +41,6 @@ class Opened:
     def end(self, signal: str) -> End:
         """The block output behind a signal."""
         return self._signals[self.name(signal)]
-
-
-def unused_name(diagram: Diagram, name: str) -> str:
-    while name in diagram:
-        name += "_"
-    return name
 
 
 def redirect(diagram: Diagram, old: End, new: End) -> None:

@@ -10,7 +10,7 @@ from ...blocks._core.errors import DiagramError
 from ...blocks._core.packing import pack
 from ...blocks._core.parameters import clone
 from ...blocks._core.symbols import CASADI_LOCK
-from ...blocks._core.values import Array
+from ...blocks._core.values import Array, split
 from .._diagram import End
 from .._plan.calling import fit
 from .._plan.sorting import Evaluation
@@ -65,17 +65,12 @@ class Tangents:
     def _period(self, path: str) -> float | None:
         return float(clock.period) if (clock := self._plan.rates[path]) else None
 
-    def _split(self, evaluation: Evaluation, point: Array) -> dict[str, Array]:
-        shapes, values = self._plan.types.locals[evaluation.path], {}
-        for name in evaluation.method.call.reads:
-            own, point = np.split(point, [math.prod(shapes[name])])
-            values[name] = own.reshape(shapes[name])[()]
-        return values
-
     def _evaluate(self, evaluation: Evaluation, point: Array) -> Array:
         """All that the method gives, and last the time of its next event."""
         method, block = evaluation.method, clone(self._blocks[evaluation.path], period=self._period(evaluation.path))
-        results, event = method.call(block, self._split(evaluation, point), self._time, self._time)
+        shapes = self._plan.types.locals[evaluation.path]
+        values = split(point, {name: shapes[name] for name in method.call.reads})
+        results, event = method.call(block, values, self._time, self._time)
         fitted = (fit(block, *item) for item in zip(method.call.targets, results, method.shapes, strict=True))
         return np.concatenate([*map(np.ravel, fitted), [event]])
 

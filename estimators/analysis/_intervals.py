@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...blocks._core.algebra import cross
+from ...blocks._core.algebra import as_complex, cross
 from ...blocks._core.block import interface
 from ...blocks._core.errors import ParameterError
 from ...blocks._core.values import Array, Value
 from ...blocks._drive.motor import Motor, circuit
-from ._runs import Run, as_complex, as_vectors, block_of, blocks_of, logged, motor_of
+from ._runs import Run, as_vectors, block_of, blocks_of, logged, motor_of
 
 LEAST_FLUX = 0.05
 """Below this share of the rated flux a motor is not magnetised."""

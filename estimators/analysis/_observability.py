@@ -8,10 +8,11 @@ import numpy as np
 
 from ...blocks._core.algebra import turn
 from ...blocks._core.errors import ParameterError
+from ...blocks._core.parameters import positive
 from ...blocks._core.values import Array, Value
 from ...blocks._drive.motor import Motor, circuit
 from .._motor.models import TUNED_PERIOD
-from ._runs import Run, block_of, logged, positive, ticks_of
+from ._runs import Run, block_of, logged, ticks_of
 from ._systems import System, true_states
 
 

@@ -1,7 +1,6 @@
 """Reading what the analysis needs from a finished run."""
 
 import math
-import numbers
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -54,16 +53,6 @@ def logged(result: Run, *names: str) -> list[Any]:
 def as_vectors(values: Array) -> Array:
     """Rows of phase values as space vectors; rows of two are that already."""
     return values if values.shape[1] == 2 else np.transpose(clarke(values.T))
-
-
-def as_complex(vectors: Array) -> Any:
-    return vectors[..., 0] + 1j * vectors[..., 1]
-
-
-def positive(name: str, value: float) -> float:
-    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-        raise ParameterError(f"{name} must be a positive, finite number, not {value!r}.")
-    return float(value)
 
 
 def ticks_of(result: Run, signal: Any) -> tuple[Array, float]:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ...blocks._core.algebra import as_complex
 from ...blocks._core.errors import ParameterError
-from ...blocks._core.parameters import clone
+from ...blocks._core.parameters import clone, positive
 from ...blocks._core.values import Value
 from ...blocks._drive.motor import Motor, circuit
 from .._motor.flux_observers import FluxObserver, FullOrderObserver
-from ._runs import as_complex, positive
 
 
 class _Linear:
@@ -103,9 +103,9 @@ def steady_flux_error(observer: FluxObserver, plant: Motor, speed: Value, slip: 
         raise ParameterError(f"plant must be a Motor, such as motor.replace(Rr=...), not {plant!r}.")
     linear, c = _Linear(observer), circuit(plant)
     speed, slip = np.broadcast_arrays(_finite("speed", speed), _finite("slip", slip))
-    turning, current = 1j * (c.pole_pairs * speed + slip), (1 + 1j * slip / c.rotor_rate) / c.Lm
-    inputs = np.stack([current, c.Rs * current + turning * (c.leakage * current + c.coupling)], axis=-1)
-    rows, turning = linear.slopes(speed), np.asarray(turning)
+    supply = c.pole_pairs * speed + slip
+    inputs = np.stack(c.phasors(supply, slip), axis=-1)
+    rows, turning = linear.slopes(speed), np.asarray(1j * supply)
     try:
         z = np.linalg.solve(
             turning[..., None, None] * np.eye(linear.order) - rows[..., :-2], rows[..., -2:] @ inputs[..., None]

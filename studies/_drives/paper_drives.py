@@ -85,8 +85,8 @@ def verghese_bench(motor: Motor, speed: float, observers: Mapping[str, Block], *
     """
     rated, c = nameplate(motor, "Verghese's bench"), circuit(motor)
     supply = 2 * math.pi * rated.frequency
-    current = (1 + 1j * (supply - c.pole_pairs * speed) / c.rotor_rate) / c.Lm  # for each Wb
-    flux = motor.base.voltage / (c.Rs * current + 1j * supply * (c.leakage * current + c.coupling))
+    current, voltage = c.phasors(supply, supply - c.pole_pairs * speed)
+    flux = motor.base.voltage / voltage
     i, psi = ((value.real, value.imag) for value in (current * flux, flux))
     d = Diagram("flux observers")
     grid = d.add("grid", blocks.ThreePhaseSource(rated.voltage, rated.frequency)).voltage

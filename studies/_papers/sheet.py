@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from ... import blocks
 from ...blocks import Block, Motor
+from ...blocks._core.algebra import as_complex
 from ...blocks._core.values import Array
 from ...diagrams import Diagram, Signal
 from ...diagrams._results.figures import add_legend, new_figure, save_figure
@@ -60,7 +61,7 @@ def draw(panel: Axes, label: str, t: Array, lines: Mapping[str, Array], title: s
 
 def phasor(signal: Signal, t: Array | None = None) -> Any:
     """A space vector as complex numbers, at its own times or at `t`."""
-    return (signal.values if t is None else signal.at(t)) @ np.array([1, 1j])
+    return as_complex(signal.values if t is None else signal.at(t))
 
 
 def within(t: Array, start: float, stop: float) -> Any:
@@ -78,7 +79,7 @@ def step_costs(estimators: Mapping[str, Block], motor: Motor, period: float) -> 
     """The microseconds that a compiled step of each takes here, at best, on a loaded motor's steady signals."""
     base, ticks, diagrams = motor.base, 20_000, []
     steady = field_oriented(motor, np.array([0, period]), base.speed / 2, base.torque, np.full(2, base.flux), 0.0)
-    first, second = steady["current"] @ np.array([1, 1j])
+    first, second = as_complex(steady["current"])
     turn = second / first
     rotation = [[turn.real, -turn.imag], [turn.imag, turn.real]]  # much cheaper than a sine
     for estimator in estimators.values():

@@ -4,10 +4,11 @@ import warnings
 
 import numpy as np
 
+from ...blocks._core.algebra import as_complex
 from ...blocks._core.values import Array
 from ...blocks._drive.motor import circuit
 from .._recordings.recording import RecordingWarning
-from .survey import as_complex, window_rows
+from .survey import window_rows
 from .wiring import Setup
 
 _WINDOW, _TOLERANCE = 0.025, 0.2

@@ -12,7 +12,7 @@ from ...blocks._core.errors import ParameterError
 from ...blocks._core.events import Events
 from ...blocks._core.parameters import clone
 from ...blocks._core.ports import Declaration, Input, Output, State
-from ...blocks._core.values import Array, Value
+from ...blocks._core.values import Array, Value, split
 from ...diagrams import Diagram, Result, Signal
 from ...diagrams._plan.clocks import Clock, exact
 from ...diagrams._plan.signal_types import SignalType
@@ -49,10 +49,7 @@ class _Forward(Block):
         ]
 
     def step(self, memory: Value, events: Events, **values: Value) -> Value:
-        at = 0
-        for name, shape in self._shapes:
-            size = int(np.prod(shape))
-            values[name], at = memory[at : at + size].reshape(shape)[()], at + size
+        values |= split(memory, dict(self._shapes))
         inner = clone(self.inner, period=self.period)
         found = inner.step(events=events, **values)
         u = inner._model._input(between(*inner._recall(values)[:2]))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...blocks import Motor
+from ...blocks._core.algebra import as_complex
 from ...blocks._core.errors import FileError
 from ...blocks._core.values import Array
 from ...blocks._drive.motor import circuit
@@ -17,10 +18,6 @@ from .._recordings.vectors import averaged
 _LONGEST_PERIOD = 5e-3
 _WINDOW, _MOST_WINDOWS = 0.05, 400
 _SAMPLE = 200_000
-
-
-def as_complex(vector: Array) -> Any:
-    return vector[..., 0] + 1j * vector[..., 1]
 
 
 def window_rows(recording: Recording, length: float) -> Any:
