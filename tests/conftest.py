@@ -19,3 +19,15 @@ def reference_data():
 @pytest.fixture(scope="session")
 def motor():
     return db.Motor.load("motulator-2200w")
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Reads lines of text, or bytes, as a recording."""
+
+    def load(content, encoding="utf-8", newline="\n", name="run.csv", **options):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else (newline.join(content) + newline).encode(encoding))
+        return db.studies.Recording.load(path, **options)
+
+    return load
