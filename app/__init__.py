@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import blocks, diagrams, estimators, studies
     from .blocks import Block, Input, Motor, Noise, Output, Quantity, State, Value, block, parameter
-    from .blocks._core.errors import DiagramError, DriveblocksError, FileError, ParameterError, SlowBlockWarning
+    from .blocks._base import DiagramError, DriveblocksError, FileError, ParameterError, SlowBlockWarning
     from .diagrams import Diagram, Interrupted, Result, Signal, SimulationError
 
 __all__ = [
@@ -46,7 +46,7 @@ if not TYPE_CHECKING:
             return importlib.import_module("importlib.metadata").version(__name__)
         if name in ("blocks", "diagrams", "estimators", "studies"):
             return importlib.import_module(f".{name}", __name__)
-        for home in (".blocks._core.errors", ".blocks", ".diagrams") if name in __all__ else ():
+        for home in (".blocks._base", ".blocks", ".diagrams") if name in __all__ else ():
             if hasattr(module := importlib.import_module(home, __name__), name):
                 return getattr(module, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

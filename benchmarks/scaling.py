@@ -12,6 +12,7 @@ import driveblocks as db
 from driveblocks import blocks, studies
 from driveblocks.diagrams._plan.flatten import flatten
 from driveblocks.diagrams._plan.plan import _build
+from driveblocks.diagrams._wiring import wiring_of
 
 HOUR = "import driveblocks as db; db.studies.scenario('speed-load-step', estimator='ekf6').run(3600, decimate=40)"
 
@@ -23,7 +24,7 @@ def build_and_sort(count):
         node = d.add(f"b{n}", blocks.LowPass(1.0) if n % 10 == 0 else blocks.Gain(1.0))
         d.connect(last, node.u)
         last = node.y
-    plan = _build(flatten(d))
+    plan = _build(flatten(wiring_of(d)))
     plan.dependencies.order(set(plan.dependencies.graph), lambda path: 0)
 
 

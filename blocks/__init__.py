@@ -1,11 +1,11 @@
 """`Block`, typed ports, `Motor` and the block library."""
 
+from ._base.values import Value
 from ._core.block import Block
 from ._core.events import Events
 from ._core.function import block
 from ._core.parameters import parameter
 from ._core.ports import Input, Noise, Output, Quantity, State
-from ._core.values import Value
 from ._drive.control import (
     Decoupling,
     DelayCompensation,

@@ -1,8 +1,7 @@
 """Wiring blocks into diagrams, running them, and their results."""
 
-from ._bdsim import add_to_bdsim, from_bdsim
-from ._diagram import Diagram, Node, Port
-from ._export import export_c, load_c
+from ._diagram import Diagram, Node, Port, add_to_bdsim, from_bdsim, load_c
+from ._export import export_c
 from ._linear import FrequencyResponse, frequency_response, linearize
 from ._results.errors import Interrupted, SimulationError
 from ._results.result import Result

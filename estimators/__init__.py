@@ -4,13 +4,13 @@ The motor's estimators all take `voltage` and `current` in the stator frame, and
 They all give `speed` and `flux`, so one replaces another without rewiring.
 """
 
-from ._catalogue import create, names
 from ._filters.bank import Bank
 from ._filters.kalman import EKF
 from ._filters.model import Model
 from ._filters.sampled import Estimator
 from ._motor.adaptive import MRAS, AdaptiveObserver
 from ._motor.banks import IMMEKF, MCMMEKF, MMEKF
+from ._motor.catalogue import create, names
 from ._motor.flux_observers import CurrentModel, FullOrderObserver, RotorObserver, StatorObserver, VoltageModel
 from ._motor.kalman import EKF5, EKF6, UKF
 from ._motor.models import EightStateModel, FiveStateModel, SixStateModel

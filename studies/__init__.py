@@ -1,6 +1,6 @@
 """Ready-made drives and scenarios, and studies on them."""
 
-from ._batch import Comparison, LogUniform, Normal, Sweep, Tuning, Uniform, compare, sweep, tune
+from ._batch import Comparison, LogUniform, Normal, Sweep, Uniform, compare, sweep, tune
 from ._drives.controller import controller
 from ._drives.drive import sensorless_drive, watch
 from ._drives.field_orientation import FieldOrientation
@@ -8,6 +8,7 @@ from ._drives.scenarios import Scenario, scenario, scenarios
 from ._papers import Claim, Reproduction, plot_observability, reproduce
 from ._recordings import Recording, RecordingWarning
 from ._replay import Replay, replay
+from ._settings import Tuning
 
 __all__ = [
     "Claim",

@@ -7,14 +7,14 @@ import numpy as np
 
 import driveblocks as db
 from driveblocks import blocks
-from driveblocks.diagrams._diagram import End, ports_of
 from driveblocks.diagrams._drawing.layout import picture_of
 from driveblocks.diagrams._drawing.picture import Box
 from driveblocks.diagrams._drawing.sheet import sheet_of
+from driveblocks.diagrams._wiring.wiring import End, ports_of, wiring_of
 
 
 def picture(diagram, depth=0, types=False, unused=False):
-    return picture_of(sheet_of(diagram, depth, unused), types)
+    return picture_of(sheet_of(wiring_of(diagram), depth, unused), types)
 
 
 def outlines(drawn):
@@ -47,8 +47,8 @@ def _contents(diagram, depth, path=""):
         return End(f"{path}.{end.block}".strip("."), end.port)
 
     parts, frames = {}, set()
-    wires = [(full(start), full(end)) for end, start in diagram._wiring().items()]
-    wires += [(full(start), End(path, name)) for name, start in diagram._outputs.items()]
+    wires = [(full(start), full(end)) for end, start in wiring_of(diagram).sources().items()]
+    wires += [(full(start), End(path, name)) for name, start in wiring_of(diagram).outputs.items()]
     for name, part in diagram.blocks.items():
         parts[inner := f"{path}.{name}".strip(".")] = part
         if isinstance(part, db.Diagram) and depth != 0:
@@ -147,7 +147,9 @@ def random_diagram(seed, count, *, nested=True, reach=6):
         if nested and chance.random() < 0.1:
             inner = random_diagram(seed * 100 + n, chance.randint(1, 4), nested=chance.random() < 0.3)
             names = list(inner.blocks)
-            loose = [f"{b}.{p}" for b in names for p in ports_of(inner.blocks[b])[0] if (b, p) not in inner._sources]
+            loose = [
+                f"{b}.{p}" for b in names for p in ports_of(inner.blocks[b])[0] if (b, p) not in wiring_of(inner).firm
+            ]
             entry = inner.input("in")
             if loose:
                 inner.connect(entry, *loose)

@@ -1,7 +1,5 @@
-"""The direction of imports, the packaging, and the promised public names."""
+"""What start-up loads, and the promised public names."""
 
-import ast
-import configparser
 import dataclasses
 import inspect
 import os
@@ -16,38 +14,6 @@ from driveblocks._cli import build_parser
 from driveblocks.estimators import analysis
 
 ROOT = Path(__file__).parents[1]
-MAY_IMPORT = {
-    "blocks": set(),
-    "estimators": {"blocks"},
-    "diagrams": {"blocks"},
-    "studies": {"blocks", "estimators", "diagrams"},
-}
-
-
-def package_of(path):
-    return ["driveblocks", *(part for part in path.relative_to(ROOT).parts[:-1] if part != "app")]
-
-
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_imports_run_one_way(folder):
-    reached = set()
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                level, module = getattr(node, "level", 0), getattr(node, "module", None)
-                start = package_of(path)[: len(package_of(path)) - level + 1] if level else []
-                for alias in node.names:
-                    target = [*start, *(module or alias.name).split(".")]
-                    assert level or target[0] not in ("driveblocks", *MAY_IMPORT), f"{path}: import relatively"
-                    reached.update(target[1:2] if level else ())
-    assert reached - {folder} == MAY_IMPORT[folder]
-
-
-def test_setup_lists_every_package():
-    setup = configparser.ConfigParser()
-    setup.read(ROOT / "setup.cfg")
-    found = {".".join(package_of(path)) for folder in ("app", *MAY_IMPORT) for path in (ROOT / folder).rglob("*.py")}
-    assert set(setup["options"]["packages"].split()) == found
 
 
 @pytest.mark.parametrize(

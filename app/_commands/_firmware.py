@@ -5,11 +5,10 @@ from typing import Any
 
 from .. import blocks, estimators, studies
 from ..blocks import Block, Motor
-from ..blocks._core.errors import ParameterError
-from ..blocks._drive.motor import inertia_of
+from ..blocks._base import ParameterError
+from ..blocks._drive import inertia_of
 from ..diagrams import Diagram, Signal, SimulationError
-from ..diagrams._diagram import ports_of
-from ..diagrams._plan.clocks import positive_time
+from ..diagrams._wiring import ports_of, positive_time
 
 _STEPS = 2000  # the tables must fit in a small processor's flash
 _RUN_UP = 0.2  # s, at rated torque, for a motor whose inertia is not known

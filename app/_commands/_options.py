@@ -24,19 +24,18 @@ def scenario_from(arguments: Namespace) -> "Scenario":
 
 
 def print_json(report: Any) -> None:
-    from ..blocks._core.files import for_json
+    from ..blocks._base import for_json
 
     print(json.dumps(for_json(report), indent=2))
 
 
 def check_outputs(out: str | None, suffix: str | None, plot: str | None = None, inputs: Iterable[str] = ()) -> None:
     """Refuse a file name that would fail, before the work that it is to hold. With no suffix, `out` is a result."""
-    from ..blocks._core.errors import FileError
-    from ..blocks._core.files import writable
+    from ..blocks._base import FileError, writable
 
     if out is not None:
         if suffix is None:
-            from ..diagrams._results.storage import check_result_path
+            from ..diagrams._results import check_result_path
 
             check_result_path(out)
         elif not out.lower().endswith(suffix):
@@ -44,7 +43,7 @@ def check_outputs(out: str | None, suffix: str | None, plot: str | None = None, 
         if writable(out).exists() and any(os.path.exists(path) and os.path.samefile(out, path) for path in inputs):
             raise FileError(f"Cannot write {out}: it is the recording itself. Choose another name.")
     if plot is not None:
-        from ..diagrams._results.figures import picture_format
+        from ..diagrams._figures import picture_format
 
         picture_format(plot)
         writable(plot)

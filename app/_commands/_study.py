@@ -63,7 +63,7 @@ def add_study_options(parser: ArgumentParser) -> None:
 
 def study_options(arguments: Namespace, **sources: list[str] | None) -> dict[str, Any]:
     """The keyword arguments that the three functions share, and those `sources` that are given, with files read."""
-    from ..blocks._core.errors import ParameterError
+    from ..blocks._base import ParameterError
     from ..studies import scenarios
 
     given = {key: names(words) for key, words in sources.items() if words}

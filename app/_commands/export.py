@@ -25,8 +25,8 @@ def register(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ..blocks import Motor
-    from ..blocks._core.errors import ParameterError
-    from ..diagrams._export.export import check_destination, export_c
+    from ..blocks._base import ParameterError
+    from ..diagrams._export import check_destination, export_c
     from ._firmware import controller_with_vectors, estimator_with_vectors, with_full_nameplate
 
     check_destination(arguments.out, arguments.name)

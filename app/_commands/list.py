@@ -9,7 +9,7 @@ def register(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ..blocks import Motor
-    from ..estimators._catalogue import summaries
+    from ..estimators._motor import summaries
     from ..studies import scenarios
 
     motors = {}

@@ -14,7 +14,7 @@ def register(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ..studies import reproduce
-    from ..studies._papers.report import count_verdicts
+    from ..studies._papers import count_verdicts
 
     for name, paper in reproduce(arguments.paper, arguments.out, progress=sys.stderr.isatty()).items():
         print(f"{name}: {', '.join(f'{count} {verdict}' for verdict, count in count_verdicts(paper).items())}")

@@ -43,7 +43,7 @@ def register(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..blocks._core.errors import ParameterError
+    from ..blocks._base import ParameterError
     from ..studies._batch import sweep
 
     check_outputs(arguments.out, ".csv", arguments.plot, [arguments.scenario])
@@ -73,8 +73,8 @@ def run(arguments: Namespace) -> None:
 def _estimator(arguments: Namespace) -> Any:
     from dataclasses import replace
 
-    from ..blocks._core.errors import ParameterError
-    from ..studies._batch import Tuning
+    from ..blocks._base import ParameterError
+    from ..studies._settings import Tuning
 
     if arguments.tuning is None:
         return arguments.estimator
@@ -87,7 +87,7 @@ def _estimator(arguments: Namespace) -> Any:
 def _values(name: str, text: str) -> Any:
     import numpy as np
 
-    from ..blocks._core.errors import ParameterError
+    from ..blocks._base import ParameterError
     from ..studies._batch import LogUniform, Normal, Uniform
 
     kinds = {"uniform": Uniform, "loguniform": LogUniform, "normal": Normal}
@@ -112,8 +112,8 @@ def _values(name: str, text: str) -> Any:
 
 def _torque_speed_plane(name: str, options: dict[str, Any]) -> dict[str, Any]:
     from ..blocks import Step
-    from ..blocks._core.errors import ParameterError
-    from ..studies._batch.subjects import Setting, subjects_of
+    from ..blocks._base import ParameterError
+    from ..studies._batch import Setting, subjects_of
 
     setting = Setting.checked(options["motor"], options["options"], None, None, None, options["estimator"])
     diagram = subjects_of(options["scenario"], setting)[0].trial({}).diagram

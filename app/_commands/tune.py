@@ -45,7 +45,7 @@ def register(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..studies._batch.tuner import SearchInterrupted, tune
+    from ..studies._batch import SearchInterrupted, tune
 
     out = _free_name() if arguments.out is None else arguments.out
     check_outputs(out, ".toml")
@@ -73,8 +73,8 @@ def _free_name() -> str:
 
 def _protect(out: str) -> None:
     """A motor's file is TOML too."""
-    from ..blocks._core.errors import FileError
-    from ..studies._batch import Tuning
+    from ..blocks._base import FileError
+    from ..studies._settings import Tuning
 
     if os.path.isfile(out) and os.path.getsize(out):
         try:

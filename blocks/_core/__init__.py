@@ -1,1 +1,38 @@
-"""What every block stands on: parameters, ports, tracing, errors."""
+"""Parameters, ports and `Block`."""
+
+from .block import Block, can_sample, has, interface, signature
+from .events import Events, next_event
+from .packing import Key, pack, with_numbers
+from .parameters import Parameters, Rules, cache_of, clone, given, parameter, positive, rules_of
+from .ports import COMPONENTS, QUANTITIES, Declaration, Frame, Input, Output, Quantity, Socket, State, Stream
+
+__all__ = [
+    "COMPONENTS",
+    "QUANTITIES",
+    "Block",
+    "Declaration",
+    "Events",
+    "Frame",
+    "Input",
+    "Key",
+    "Output",
+    "Parameters",
+    "Quantity",
+    "Rules",
+    "Socket",
+    "State",
+    "Stream",
+    "cache_of",
+    "can_sample",
+    "clone",
+    "given",
+    "has",
+    "interface",
+    "next_event",
+    "pack",
+    "parameter",
+    "positive",
+    "rules_of",
+    "signature",
+    "with_numbers",
+]

@@ -6,12 +6,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeVar
 
-from . import algebra as algebra  # registers NumPy's linear algebra for tracing
-from .errors import DiagramError, suggest
+from .._base.errors import DiagramError, suggest
+from .._base.values import OptionalNumber
 from .packing import Key, pack
 from .parameters import Parameters, parameter, rules_of
 from .ports import Declaration, Input, Output, State, Stream
-from .values import OptionalNumber
 
 
 class Block(Parameters):

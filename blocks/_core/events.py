@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .values import Value
+from .._base.values import Value
 
 _ROUNDING = 2e-15  # times this close, relatively, are one instant: 3 * 0.1 s is reached at 0.3 s
 

@@ -5,11 +5,11 @@ import types
 from collections.abc import Callable
 from typing import Any, overload
 
+from .._base.errors import DiagramError, suggest
+from .._base.values import Value
 from .block import Block
-from .errors import DiagramError, suggest
 from .parameters import parameter
 from .ports import Input, Output
-from .values import Value
 
 _Function = Callable[..., Value]
 

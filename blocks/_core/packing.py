@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._base.values import Array, Value
 from .parameters import Parameters, cache_of, clone, is_ours, rules_of
-from .values import Array, Value
 
 
 class Key:

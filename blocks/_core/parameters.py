@@ -12,8 +12,8 @@ from typing import Any, Literal, Self, dataclass_transform
 
 import numpy as np
 
-from .errors import ParameterError, suggest
-from .values import OptionalNumber, OptionalValue, Value
+from .._base.errors import ParameterError, suggest
+from .._base.values import OptionalNumber, OptionalValue, Value
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .errors import DiagramError, suggest
+from .._base.errors import DiagramError, suggest
+from .._base.values import Array, Shape, Value
 from .parameters import as_tuples
-from .values import Array, Shape, Value
 
 
 @dataclass(frozen=True)

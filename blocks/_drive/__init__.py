@@ -1,1 +1,8 @@
 """Machines, converters, sensors and their control."""
+
+from .circuit import Circuit
+from .modulation import Method, voltage_reach
+from .motor import Base, Motor, circuit_of, inertia_of, nameplate
+from .transforms import clarke
+
+__all__ = ["Base", "Circuit", "Method", "Motor", "circuit_of", "clarke", "inertia_of", "nameplate", "voltage_reach"]

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from .._core.algebra import cross, turn
-from .._core.values import Value
+from .._base.values import Value
+from .._symbols.algebra import cross, turn
 
 
 class Circuit(NamedTuple):

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .._core.algebra import cross, norm, rotate, turn, unit_vector, wrap
+from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Input, Output, State
-from .._core.values import Value
-from .motor import Motor, circuit
+from .._symbols.algebra import cross, norm, rotate, turn, unit_vector, wrap
+from .motor import Motor, circuit_of
 
 
 def _advanced(vector: Value, angle: Value) -> Value:
@@ -28,7 +28,7 @@ class _Orientation(Block):
     electrical_speed = Output("electrical speed")
 
     def _frame_speed(self, speed: Value, torque_current: Value, flux: Value) -> Value:
-        c = circuit(self.motor)
+        c = circuit_of(self.motor)
         return c.pole_pairs * speed + c.slip(torque_current, np.maximum(flux, 2 * self.least_flux))
 
 
@@ -62,7 +62,7 @@ class IndirectOrientation(_Orientation):
     psi = State()
 
     def step(self, speed: Value, current_reference: Value, angle: Value, psi: Value) -> Value:
-        c, turning = circuit(self.motor), self._frame_speed(speed, current_reference[1], psi)
+        c, turning = circuit_of(self.motor), self._frame_speed(speed, current_reference[1], psi)
         angle_next = angle + self.period * turning
         return {
             "axis": unit_vector(angle),
@@ -85,7 +85,7 @@ class Decoupling(Block):
     q = Output("voltage")
 
     def output(self, current: Value, flux: Value, speed: Value, electrical_speed: Value) -> Value:
-        c = circuit(self.motor)
+        c = circuit_of(self.motor)
         emf = c.coupling * c.flux_slope(np.zeros(2), np.stack([flux, 0.0]), c.pole_pairs * speed)
         return tuple(emf + electrical_speed * c.leakage * turn(current))
 
@@ -133,7 +133,7 @@ class TorqueCurrentLimit(Block):
     y = Output("current")
 
     def output(self, u: Value, flux: Value) -> Value:
-        c = circuit(self.motor)
+        c = circuit_of(self.motor)
         return np.minimum(_remaining(self.limit, u), flux * (c.coupling / c.leakage + 1 / c.Lm))
 
 

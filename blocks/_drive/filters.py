@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output, State
-from .._core.values import Value
 from .._generic.linear import held_response
 
 

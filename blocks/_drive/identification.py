@@ -4,7 +4,7 @@ import math
 import numbers
 from typing import Any
 
-from .._core.errors import ParameterError, suggest
+from .._base.errors import ParameterError, suggest
 
 _LEAKAGE = 0.17  # per unit; cage motors lie between about 0.1 and 0.25
 

@@ -1,9 +1,9 @@
 """What the shaft drives."""
 
+from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Input, Output, State
-from .._core.values import Value
 
 
 class FanLoad(Block):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._core.algebra import cross, norm
+from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Input, Output, State
-from .._core.values import Value
-from .motor import Motor, circuit, inertia_of, saturation
+from .._symbols.algebra import cross, norm
+from .motor import Motor, circuit_of, inertia_of, saturation
 from .transforms import clarke, inverse_clarke
 
 _STICKING_TIME = 1e-4  # s
@@ -41,7 +41,7 @@ class _Windings(Block):
 
     def _electrical(self, voltage: Value, Rs: Value, Rr: Value, i: Value, psi: Value, speed: Value) -> dict[str, Value]:
         """The outputs and the states' slopes, by name."""
-        motor, c, u = self.motor, circuit(self.motor), clarke(voltage)
+        motor, c, u = self.motor, circuit_of(self.motor), clarke(voltage)
         c = c._replace(Rs=Rs, Rr=Rr) if self.variable_resistance else c
         flux_slope, excess, core_current = c.flux_slope(i, psi, c.pole_pairs * speed), 0.0, np.zeros(2)
         if motor.saturation_flux is not None:

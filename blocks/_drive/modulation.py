@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from .._core.algebra import norm, unit_vector
+from .._base.values import Array, Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Input, Output
-from .._core.values import Array, Value
+from .._symbols.algebra import norm, unit_vector
 from .supply import polarity
 from .transforms import clarke, inverse_clarke
 

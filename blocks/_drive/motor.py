@@ -6,12 +6,13 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from .._core.errors import ParameterError
-from .._core.files import PathLike
+from .._base.errors import ParameterError
+from .._base.files import PathLike
+from .._base.values import Array, Value
 from .._core.parameters import Parameters, given, parameter
-from .._core.values import Array, Value
 from . import identification
 from .circuit import Circuit
+from .motor_file import built_in_names, load_motor, save_motor
 
 Connection = Literal["star", "delta"]
 
@@ -106,22 +107,16 @@ class Motor(_Values):
     @classmethod
     def load(cls, source: "PathLike | Motor") -> "Motor":
         """A built-in motor by name, or one from a TOML file."""
-        from .motor_file import load_motor
-
-        return source if isinstance(source, Motor) else load_motor(source)
+        return source if isinstance(source, Motor) else load_motor(source, Motor, Rated)
 
     @staticmethod
     def names() -> list[str]:
         """The built-in motors."""
-        from .motor_file import built_in_names
-
         return built_in_names()
 
     def save(self, path: PathLike) -> None:
         """Write the TOML form."""
-        from .motor_file import save_motor
-
-        save_motor(self, path)
+        save_motor(self, self.rated, path)
 
     @classmethod
     def from_inverse_gamma(cls, pole_pairs: int, Rs: float, RR: float, leakage: float, LM: float, **rest: Any) -> Self:
@@ -239,7 +234,7 @@ class Motor(_Values):
         The flux is that at no load on the rated supply. An unknown speed is taken as synchronous, and an
         unknown torque as that whose current puts 15% of the rotor flux across the leakage.
         """
-        rated, c = nameplate(self, "Scaling to this motor"), circuit(self)
+        rated, c = nameplate(self, "Scaling to this motor"), circuit_of(self)
         voltage, frequency = rated.voltage * math.sqrt(2 / 3), 2 * math.pi * rated.frequency
         flux, speed = voltage / frequency * self.Lm / self.Ls, rated.speed or self._synchronous(rated)
         magnetising, current = flux / self.Lm, math.sqrt(2) * (rated.current or 0.0)
@@ -253,7 +248,7 @@ class Motor(_Values):
         return Base(voltage, current, flux, frequency, speed, torque)
 
 
-def circuit(motor: Motor) -> Circuit:
+def circuit_of(motor: Motor) -> Circuit:
     leakage = motor.Ls - motor.Lm**2 / motor.Lr
     return Circuit(motor.pole_pairs, motor.Rs, motor.Rr, motor.Lm, motor.Lr, leakage)
 

@@ -3,15 +3,15 @@
 import dataclasses
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from .._core.errors import FileError, ParameterError, suggest
-from .._core.files import PathLike, write_text
+from .._base.errors import FileError, ParameterError, suggest
+from .._base.files import PathLike, write_text
+from .._base.toml import read_toml, toml_value
 from .._core.parameters import Parameters, given, rules_of
-from .._core.toml import read_toml, toml_value
-from .motor import Motor, Rated
 
 FORMAT = 1
+_Motor = TypeVar("_Motor", bound=Parameters)
 _BUILT_IN = resources.files(__package__) / "motors"
 
 
@@ -19,25 +19,28 @@ def built_in_names() -> list[str]:
     return sorted(entry.name.removesuffix(".toml") for entry in _BUILT_IN.iterdir() if entry.name.endswith(".toml"))
 
 
-def load_motor(source: PathLike) -> Motor:
+def load_motor(source: PathLike, motor: type[_Motor], rated: type[Parameters]) -> _Motor:
+    """`motor` and `rated` are the classes that the file's two tables fill."""
     if isinstance(source, str) and source.lower() in built_in_names():
         with resources.as_file(_BUILT_IN / f"{source.lower()}.toml") as path:
-            return load_motor(path)
+            return load_motor(path, motor, rated)
     if not Path(source).exists():
         raise FileError(
             f"There is no motor file {str(source)!r}, nor a built-in motor of that name. "
             f"{suggest(source, built_in_names())}"
         )
-    values = _arguments(read_toml(source, FORMAT), Motor, source, "")
+    values = _arguments(read_toml(source, FORMAT), motor, rated, source, "")
     try:
         if "rated" in values:
-            values["rated"] = Rated(**_arguments(values["rated"], Rated, source, "rated."))
-        return Motor(**{"name": Path(source).stem, **values})
+            values["rated"] = rated(**_arguments(values["rated"], rated, motor, source, "rated."))
+        return motor(**{"name": Path(source).stem, **values})
     except ParameterError as error:
         raise FileError(f"{source}: {error}") from None
 
 
-def _arguments(table: Any, cls: type[Parameters], path: PathLike, prefix: str) -> dict[str, Any]:
+def _arguments(
+    table: Any, cls: type[Parameters], other: type[Parameters], path: PathLike, prefix: str
+) -> dict[str, Any]:
     """A table's entries under the names of a class's parameters, whatever their letter case."""
     if not isinstance(table, dict):
         raise FileError(f"{path}: `rated` must be a table. Write [rated] on a line, with its values below.")
@@ -46,7 +49,7 @@ def _arguments(table: Any, cls: type[Parameters], path: PathLike, prefix: str) -
     for key, value in table.items():
         name = names.get(key.lower())
         if name is None:
-            other, place = (Motor, "above") if prefix else (Rated, "below")
+            place = "above" if prefix else "below"
             elsewhere = key.lower() in map(str.lower, rules_of(other))
             hint = f"Move it {place} the line [rated]." if elsewhere else suggest(key, names.values())
             raise FileError(f"{path}: unknown key {prefix + key!r}. {hint}")
@@ -59,10 +62,10 @@ def _arguments(table: Any, cls: type[Parameters], path: PathLike, prefix: str) -
     return values
 
 
-def save_motor(motor: Motor, path: PathLike) -> None:
+def save_motor(motor: Parameters, rated: Parameters | None, path: PathLike) -> None:
     lines = ["# The T circuit per phase of the star equivalent, in SI units.", f"format = {FORMAT}", *_lines(motor)]
-    if motor.rated:
-        lines += ["", "[rated]", *_lines(motor.rated)]
+    if rated:
+        lines += ["", "[rated]", *_lines(rated)]
     write_text(path, "\n".join([*lines, ""]))
 
 

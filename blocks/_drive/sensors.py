@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
+from .._base.values import Value
 from .._core.block import Block
 from .._core.events import Events
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Noise, Output, State
-from .._core.values import Value
 
 
 class Sensor(Block):

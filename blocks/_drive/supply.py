@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from .._core.algebra import unit_vector
+from .._base.values import OptionalNumber, Value
 from .._core.block import Block
 from .._core.events import Events
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output
-from .._core.values import OptionalNumber, Value
+from .._symbols.algebra import unit_vector
 from .transforms import inverse_clarke
 
 

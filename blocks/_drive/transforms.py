@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from .._core.algebra import conjugate, rotate, unit_vector
+from .._base.values import Value
 from .._core.block import Block
 from .._core.ports import Declaration, Input, Output
-from .._core.values import Value
+from .._symbols.algebra import conjugate, rotate, unit_vector
 
 _POWER_INVARIANT = math.sqrt(3 / 2)
 

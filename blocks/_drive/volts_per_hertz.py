@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._core.algebra import conjugate, rotate, unit_vector, wrap
+from .._base.values import OptionalNumber, Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Input, Output, State
-from .._core.values import OptionalNumber, Value
-from .motor import Motor, circuit
+from .._symbols.algebra import conjugate, rotate, unit_vector, wrap
+from .motor import Motor, circuit_of
 
 _FILTER_TIME = 0.1  # s, for the current that the slip is worked out from
 
@@ -38,7 +38,7 @@ class VoltsPerHertz(Block):
         self.boost = self.motor.Rs * base.flux / self.motor.Lm if self.boost is None else self.boost
 
     def step(self, speed_reference: Value, current: Value, angle: Value, mean_current: Value) -> Value:
-        c, axis = circuit(self.motor), unit_vector(angle)  # the axis is where the stator flux should be
+        c, axis = circuit_of(self.motor), unit_vector(angle)  # the axis is where the stator flux should be
         along = rotate(current, conjugate(axis))
         turning, drop = c.pole_pairs * speed_reference, 0.0
         if self.slip_compensation:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._core.algebra import norm
+from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output, Quantity
-from .._core.values import Value
+from .._symbols.algebra import norm
 from .sources import brief
 
 

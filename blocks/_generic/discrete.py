@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output, State
-from .._core.values import Value
 
 SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from .._core.algebra import expm
+from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output, State
-from .._core.values import Value
+from .._symbols.algebra import expm
 from .sources import brief
 
 

@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 
+from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Input, Output, State
-from .._core.values import Value
 
 
 class PI(Block):

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Frame, Input, Output
-from .._core.values import Value
 from .arithmetic import numbered_inputs
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from .._base.values import Value
 from .._core.block import Block
 from .._core.events import Events
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Noise, Output
-from .._core.values import Value
 
 
 def brief(value: Value) -> str:

@@ -2,25 +2,15 @@
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from ...blocks._core.block import Block
-    from ...blocks._core.values import Shape
-    from .._diagram import Diagram
+from ...blocks._base import ParameterError, Shape
+from .._wiring.wiring import Part, Wiring
 
-__all__ = ["add_to_bdsim", "from_bdsim"]
+__all__ = ["add_to_bdsim", "from_bdsim", "to_bdsim"]
 
 
-def from_bdsim(source: Any, *, variables: Mapping[str, Any] | None = None) -> "Block | Diagram":
-    """A bdsim block, a bdsim diagram or the path of a `.bd` file, as a block or diagram that behaves as in bdsim.
-
-    `Diagram.add` calls this itself for a bdsim block or diagram. The source is copied and left unchanged.
-
-    Args:
-        variables: for a file, the values of the names in its parameters: numbers, arrays, functions and clocks.
-    """
-    from ...blocks._core.errors import ParameterError
+def from_bdsim(source: Any, variables: Mapping[str, Any] | None) -> Part:
     from .importing import convert
 
     if isinstance(source, str | os.PathLike):
@@ -32,23 +22,14 @@ def from_bdsim(source: Any, *, variables: Mapping[str, Any] | None = None) -> "B
     return convert(source)
 
 
-def add_to_bdsim(
-    bd: Any, name: str, block: "Block | Diagram", *, shapes: "Mapping[str, Shape | int] | None" = None
-) -> Any:
-    """Place a block or subsystem in the bdsim diagram `bd`, and return a bdsim block with the same ports.
-
-    A sampled block needs a `period` of its own, and brings its clock along.
-
-    Args:
-        shapes: the width or shape of each input that declares none, such as {"u": 3}. The default is a scalar.
-    """
+def add_to_bdsim(bd: Any, name: str, part: Part, shapes: Mapping[str, Shape | int]) -> Any:
     from .exporting import place
 
-    return place(bd, name, block, shapes or {})
+    return place(bd, name, part, shapes)
 
 
-def to_bdsim(diagram: "Diagram") -> Any:
+def to_bdsim(wiring: Wiring) -> Any:
     """The diagram as a compiled bdsim diagram `bd`, to be run with `bd.runtime.run(bd, T)`."""
     from .exporting import hand_over
 
-    return hand_over(diagram)
+    return hand_over(wiring)

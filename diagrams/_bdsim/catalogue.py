@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import blocks
 from ...blocks import Block
-from ...blocks._core.values import Value
+from ...blocks._base import Value
 from . import equations, wrapped
 from .common import collapse
 from .guest import Guest, kind_of

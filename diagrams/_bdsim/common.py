@@ -9,8 +9,7 @@ from typing import Any
 import bdsim
 import numpy as np
 
-from ...blocks._core.errors import DiagramError
-from ...blocks._core.values import Value
+from ...blocks._base import DiagramError, Value
 
 WINDOW = 1e-6
 """bdsim serves all events within this many seconds together, at the time of the first."""

@@ -4,14 +4,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...blocks._core.block import Block
-from ...blocks._core.events import Events
-from ...blocks._core.parameters import parameter
-from ...blocks._core.ports import Declaration, Input, Output, State
-from ...blocks._core.values import OptionalValue, Value
-from ...blocks._generic.arithmetic import Gain, Product, numbered_inputs
-from ...blocks._generic.linear import Integrator
-from ...blocks._generic.routing import Mux
+from ...blocks._base import OptionalValue, Value
+from ...blocks._core import Block, Declaration, Events, Input, Output, State, parameter
+from ...blocks._generic import Gain, Integrator, Mux, Product, numbered_inputs
 from .common import collapse
 
 

@@ -9,14 +9,11 @@ import numpy as np
 from bdsim.block import ContinuousBlock, SampledBlock, SubsystemBlock
 from bdsim.blocks import InPort, Null, OutPort
 
-from ...blocks._core.block import Block
-from ...blocks._core.errors import DiagramError, ParameterError, suggest
-from ...blocks._core.events import Events
-from ...blocks._core.ports import Declaration, Output
-from ...blocks._core.values import Shape, Value
-from .._diagram import Diagram, End, Part, ports_of, unique
-from .._plan.clocks import Clock
+from ...blocks._base import DiagramError, ParameterError, Shape, Value, suggest
+from ...blocks._core import Block, Declaration, Events, Output
 from .._plan.flatten import Flat, flatten
+from .._wiring.clocks import Clock
+from .._wiring.wiring import End, Part, Wiring, ports_of, unique
 from . import pieces
 from .common import WINDOW, bdsim_name, new_diagram, silenced
 from .hosting import Hosted, host
@@ -44,10 +41,10 @@ class Placed(SubsystemBlock):  # type: ignore[misc]
     """One of our blocks or subsystems in a user's bdsim diagram."""
 
 
-def hand_over(diagram: Diagram) -> Any:
+def hand_over(diagram: Wiring) -> Any:
     flat = flatten(diagram)
     hosted, bd = host(flat), new_diagram(diagram.name)
-    wiring = _Wiring(bd, bd, flat, hosted, {})
+    wiring = _Handover(bd, bd, flat, hosted, {})
     for path in dict.fromkeys(end.block for end in flat.aliases):
         wiring.gather(path, {end.port: wiring.plugs[s] for end, s in flat.aliases.items() if end.block == path})
     wiring.finish()
@@ -62,11 +59,11 @@ def hand_over(diagram: Diagram) -> Any:
 def place(bd: Any, name: str, part: Part, shapes: Mapping[str, Shape | int]) -> Any:
     if not isinstance(bd, bdsim.BlockDiagram):
         raise DiagramError(f"add_to_bdsim takes a bdsim diagram first, not a {type(bd).__name__}.")
-    harness = Diagram()
-    node = harness.add(name, part)
+    harness = Wiring()
+    harness.add(name, part)
     if bdsim_name(name) in {*bd.blocknames, *bd.subsystems}:
         raise DiagramError(f"The bdsim diagram already has a block {name!r}. Pick another name.")
-    inputs, outputs = ports_of(harness.blocks[name])
+    inputs, outputs = ports_of(part)
     for port in shapes:
         if port not in inputs:
             raise ParameterError(f"shapes names {port!r}, which is no input of {name!r}. {suggest(port, inputs)}")
@@ -76,12 +73,13 @@ def place(bd: Any, name: str, part: Part, shapes: Mapping[str, Shape | int]) -> 
     inlets = {}
     for n, (port, declared) in enumerate(inputs.items()):
         shape = _shape(port, shapes.get(port, () if declared.shape == "any" else declared.shape))
-        label = unique(f"input {port}", harness)
-        harness.connect(harness.add(label, _Inlet(shape)).y, node[port])
+        label = unique(f"input {port}", harness.parts)
+        harness.add(label, _Inlet(shape))
+        harness.connect(End(label, "y"), [End(name, port)])
         inlets[End(label, "y")] = entry[n]
     flat = flatten(harness)
     hosted = {path: block for path, block in host(flat).items() if End(path, "y") not in inlets}
-    wiring = _Wiring(inner, bd, flat, hosted, inlets)
+    wiring = _Handover(inner, bd, flat, hosted, inlets)
     for n, port in enumerate(outputs):
         wiring.connect(wiring.plugs[flat.aliases.get(End(name, port), End(name, port))], exit_, n)
     wiring.finish()
@@ -103,7 +101,7 @@ def _ports(inputs: Sequence[str], outputs: Sequence[str]) -> dict[str, Any]:
     return {"nin": len(inputs), "nout": len(outputs), "inames": names[len(outputs) :], "onames": names[: len(outputs)]}
 
 
-class _Wiring:
+class _Handover:
     """Builds the blocks in `bd`. Their clocks go to `top`, since bdsim starts only those of the outermost diagram."""
 
     def __init__(self, bd: Any, top: Any, flat: Flat, hosted: Mapping[str, Hosted], inlets: Mapping[End, Any]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from bdsim.literals import NOT_A_LITERAL, parse_literal
 
-from ...blocks._core.errors import suggest
+from ...blocks._base import suggest
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,

@@ -14,9 +14,8 @@ from typing import Any
 import bdsim
 import numpy as np
 
-from ...blocks._core.errors import DiagramError, FileError, suggest
-from ...blocks._core.files import PathLike, read_small
-from .._diagram import Part
+from ...blocks._base import DiagramError, FileError, PathLike, read_small, suggest
+from .._wiring.wiring import Part
 from .common import bdsim_name, new_diagram, silenced
 from .expressions import resolve
 from .importing import convert

@@ -9,9 +9,8 @@ import numpy as np
 from bdsim.crossing import CrossingMixin
 from bdsim.signature import Signature
 
-from ...blocks._core.errors import DiagramError
-from ...blocks._core.symbols import is_traced
-from ...blocks._core.values import Array, Shape, Value
+from ...blocks._base import Array, DiagramError, Shape, Value
+from ...blocks._symbols import is_traced
 from .common import cannot_import, collapse, feeds_through
 from .netlist import Item
 

@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.block import interface
-from ...blocks._core.packing import pack
-from ...blocks._core.symbols import CASADI_LOCK
-from ...blocks._core.values import Array, Value
-from .._diagram import End
+from ...blocks._base import Array, Value
+from ...blocks._core import interface, pack
+from ...blocks._symbols import CASADI_LOCK
 from .._engine.run import Feed, Run, initial_state
 from .._plan.flatten import Flat
 from .._plan.plan import plan_for
 from .._plan.schedule import schedule_for
 from .._plan.tracing import Method
+from .._wiring.wiring import End
 
 
 class Hosted:

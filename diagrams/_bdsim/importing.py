@@ -16,23 +16,23 @@ import bdsim
 
 from ... import blocks
 from ...blocks import Block
-from ...blocks._core.errors import DiagramError
-from .._diagram import Part
-from .._plan.clocks import Clock, common_step, exact
+from ...blocks._base import DiagramError
+from .._wiring.clocks import Clock, common_step, exact
+from .._wiring.wiring import Part, Subsystem
 from . import catalogue
 from .common import WINDOW, collapse, feeds_through
 from .equations import Started
 from .guest import Guest
-from .nesting import Nest, Signal
+from .nesting import Nest, Outlet
 from .netlist import Netlist, Path, Source
 from .probing import probe
 
 
 def convert(source: Any) -> Part:
     if isinstance(source, bdsim.BlockDiagram):
-        return _Builder(Netlist(source), source.name or "bdsim diagram").nest.root
+        return Subsystem(_Builder(Netlist(source), source.name or "bdsim diagram").nest.root)
     if isinstance(source, bdsim.block.Block):
-        (part,) = _Builder(Netlist(source), "block").nest.root.blocks.values()
+        (part,) = _Builder(Netlist(source), "block").nest.root.parts.values()
         return part
     cure = " Pick the block itself, not one of its ports." if isinstance(source, bdsim.connect.Plug) else ""
     raise DiagramError(f"A {type(source).__name__} is not a bdsim block, a bdsim diagram or a path.{cure}")
@@ -68,12 +68,12 @@ def _common_period(guest: Guest, clocks: set[Clock]) -> float:
 class _Builder:
     def __init__(self, netlist: Netlist, name: str) -> None:
         self.nest, self._netlist, self._guests = Nest(name), netlist, probe(netlist)
-        self._now = {Source((), n): Signal((), port) for n, port in enumerate(netlist.whole.inputs)}
-        self._before: dict[Source, Signal] = {}
+        self._now = {Source((), n): Outlet((), port) for n, port in enumerate(netlist.whole.inputs)}
+        self._before: dict[Source, Outlet] = {}
         self._readers = self._find_readers()
         self._scopes = dict(netlist.subsystems)
         # For each block: its first inputs, whether it reads those as they were before the tick, and the rest.
-        self._wires: list[tuple[Path, list[Source], bool, list[Signal]]] = []
+        self._wires: list[tuple[Path, list[Source], bool, list[Outlet]]] = []
         for path in netlist.subsystems:
             self.nest.open(path)
         for path, guest in self._guests.items():
@@ -83,7 +83,7 @@ class _Builder:
         for path, sources, before, others in self._wires:
             self.nest.feed(path, [*(self._signal(source, before) for source in sources), *others])
 
-    def _signal(self, source: Source, before: bool) -> Signal:
+    def _signal(self, source: Source, before: bool) -> Outlet:
         return self._before[source] if before and source in self._before else self._now[source]
 
     def _find_readers(self) -> dict[Path, set[Clock]]:
@@ -102,7 +102,7 @@ class _Builder:
                 readers[source.path] |= readers[path]
         return {path: readers[path] for path in jumping if readers[path]}
 
-    def _add(self, path: Path, block: Block, sources: list[Source], before: bool, *others: Signal) -> list[Signal]:
+    def _add(self, path: Path, block: Block, sources: list[Source], before: bool, *others: Outlet) -> list[Outlet]:
         outputs = self.nest.add(path, block)
         self._wires.append((outputs[0].path, sources, before, list(others)))
         return outputs
@@ -131,7 +131,7 @@ class _Builder:
             outputs = self._add((*path, "output before tick"), block, sources, True, before) if block else [before]
             self._before.update(zip(ends, outputs, strict=True))
 
-    def _add_sampled_state(self, path: Path, guest: Guest, sources: list[Source]) -> tuple[Signal, Signal]:
+    def _add_sampled_state(self, path: Path, guest: Guest, sources: list[Source]) -> tuple[Outlet, Outlet]:
         """The state now, and as a tick finds it."""
         clock, initial = _clock_of(guest.block), collapse(guest.initial)
         timing: dict[str, Any] = {"period": float(clock.period), "tick_offset": float(clock.offset)}
@@ -150,7 +150,7 @@ class _Builder:
         """The ports that bdsim's blocks have, under their names and in their order."""
         nest, whole = self.nest, self._netlist.whole
         for name in whole.inputs:
-            nest.inlet((), name, Signal((), name))
+            nest.inlet((), name, Outlet((), name))
         inlets = []
         for path, item in self._scopes.items():
             before = item.block.isclocked and not feeds_through(item.block)

@@ -7,9 +7,8 @@ from typing import Any
 import bdsim
 import numpy as np
 
-from ...blocks._core.errors import DiagramError
-from ...blocks._core.values import Value
-from .._plan.clocks import Clock
+from ...blocks._base import DiagramError, Value
+from .._wiring.clocks import Clock
 from .common import WINDOW, collapse, feeds_through
 
 AT_ONCE = sys.float_info.min

@@ -7,8 +7,8 @@ import bdsim
 import networkx as nx
 from bdsim.block import SubsystemBlock
 
-from ...blocks._core.errors import DiagramError
-from .._diagram import unique
+from ...blocks._base import DiagramError
+from .._wiring.wiring import unique
 from .common import cannot_import, feeds_through
 
 Path: TypeAlias = tuple[str, ...]

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from bdsim.block import ContinuousBlock, FunctionBlock, SampledBlock, SourceBlock
 
-from ...blocks._core.errors import DiagramError
-from ...blocks._core.values import Array, Value, split
+from ...blocks._base import Array, DiagramError, Value, split
 from .._engine.run import Feed
-from .._plan.signal_types import describe_shape
+from .._wiring.signal_types import describe_shape
 from .common import WINDOW
 from .hosting import Hosted, join
 from .instant import AT_ONCE, Instant, is_due, ticks_served

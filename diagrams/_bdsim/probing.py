@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.values import Value
+from ...blocks._base import Value
 from .common import feeds_through
 from .guest import Guest, kind_of
 from .netlist import Netlist, Path, Source

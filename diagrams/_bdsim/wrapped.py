@@ -4,12 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.block import Block
-from ...blocks._core.events import Events
-from ...blocks._core.parameters import parameter
-from ...blocks._core.ports import Declaration, Input, Output, State
-from ...blocks._core.symbols import is_traced
-from ...blocks._core.values import Value
+from ...blocks._base import Value
+from ...blocks._core import Block, Declaration, Events, Input, Output, State, parameter
+from ...blocks._symbols import is_traced
 from .common import collapse, feeds_through
 from .equations import Tick
 

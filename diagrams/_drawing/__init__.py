@@ -2,24 +2,18 @@
 
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from ...blocks._core.errors import FileError
-from ...blocks._core.files import PathLike, write_text
-from .places import Place, pin
+from ...blocks._base import FileError, PathLike, write_text
+from .._wiring.wiring import Wiring
 
-if TYPE_CHECKING:
-    from .._diagram import Diagram
-
-__all__ = ["Place", "as_graph", "as_svg", "as_text", "draw", "pin"]
+__all__ = ["as_graph", "as_svg", "as_text", "draw"]
 
 _PICTURES = (".svg", ".png", ".pdf")
 _TEXTS: dict[str, Literal["dot", "mermaid"]] = {".dot": "dot", ".gv": "dot", ".mmd": "mermaid"}
 
 
-def draw(
-    diagram: "Diagram", path: PathLike, *, depth: int | None = 0, types: bool = False, unused: bool = False
-) -> None:
+def draw(diagram: Wiring, path: PathLike, *, depth: int | None = 0, types: bool = False, unused: bool = False) -> None:
     suffix = Path(path).suffix.lower()
     if suffix in _TEXTS:
         write_text(path, as_text(diagram, _TEXTS[suffix], depth, types, unused))
@@ -33,14 +27,14 @@ def draw(
         raise FileError(f"Cannot write {path}: the name must end in one of {', '.join([*_PICTURES, *_TEXTS])}.")
 
 
-def as_svg(diagram: "Diagram") -> str:
+def as_svg(diagram: Wiring) -> str:
     with tempfile.TemporaryDirectory() as folder:
         draw(diagram, path := Path(folder, "diagram.svg"))
         return path.read_text(encoding="utf-8")
 
 
 def as_text(
-    diagram: "Diagram", language: Literal["dot", "mermaid"], depth: int | None, types: bool, unused: bool = False
+    diagram: Wiring, language: Literal["dot", "mermaid"], depth: int | None, types: bool, unused: bool = False
 ) -> str:
     from .graphs import to_dot, to_mermaid
     from .sheet import sheet_of
@@ -48,7 +42,7 @@ def as_text(
     return (to_dot if language == "dot" else to_mermaid)(sheet_of(diagram, depth, unused), types)
 
 
-def as_graph(diagram: "Diagram", depth: int | None) -> Any:
+def as_graph(diagram: Wiring, depth: int | None) -> Any:
     from .graphs import to_networkx
     from .sheet import sheet_of
 

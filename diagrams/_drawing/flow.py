@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import networkx as nx
 
 from ... import blocks
-from ...blocks._core.block import interface
-from .._diagram import Diagram, Part
-from .program import Program
+from ...blocks._core import interface
+from .._wiring.wiring import Part, Subsystem, wiring_of
 from .sheet import Jack, Sheet
+from .spacing import Spacing
 
 _MACHINES = (blocks.InductionMachine, blocks.ElectricalMachine)
 _MEASURING = (blocks.AntialiasingFilter, blocks.Delay, blocks.Encoder, blocks.Sensor, blocks.ZeroOrderHold)
@@ -73,7 +73,11 @@ def _cut(sheet: Sheet, graph: nx.DiGraph, onward: nx.DiGraph, loop: set[int]) ->
 
 
 def _holds_machine(part: "Part | None") -> bool:
-    return any(map(_holds_machine, part.blocks.values())) if isinstance(part, Diagram) else isinstance(part, _MACHINES)
+    return (
+        any(map(_holds_machine, wiring_of(part).parts.values()))
+        if isinstance(part, Subsystem)
+        else isinstance(part, _MACHINES)
+    )
 
 
 def _is_dynamic(part: "Part | None") -> bool:
@@ -93,7 +97,7 @@ def _spine(onward: nx.DiGraph) -> list[int]:
 def find_columns(sheet: Sheet, flow: Flow, chance: random.Random | None = None) -> list[int]:
     """The columns that make the wires shortest. With `chance`, one of the choices that are nearly as good."""
     count = len(sheet.items)
-    program = Program(count)
+    program = Spacing(count)
     first, last = program.add(at=0), program.add(1.5)
     pinned = any(item.place.column is not None for item in sheet.items)
     for a, b in flow.steps:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from .._plan.clocks import Clock
+from .._wiring.clocks import Clock
 from .icons import caption_of
 from .lettering import printable
 from .sheet import Item, Jack, Net, Sheet

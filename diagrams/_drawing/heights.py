@@ -4,9 +4,9 @@ import itertools
 from dataclasses import dataclass
 
 from .grid import Grid, Joint, Order, Pin
-from .program import Program
 from .sheet import Jack
-from .symbols import LEAD, Symbol
+from .spacing import Spacing
+from .symbols import LEAD, Glyph
 
 
 @dataclass
@@ -26,14 +26,14 @@ class Heights:
         return self.jacks[pin.jack] if pin.jack else self.bodies[pin.body]
 
 
-def find_heights(grid: Grid, order: Order, symbols: list[Symbol]) -> Heights:
+def find_heights(grid: Grid, order: Order, symbols: list[Glyph]) -> Heights:
     """The least total of vertical wire spreads small steps everywhere; a second pass makes those dear."""
     return _solve(grid, order, symbols, _solve(grid, order, symbols, None))
 
 
-def _solve(grid: Grid, order: Order, symbols: list[Symbol], before: Heights | None) -> Heights:
+def _solve(grid: Grid, order: Order, symbols: list[Glyph], before: Heights | None) -> Heights:
     count, stacks = len(symbols), grid.stacks(order)
-    program = Program(len(grid.spans))
+    program = Spacing(len(grid.spans))
     net_of = {jack: n for n, net in enumerate(grid.sheet.nets) for jack in net.targets}
     # Each of these is an unknown of the program, and rows to add to it.
     tops = [(n, -symbols[n].up if n < count else 0) for n in range(len(grid.spans))]
@@ -86,7 +86,7 @@ def _solve(grid: Grid, order: Order, symbols: list[Symbol], before: Heights | No
     return Heights(rows[: len(grid.spans)], found, joints, taps, rows[floor])
 
 
-def _keep_rows(grid: Grid, symbols: list[Symbol], program: Program) -> None:
+def _keep_rows(grid: Grid, symbols: list[Glyph], program: Spacing) -> None:
     """Blocks pinned to one row share a centre line, and each row lies wholly below the one before."""
     bands = grid.bands()
     above = None

@@ -6,8 +6,8 @@ import re
 import numpy as np
 
 from ... import blocks
-from ...blocks._generic.discrete import SUPERSCRIPTS
-from .._diagram import Diagram, Part
+from ...blocks._generic import SUPERSCRIPTS
+from .._wiring.wiring import Part, Subsystem, wiring_of
 from .picture import INK, Label, Picture, Point, Shape, rectangle
 
 _WIDE, _HIGH = 11.0, 6.5  # half of a sketch
@@ -16,8 +16,8 @@ _LONGEST_CAPTION = 40
 
 def caption_of(part: Part) -> str:
     """The block's own caption, or else the name of its class."""
-    if isinstance(part, Diagram):
-        return f"{len(part.blocks)} block{'s' * (len(part.blocks) != 1)}"
+    if isinstance(part, Subsystem):
+        return f"{len(wiring_of(part).parts)} block{'s' * (len(wiring_of(part).parts) != 1)}"
     return str(part.caption() or type(part).__name__)
 
 
@@ -81,7 +81,7 @@ def _sketch(part: Part) -> Picture:
         wave = [(6 + 4 * t, 5 - 2 * math.sin(math.pi * t)) for t in np.linspace(-1, 1, 17).tolist()]
         lines: list[list[Point]] = [[(-12, 10), (12, -10)], [(-9, -6), (-2, -6)], [(-9, -3.5), (-2, -3.5)], wave]
         return Picture([Shape(rectangle(12, 10), INK, "none", 0.6), *(Shape(line, width=0.6) for line in lines)])
-    if isinstance(part, Diagram):
+    if isinstance(part, Subsystem):
         cells = [rectangle(3.5, 2.5, x, y) for x, y in ((-7, -4), (7, -4), (0, 4.5))]
         links: list[list[Point]] = [[(-3.5, -4), (3.5, -4)], [(7, -1.5), (7, 4.5), (3.5, 4.5)]]
         links.append([(-3.5, 4.5), (-7, 4.5), (-7, -1.5)])

@@ -15,7 +15,7 @@ from .ordering import Sifter
 from .picture import ROW, Label, Picture, Point, Wire
 from .sheet import Jack, Rate, Sheet
 from .style import Paint, legend, paints_for
-from .symbols import Opened, Stencil, Symbol, Way
+from .symbols import Glyph, Opened, Stencil, Way
 from .widths import find_widths
 
 
@@ -49,7 +49,7 @@ class _Layout:
         self.attempts = max(1, min(len(sheet.items) ** 2 // 2, 80_000 // max(blocks, 36) ** 2))
         self.stencils: list[Stencil] = []
         self.fixed: dict[Jack, int] = {}
-        self._symbols: dict[tuple[int, ...], Symbol] = {}
+        self._symbols: dict[tuple[int, ...], Glyph] = {}
         for n, item in enumerate(sheet.items):
             faces: Way = -1 if self.flow.flipped[n] == (way == 1) else 1
             title = 2 * ROW + text_width(item.name, 9, True)
@@ -59,7 +59,7 @@ class _Layout:
             paint = paints.get(item.rate, Paint("", ""))
             self.stencils.append(Stencil(item, faces, paint, types, framed, opened))
 
-    def symbols(self, order: Order) -> list[Symbol]:
+    def symbols(self, order: Order) -> list[Glyph]:
         found = []
         for n, item in enumerate(self.sheet.items):
             keys = [(port, True) for port in item.inputs] + [(port, False) for port in item.outputs]

@@ -9,7 +9,7 @@ import random
 import numpy as np
 
 from ... import blocks
-from ...blocks._core.values import Array
+from ...blocks._base import Array
 from .grid import Grid, Order, is_round_sum
 from .sheet import Item, Jack
 

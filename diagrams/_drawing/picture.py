@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, TypeAlias
 
-from .._diagram import End
+from .._wiring.wiring import End
 from .lettering import text_width
 
 Point: TypeAlias = tuple[float, float]

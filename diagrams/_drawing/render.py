@@ -10,8 +10,8 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Transform
 
-from ...blocks._core.files import PathLike
-from .._results.figures import picture_format, save_figure
+from ...blocks._base import PathLike
+from .._figures.figures import picture_format, save_figure
 from .lettering import FAMILY, families_for, printable
 from .picture import Box, Picture, Point, Shape, Wire, rectangle
 from .style import THICK, THIN

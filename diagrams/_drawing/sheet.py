@@ -6,16 +6,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
-from ...blocks._core.block import Block, has, interface
-from ...blocks._core.errors import DiagramError, ParameterError
-from ...blocks._core.ports import Input, Output
-from .._diagram import Diagram, End, Part, ports_of
-from .._plan.clocks import Clock, exact
+from ...blocks._base import DiagramError, ParameterError
+from ...blocks._core import Block, Input, Output, has, interface
 from .._plan.flatten import Flat, flatten
 from .._plan.rates import Rates, resolve_rates
-from .._plan.signal_types import SignalType
 from .._plan.typecheck import block_graph, resolve_types
-from .places import Place
+from .._wiring.clocks import Clock, exact
+from .._wiring.places import Place
+from .._wiring.signal_types import SignalType
+from .._wiring.wiring import End, Part, Subsystem, Wiring, ports_of, wiring_of
 
 Rate: TypeAlias = Clock | Literal["continuous", "several rates", "no period yet"]
 
@@ -75,7 +74,7 @@ class Sheet:
         return End(self.items[jack.item].path, jack.port)
 
 
-def sheet_of(diagram: Diagram, depth: int | None, unused: bool = False) -> Sheet:
+def sheet_of(diagram: Wiring, depth: int | None, unused: bool = False) -> Sheet:
     """Open subsystems `depth` levels down, or all of them for None."""
     if depth is not None and (isinstance(depth, bool) or not isinstance(depth, numbers.Integral) or depth < 0):
         raise ParameterError(f"depth must be a whole number of subsystem levels to open, 0 or more, not {depth!r}.")
@@ -85,7 +84,7 @@ def sheet_of(diagram: Diagram, depth: int | None, unused: bool = False) -> Sheet
 class _Facts:
     """Rates and types, as far as they can be found: a picture is most needed while the diagram is still wrong."""
 
-    def __init__(self, diagram: Diagram) -> None:
+    def __init__(self, diagram: Wiring) -> None:
         self.flat = Flat()
         with suppress(DiagramError):
             self.flat = flatten(_fed(diagram))
@@ -116,19 +115,18 @@ class _Facts:
         return self.types.get(source, SignalType.of(port)), self.rate(source.block)
 
 
-def _fed(diagram: Diagram) -> Diagram:
+def _fed(diagram: Wiring) -> Wiring:
     """The diagram as a subsystem, each of its inputs fed with the type that it declares."""
-    outer = Diagram(period=diagram.period)
-    outer._blocks[_ROOT] = diagram
-    for name, port in diagram._inputs.items():
+    parts: dict[str, Part] = {_ROOT: Subsystem(diagram)}
+    for name, port in diagram.inputs.items():
         body = {"y": Output(port.quantity, port.frame, port.shape), "output": lambda self: 1.0}
-        outer._blocks[name] = type("Feed", (Block,), body)()
-        outer._sources[End(_ROOT, name)] = End(name, "y")
-    return outer
+        parts[name] = type("Feed", (Block,), body)()
+    wires = {End(_ROOT, name): End(name, "y") for name in diagram.inputs}
+    return Wiring(period=diagram.period, parts=parts, firm=wires)
 
 
-def _sheet(diagram: Diagram, path: str, facts: _Facts, depth: int | None, unused: bool) -> Sheet:
-    wires = [*diagram._wiring().items(), *((End("", name), start) for name, start in diagram._outputs.items())]
+def _sheet(diagram: Wiring, path: str, facts: _Facts, depth: int | None, unused: bool) -> Sheet:
+    wires = [*diagram.sources().items(), *((End("", name), start) for name, start in diagram.outputs.items())]
     fed, used = {end for end, _ in wires}, {start for _, start in wires}
     items: list[Item] = []
     jacks: dict[tuple[End, bool], Jack] = {}
@@ -140,23 +138,23 @@ def _sheet(diagram: Diagram, path: str, facts: _Facts, depth: int | None, unused
         loose = {(port, inward) for port, inward in ports if End(owner, port) not in (fed if inward else used)}
         types = {port: signals[End(owner, port)][0] for port in outputs}
         shown = (f"{path}.{owner}" if owner else path).lstrip(".")
-        place = diagram._places.get(owner, Place())
-        items.append(Item(name, shown, diagram._blocks.get(owner), inputs, types, rate, place, loose))
+        place = diagram.places.get(owner, Place())
+        items.append(Item(name, shown, diagram.parts.get(owner), inputs, types, rate, place, loose))
         return items[-1]
 
-    for name, declared in diagram._inputs.items():
+    for name, declared in diagram.inputs.items():
         signals[End("", name)] = facts.signal(End(path, name), declared)
         add(name, "", [], [name], signals[End("", name)][1])
-    for name, part in diagram._blocks.items():
+    for name, part in diagram.parts.items():
         full, (inputs, outputs) = f"{path}.{name}", ports_of(part)
         signals |= {End(name, port): facts.signal(End(full, port), kind) for port, kind in outputs.items()}
         shown = list(outputs)
         if not unused and isinstance(part, Block) and len(shown) > _FEW_OUTPUTS:
             shown = [port for port in shown if End(name, port) in used] or [p for p in shown if outputs[p].logged]
         item = add(name, name, list(inputs), shown, facts.rate(full))
-        if isinstance(part, Diagram) and depth != 0:
-            item.inner = _sheet(part, full, facts, depth and depth - 1, unused)
-    for name, start in diagram._outputs.items():
+        if isinstance(part, Subsystem) and depth != 0:
+            item.inner = _sheet(wiring_of(part), full, facts, depth and depth - 1, unused)
+    for name, start in diagram.outputs.items():
         add(name, "", [name], [], signals[start][1])
 
     targets: dict[End, list[Jack]] = {}

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from .._plan.clocks import Clock
-from .._plan.signal_types import SignalType
+from .._wiring.clocks import Clock
+from .._wiring.signal_types import SignalType
 from .picture import INK, Label, Picture, Shape, rectangle
 from .sheet import Rate, Sheet
 

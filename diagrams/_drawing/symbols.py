@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from ... import blocks
-from .._diagram import Diagram
+from .._wiring.wiring import Subsystem
 from .grid import is_round_sum
 from .icons import caption_of, icon
 from .lettering import text_width
@@ -28,7 +28,7 @@ _SIGNS = {"+": "+", "-": "\N{MINUS SIGN}", "*": "\N{MULTIPLICATION SIGN}", "/": 
 
 
 @dataclass
-class Symbol:
+class Glyph:
     picture: Picture = field(default_factory=Picture)
     ports: dict[Key, tuple[float, int]] = field(default_factory=dict)
     """The x and row of each port."""
@@ -65,8 +65,8 @@ class Stencil:
     """Whether the sheet is an opened subsystem."""
     opened: Opened | None
 
-    def draw(self, slots: dict[Key, int]) -> Symbol:
-        symbol, part = Symbol(), self.item.part
+    def draw(self, slots: dict[Key, int]) -> Glyph:
+        symbol, part = Glyph(), self.item.part
         if part is None:
             self._terminal(symbol)
         elif self.opened:
@@ -80,18 +80,18 @@ class Stencil:
         self._finish(symbol)
         return symbol
 
-    def _outline(self, symbol: Symbol, points: list[Point], width: float = 0.9, round: bool = False) -> None:
+    def _outline(self, symbol: Glyph, points: list[Point], width: float = 0.9, round: bool = False) -> None:
         line, fill, _, dashed = self.paint
         symbol.picture.shapes.insert(0, Shape(points, line, fill, width, round, dashed, self.item.path))
 
-    def _name(self, symbol: Symbol, edge: float) -> None:
+    def _name(self, symbol: Glyph, edge: float) -> None:
         """Outside the edge at this height, with the rate's tag on the other side."""
         away = math.copysign(1, edge)
         symbol.picture.labels.append(Label(self.item.name, 0, edge + away * 7, _NAME))
         if self.paint.tag:
             symbol.picture.labels.append(Label(self.paint.tag, 0, -edge - away * 5, _TYPE, 0, self.paint.line))
 
-    def _spread(self, symbol: Symbol, half_width: float, slots: dict[Key, int], drop: int = 0) -> None:
+    def _spread(self, symbol: Glyph, half_width: float, slots: dict[Key, int], drop: int = 0) -> None:
         for (port, inward), slot in slots.items():
             count = len(self.item.inputs if inward else self.item.outputs)
             x = self.way * (-half_width if inward else half_width)
@@ -104,9 +104,9 @@ class Stencil:
             return _SIGNS[part.operations[ports.index(port)]]
         if isinstance(part, blocks.Mux) and part.frame and inward and len(ports) == len(_AXES[part.frame]):
             return _AXES[part.frame][ports.index(port)]
-        return "" if ports == ["u" if inward else "y"] and not isinstance(part, Diagram) else port
+        return "" if ports == ["u" if inward else "y"] and not isinstance(part, Subsystem) else port
 
-    def _box(self, symbol: Symbol, slots: dict[Key, int]) -> None:
+    def _box(self, symbol: Glyph, slots: dict[Key, int]) -> None:
         part = self.item.part
         assert part is not None
         middle, texts = icon(part), {key: self._port_label(*key) for key in slots}
@@ -133,7 +133,7 @@ class Stencil:
             half_height = (rows + drop) * ROW + 3
             symbol.picture.paste(middle, 0, 3 + drop * ROW - half_height)
             self._spread(symbol, half_width, slots, drop)
-        self._outline(symbol, rectangle(half_width, half_height), 1.5 if isinstance(part, Diagram) else 0.9)
+        self._outline(symbol, rectangle(half_width, half_height), 1.5 if isinstance(part, Subsystem) else 0.9)
         for key, (x, row) in symbol.ports.items():
             if texts[key]:
                 inwards: Way = 1 if x < 0 else -1
@@ -141,7 +141,7 @@ class Stencil:
                 symbol.picture.labels.append(Label(texts[key], x + 3 * inwards, row * ROW, _PORT, inwards, colour))
         self._name(symbol, half_height)
 
-    def _gain(self, symbol: Symbol, text: str) -> None:
+    def _gain(self, symbol: Glyph, text: str) -> None:
         width = text_width(text, 7)
         half_height = 12 if width < 22 else 15
         half_width = max(13, math.ceil((width + 4) / (1 - 4.5 / half_height) / 2))
@@ -151,7 +151,7 @@ class Stencil:
         symbol.ports = {(self.item.inputs[0], True): (back, 0)} | {(p, False): (tip, 0) for p in self.item.outputs}
         self._name(symbol, half_height)
 
-    def _sum(self, symbol: Symbol, signs: str, slots: dict[Key, int]) -> None:
+    def _sum(self, symbol: Glyph, signs: str, slots: dict[Key, int]) -> None:
         labels, way, small = symbol.picture.labels, self.way, is_round_sum(self.item)
         radius = _RADIUS if small else len(signs) * ROW + 3
         self._outline(symbol, rectangle(radius, radius), round=True)
@@ -180,7 +180,7 @@ class Stencil:
         else:
             labels.append(Label(self.item.name, 0, -17 if 1 in taken else 14, _NAME))
 
-    def _terminal(self, symbol: Symbol) -> None:
+    def _terminal(self, symbol: Glyph) -> None:
         item, way = self.item, self.way
         key, half = (item.name, bool(item.inputs)), math.ceil(text_width(item.name, 7) / 2) + 6
         outer = way * half if item.inputs else -way * half
@@ -193,7 +193,7 @@ class Stencil:
         symbol.picture.labels.append(Label(item.name, -1.5 * way, 0, 7))
         symbol.ports[key] = (-outer, 0)
 
-    def _frame(self, symbol: Symbol, opened: Opened) -> None:
+    def _frame(self, symbol: Glyph, opened: Opened) -> None:
         box, half_width = opened.picture.box, (opened.right - opened.left) / 2
         middle = round((box.top + box.bottom) / 2 / ROW)
         top, bottom = box.top - middle * ROW - 22, box.bottom - middle * ROW + 9
@@ -204,7 +204,7 @@ class Stencil:
         for key, row in opened.rows.items():
             symbol.ports[key] = (self.way * (-half_width if key[1] else half_width), row - middle)
 
-    def _finish(self, symbol: Symbol) -> None:
+    def _finish(self, symbol: Glyph) -> None:
         """Mark loose ports, write the types, and measure."""
         picture = symbol.picture
         on_frame = self.framed and self.item.part is None

@@ -8,19 +8,19 @@ from .channels import Track
 from .grid import Grid
 from .heights import Heights
 from .picture import ROW, Box
-from .program import Program
-from .symbols import Symbol
+from .spacing import Spacing
+from .symbols import Glyph
 
 _TRACK = 4.0  # half the least distance between two tracks
 
 
 def find_widths(
-    grid: Grid, heights: Heights, channels: list[list[Track]], symbols: list[Symbol], way: int, least: float
+    grid: Grid, heights: Heights, channels: list[list[Track]], symbols: list[Glyph], way: int, least: float
 ) -> tuple[list[float], dict[Track, float]]:
     """Whatever shares a row keeps the order of the columns and channels, so sliding adds no crossing."""
     if way < 0:  # solve the mirror image
         symbols = [replace(s, room=[Box(-b.right, b.top, -b.left, b.bottom) for b in s.room]) for s in symbols]
-    program = Program(len(symbols))
+    program = Spacing(len(symbols))
     start, end = program.add(at=0), program.add(10.0)
     unknowns = {track: program.add() for tracks in channels for track in tracks if track.top < track.bottom}
     skyline: dict[int, list[tuple[int, float]]] = {}
@@ -65,7 +65,7 @@ def find_widths(
     return found[: len(symbols)], {track: found[unknown] for track, unknown in unknowns.items()}
 
 
-def _outline(grid: Grid, heights: Heights, symbol: Symbol, n: int) -> dict[int, tuple[float, float]]:
+def _outline(grid: Grid, heights: Heights, symbol: Glyph, n: int) -> dict[int, tuple[float, float]]:
     """How far a block reaches to each side, in the strip above each row."""
     middle = heights.bodies[n]
     rows = [middle - symbol.up, middle + symbol.down, *(heights.jacks[jack] for jack in grid.leads if jack.item == n)]
@@ -77,7 +77,7 @@ def _outline(grid: Grid, heights: Heights, symbol: Symbol, n: int) -> dict[int, 
     return outline
 
 
-def _keep_columns(grid: Grid, symbols: list[Symbol], program: Program, start: int, end: int) -> None:
+def _keep_columns(grid: Grid, symbols: list[Glyph], program: Spacing, start: int, end: int) -> None:
     """The sheet's own ports line up on its edges, and a pinned block stays between the columns beside it."""
     items = grid.sheet.items
     for n, item in enumerate(items):

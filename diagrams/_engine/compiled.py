@@ -8,10 +8,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ...blocks._core.packing import pack
-from ...blocks._core.values import Array, split
-from .._diagram import End
-from .integrator import SMALLEST_SCALE, Integrator
+from ...blocks._base import Array, split
+from ...blocks._core import pack
+from .._wiring.wiring import End
+from .integrator import SMALLEST_SCALE, RungeKutta
 from .jit import CALLBACK
 from .program import Program
 from .run import Failure, Feed, Run, diverged, initial_state
@@ -135,7 +135,7 @@ class CompiledRun(Run):
         worst = max(found, key=lambda item: np.nan_to_num(np.abs(item[2]), nan=np.inf, posinf=np.inf).max(initial=0))
         return diverged(*worst, self.time)
 
-    def _require_progress(self, integrator: Integrator) -> None:
+    def _require_progress(self, integrator: RungeKutta) -> None:
         passes, since = self._window[0] + self._passes, self._window[1]
         self._window = (passes, since)
         if passes < (_WINDOW // 200 if self._program.layout.callbacks else _WINDOW):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from .tasks import Callback, Memory, Task
+from .tasks import Allocator, Callback, Task
 
 LOAD, STORE, CONSTANT, SELECT, CALL, MULTIPLY_ADD = range(-6, 0)
 """Our operations, numbered apart from CasADi's."""
@@ -21,7 +21,7 @@ class Operation:
     callback: Callback | None = None
 
 
-def operations(task: Task, memory: Memory, fuse: bool) -> list[Operation]:
+def operations(task: Task, memory: Allocator, fuse: bool) -> list[Operation]:
     """The task's operations in order, with common subexpressions merged and the final stores last."""
     function = ca.Function(
         "task",

@@ -7,7 +7,7 @@ import functools
 
 import casadi as ca
 
-from .layout import Layout
+from .memory_map import MemoryMap
 from .tasks import If, Slots, Statement, Status, Task
 
 _NODES = (0, 1 / 5, 3 / 10, 3 / 5, 1, 7 / 8)
@@ -38,10 +38,10 @@ def is_not_finite(values: list[ca.SX]) -> ca.SX:
     return ca.logic_not(ca.fabs(terms[-1]) < ca.inf)
 
 
-class Integrator:
+class RungeKutta:
     """Takes the states from `t` towards the next tick or event, and sets `arrived` on reaching it."""
 
-    def __init__(self, layout: Layout, next_tick: Slots) -> None:
+    def __init__(self, layout: MemoryMap, next_tick: Slots) -> None:
         self._layout, self._next_tick = layout, next_tick
         allocate = layout.memory.allocate
         self.states = [layout.states[end] for end in layout.continuous]

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.integrate import LSODA, RK45
 
-from ...blocks._core.block import interface
-from ...blocks._core.values import Array, Value, split
-from .._diagram import End
+from ...blocks._base import Array, Value, split
+from ...blocks._core import interface
 from .._plan.sorting import Evaluation
+from .._wiring.wiring import End
 from .integrator import SMALLEST_SCALE
 from .run import Failure, Feed, Run, diverged, initial_state
 

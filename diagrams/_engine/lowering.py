@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import casadi as ca
 
 from .expressions import CONSTANT, LOAD, MULTIPLY_ADD, SELECT, STORE, Operation, operations
-from .tasks import ADDRESS, END, EVERY, SKIP, Fetch, If, Memory, Record, Statement, Status, Task
+from .tasks import ADDRESS, END, EVERY, SKIP, Allocator, Fetch, If, Record, Statement, Status, Task
 
 _NUMBERS = {
     ca.OP_ADD: "fadd double {0}, {1}",
@@ -44,7 +44,7 @@ ret double %sign
 }"""
 
 
-def lower(body: Sequence[Statement], memory: Memory, fuse: bool) -> tuple[str, int]:
+def lower(body: Sequence[Statement], memory: Allocator, fuse: bool) -> tuple[str, int]:
     """Assembly for two functions, and the number of operations in the second.
 
     `prepare(memory)` computes what depends on parameters alone. `run(memory, cursors, passes, callback)`
@@ -101,7 +101,7 @@ class _Function:
 
 
 class _Module:
-    def __init__(self, memory: Memory, fuse: bool) -> None:
+    def __init__(self, memory: Allocator, fuse: bool) -> None:
         self.memory, self.fuse, self.prepare, self.run = memory, fuse, _Function(), _Function()
         self.declarations = {"declare double @llvm.copysign.f64(double, double)"}
         self.operations = 0

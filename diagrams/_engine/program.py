@@ -5,16 +5,16 @@ from collections.abc import Mapping
 
 import casadi as ca
 
-from ...blocks._core.block import Block
-from ...blocks._core.symbols import CASADI_LOCK
-from .._diagram import End
+from ...blocks._core import Block
+from ...blocks._symbols import CASADI_LOCK
 from .._plan.cache import Cache
-from .._plan.clocks import tick_time
 from .._plan.schedule import Schedule
-from .integrator import Integrator, is_not_finite, smaller
+from .._wiring.clocks import tick_time
+from .._wiring.wiring import End
+from .integrator import RungeKutta, is_not_finite, smaller
 from .jit import MachineCode
-from .layout import Layout
 from .lowering import lower
+from .memory_map import MemoryMap
 from .tasks import Fetch, If, Record, Slots, Statement, Status, Task
 
 
@@ -25,12 +25,12 @@ class Program:
     """
 
     def __init__(self, schedule: Schedule, blocks: Mapping[str, Block]) -> None:
-        self.layout = layout = Layout(schedule, blocks)
+        self.layout = layout = MemoryMap(schedule, blocks)
         self.stateful = list(dict.fromkeys(end.block for end in layout.states))
         allocate = layout.memory.allocate
         self.stop, self.next_tick = allocate(fixed=True), allocate()
         self._ticking, self._diverged, self._finished = allocate(), allocate(), allocate()
-        self.integrator = Integrator(layout, self.next_tick) if layout.continuous else None
+        self.integrator = RungeKutta(layout, self.next_tick) if layout.continuous else None
         if self.integrator:
             check = Task()
             check[self._ticking] = check[self.next_tick] <= check[layout.t]

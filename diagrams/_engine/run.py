@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.block import Block, interface
-from ...blocks._core.errors import DiagramError, ParameterError
-from ...blocks._core.parameters import cache_of, clone
-from ...blocks._core.values import Array, Shape, Value
-from .._diagram import End
+from ...blocks._base import Array, DiagramError, ParameterError, Shape, Value
+from ...blocks._core import Block, cache_of, clone, interface
 from .._plan.calling import fit
 from .._plan.schedule import Schedule
 from .._plan.tracing import Method
+from .._wiring.wiring import End
 
 
 class Failure(Exception):

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.errors import ParameterError, SlowBlockWarning, suggest
-from .._diagram import Diagram
-from .._plan.clocks import exact, positive_time
+from ...blocks._base import ParameterError, SlowBlockWarning, suggest
 from .._plan.flatten import Flat, flatten_once
 from .._plan.plan import Plan, plan_for
 from .._plan.schedule import schedule_for
 from .._results.errors import Interrupted, SimulationError
 from .._results.result import Result
 from .._results.signal import Signal, Ticks
+from .._wiring.clocks import exact, positive_time
+from .._wiring.wiring import Wiring
 from .compiled import CompiledRun
 from .program import program_for
 from .run import Failure, Run
@@ -58,7 +58,7 @@ class Options:
             raise ParameterError(f"log takes names such as 'motor.speed', not {self.log!r}.")
 
 
-def simulate(diagram: Diagram, options: Options, flat: Flat | None = None) -> Result:
+def simulate(diagram: Wiring, options: Options, flat: Flat | None = None) -> Result:
     """Run a diagram, or under its name a `flat` form whose blocks a study has exchanged."""
     began = time.perf_counter()
     flat = flat or flatten_once(diagram)

@@ -11,7 +11,7 @@ Slots: TypeAlias = range
 """Consecutive places in the run's memory."""
 
 
-class Memory:
+class Allocator:
     """Hands out slots. Fixed ones do not change during a run, so what follows from them is computed once."""
 
     def __init__(self) -> None:

@@ -4,21 +4,20 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...blocks._core.block import Block
-from ...blocks._core.errors import FileError, ParameterError
-from ...blocks._core.files import PathLike, write_text
-from ...blocks._core.symbols import CASADI_LOCK
-from ...blocks._core.values import Value
-from .._diagram import Diagram, End
+from ...blocks._base import FileError, ParameterError, PathLike, Value, write_text
+from ...blocks._core import Block
+from ...blocks._symbols import CASADI_LOCK
+from .._wiring.wiring import End
 from .manifest import MARK, Manifest, Member, read_manifest
 from .spelling import Dialect, prefix_for
 
 if TYPE_CHECKING:
+    from .._diagram import Diagram
     from .routine import Routine
 
 
 def export_c(
-    part: Block | Diagram,
+    part: "Block | Diagram",
     folder: PathLike,
     *,
     name: str = "estimator",
@@ -45,14 +44,14 @@ def export_c(
     from .harness import Harness  # with the planner, which is slow to import
     from .routine import Routine
     from .selftest import MAKEFILE, self_test
-    from .source import Source
+    from .source import CSource
     from .vectors import simulate
 
     paths = check_destination(folder, name)
     dialect, harness = Dialect(prefix_for(name), bool(float32)), Harness(part, period, outputs, vectors)
     with CASADI_LOCK:
         routine = Routine(harness, dialect.float32)
-        source = Source(routine, dialect)
+        source = CSource(routine, dialect)
         texts = [source.header(), source.code()]
     texts += [
         _manifest(name, dialect, routine, source.operations).text(),

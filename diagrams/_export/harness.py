@@ -6,19 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.block import Block, can_sample, has, interface
-from ...blocks._core.errors import DiagramError, ParameterError, suggest
-from ...blocks._core.parameters import parameter
-from ...blocks._core.ports import Declaration, Output, Stream
-from ...blocks._core.values import Array, Shape, Value
-from .._diagram import Diagram, End, Part, ports_of
+from ...blocks._base import Array, DiagramError, ParameterError, Shape, Value, suggest
+from ...blocks._core import Block, Declaration, Output, Stream, can_sample, has, interface, parameter
 from .._plan.calling import calls_of
-from .._plan.clocks import Clock, common_step, exact, positive_time
 from .._plan.flatten import Flat, flatten
 from .._plan.plan import plan_for
 from .._plan.schedule import schedule_for
-from .._plan.signal_types import SignalType
 from .._results.signal import Signal
+from .._wiring.clocks import Clock, common_step, exact, positive_time
+from .._wiring.signal_types import SignalType
+from .._wiring.wiring import End, Part, Subsystem, Wiring, ports_of, wiring_of
 
 
 class _Rows(Stream):
@@ -43,20 +40,21 @@ class Harness:
     def __init__(
         self, part: Part, period: float | None, outputs: Iterable[str] | None, vectors: Mapping[str, Value] | None
     ) -> None:
-        if not isinstance(part, Block | Diagram):
+        if not isinstance(part, Block | Subsystem):
             raise ParameterError(f"Cannot export {part!r}. Give a block or a Diagram.")
         period = None if period is None else positive_time("period", period)
-        self.title = str(part.name) if isinstance(part, Diagram) else type(part).__name__
+        self.title = str(wiring_of(part).name) if isinstance(part, Subsystem) else type(part).__name__
         self.root = self.title.replace(".", " ").strip() or "diagram"
         if isinstance(part, Block) and part.period is None and period and can_sample(part):
             part = part.replace(period=period)
-        self._diagram = diagram = Diagram(self.title)
-        node = diagram.add(self.root, part)
+        self._diagram = diagram = Wiring(self.title)
+        diagram.add(self.root, part)
         self.period = self._find_period(flatten(diagram), period)
         self.inputs = {name: End(f"{self.root} input {n}", "y") for n, name in enumerate(ports_of(part)[0])}
         self.vectors = self._read(vectors)
         for name, end in self.inputs.items():
-            diagram.connect(diagram.add(end.block, _Playback("any", period=float(self.period))).y, node[name])
+            diagram.add(end.block, _Playback("any", period=float(self.period)))
+            diagram.connect(end, [End(self.root, name)])
         flat = flatten(diagram)
         for name, end in self.inputs.items():
             diagram.set(f"{end.block}.shape", self.vectors[name].shape[1:] if self.vectors else _shape(flat, end))
@@ -140,7 +138,7 @@ class Harness:
         steps = min(map(len, found.values()), default=0)
         return {name: found[name][:steps] for name in self.inputs}
 
-    def fed_with(self, rows: Mapping[str, Array]) -> Diagram:
+    def fed_with(self, rows: Mapping[str, Array]) -> Wiring:
         """The diagram, ready to run on one row of each input for each step."""
         diagram = self._diagram.copy()
         for name, table in rows.items():

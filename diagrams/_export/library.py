@@ -12,8 +12,7 @@ from string import Template
 
 import numpy as np
 
-from ...blocks._core.errors import FileError
-from ...blocks._core.values import Array, Value
+from ...blocks._base import Array, FileError, Value
 from .manifest import Manifest
 
 _SHIM = Template("""\

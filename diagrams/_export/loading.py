@@ -7,14 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...blocks._core.block import Block
-from ...blocks._core.errors import FileError, ParameterError, suggest
-from ...blocks._core.files import PathLike
-from ...blocks._core.parameters import parameter
-from ...blocks._core.ports import Declaration, Input, Output, Quantity, State
-from ...blocks._core.symbols import TraceError, is_traced
-from ...blocks._core.values import Array, Value
-from .._diagram import Diagram
+from ...blocks._base import Array, FileError, ParameterError, PathLike, Value, suggest
+from ...blocks._core import Block, Declaration, Input, Output, Quantity, State, parameter
+from ...blocks._symbols import TraceError, is_traced
+from .._wiring.wiring import End, Wiring
 from .manifest import MARK, Manifest, Member, read_manifest
 
 if TYPE_CHECKING:
@@ -98,15 +94,8 @@ class _Code(Block):
         return f"{self.files[0].prefix}.c"
 
 
-def load_c(path: PathLike, *, parameters: Mapping[str, Value] | None = None) -> Diagram:
-    """Compile what `export_c` wrote, and give it as a subsystem with the ports and period of the original.
-
-    This runs the C code as it now stands, so load only what you trust. It needs gcc or clang, or `CC`.
-
-    Args:
-        path: the export's NAME.h, or its folder if that holds no other export.
-        parameters: values for members of the parameter struct, such as {"motor.Rs": 4.1}.
-    """
+def load_c(path: PathLike, parameters: Mapping[str, Value]) -> Wiring:
+    """Compile an export, and wire it with the ports and period of the original."""
     from .library import library
 
     described = _find_manifest(Path(path))
@@ -115,19 +104,20 @@ def load_c(path: PathLike, *, parameters: Mapping[str, Value] | None = None) -> 
         header, code = (described.with_name(manifest.prefix + end).read_bytes() for end in (".h", ".c"))
     except OSError as error:
         raise FileError(f"Cannot read {error.filename}: {error.strerror or error}. Export again.") from None
-    numbers = _override(manifest, library(manifest, header, code).defaults, parameters or {})
-    d = Diagram(manifest.name, period=manifest.period)
-    gather = d.add("inputs", _Gather(manifest.inputs))
-    step = d.add("code", _Code((manifest, header, code), numbers))
-    scatter = d.add("outputs", _Scatter(manifest.outputs))
-    d.connect(gather.whole, step.whole)
-    d.connect(gather.direct, step.direct)
-    d.connect(step.y, scatter.u)
+    numbers = _override(manifest, library(manifest, header, code).defaults, parameters)
+    wiring = Wiring(manifest.name, manifest.period)
+    wiring.add("inputs", _Gather(manifest.inputs))
+    wiring.add("code", _Code((manifest, header, code), numbers))
+    wiring.add("outputs", _Scatter(manifest.outputs))
+    for port in ("whole", "direct"):
+        wiring.connect(End("inputs", port), [End("code", port)])
+    wiring.connect(End("code", "y"), [End("outputs", "u")])
     for n, member in enumerate(manifest.inputs):
-        d.connect(d.input(member.name, **_port_type(member)), gather[f"u{n}"])
+        port_in = wiring.add_input(Input(name=member.name, **_port_type(member)))
+        wiring.connect(port_in, [End("inputs", f"u{n}")])
     for n, member in enumerate(manifest.outputs):
-        d.output(member.name, scatter[f"y{n}"])
-    return d
+        wiring.add_output(member.name, End("outputs", f"y{n}"))
+    return wiring
 
 
 def _find_manifest(path: Path) -> Path:

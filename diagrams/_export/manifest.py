@@ -6,9 +6,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ...blocks._core.errors import FileError
-from ...blocks._core.ports import COMPONENTS
-from ...blocks._core.values import Shape
+from ...blocks._base import FileError, Shape
+from ...blocks._core import COMPONENTS
 
 MARK = "Written by driveblocks"
 """Near the top of every file of an export; only such a file is overwritten."""

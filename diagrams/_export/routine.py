@@ -6,17 +6,16 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ...blocks._core.block import interface
-from ...blocks._core.parameters import Rules
-from .._diagram import End
-from .._engine.layout import Layout
+from ...blocks._core import Rules, interface
+from .._engine.memory_map import MemoryMap
 from .._engine.tasks import Slots, Task
 from .._plan.calling import Target
-from .._plan.clocks import Clock, tick_time
-from .._plan.signal_types import SignalType
+from .._wiring.clocks import Clock, tick_time
+from .._wiring.signal_types import SignalType
+from .._wiring.wiring import End
 from .arithmetic import count_operations
 from .harness import Harness
-from .structs import Field, Struct, notes_of
+from .structs import Struct, StructField, notes_of
 from .tunables import Tunables
 
 _FLOAT_ROUNDING = 2.0**-22  # an event this close ahead, relatively, counts as reached
@@ -33,7 +32,7 @@ class Section:
 
 class Routine:
     def __init__(self, harness: Harness, float32: bool) -> None:
-        self.harness, self._layout = harness, Layout(harness.schedule, harness.all_blocks)
+        self.harness, self._layout = harness, MemoryMap(harness.schedule, harness.all_blocks)
         self._symbols: dict[str, ca.SX] = {}
         self._bound: dict[int, ca.SX] = {}
         self.locals: list[str] = []
@@ -52,7 +51,7 @@ class Routine:
         self.params = Struct(
             "params",
             [
-                Field(t.path, np.shape(t.value), _join(t.about, t.rules.unit, _range(t.rules), *t.notes), t.value)
+                StructField(t.path, np.shape(t.value), _join(t.about, t.rules.unit, _range(t.rules), *t.notes), t.value)
                 for t in self.tunables.offered
             ],
         )
@@ -94,15 +93,15 @@ class Routine:
             read.update(slot for slot, symbol in _elements(task.loads) if symbol.element_hash() in used)
         return read
 
-    def _port(self, path: tuple[str, ...], end: End, remark: str = "") -> Field:
+    def _port(self, path: tuple[str, ...], end: End, remark: str = "") -> StructField:
         kind = self.harness.type_of(end)
-        return Field(path, kind.shape or (), _join(_describe(kind), remark))
+        return StructField(path, kind.shape or (), _join(_describe(kind), remark))
 
     def _lay_out_state(self, tasks: list[tuple[Clock | None, Task]], read: set[int]) -> None:
         harness, layout = self.harness, self._layout
         stored = {slots for _, task in tasks for slots in task.stores}
         fields = {
-            slots: Field(
+            slots: StructField(
                 (*harness.inner(end.block), end.port),
                 harness.plan.types.locals[end.block][end.port],
                 notes_of(harness.blocks[end.block]).get(end.port, ""),
@@ -119,12 +118,12 @@ class Routine:
         }
         clocks = sorted({clock for clock, task in tasks if clock and task.stores})
         waits = {
-            clock: Field(
+            clock: StructField(
                 (own, f"wait_{n}"), (), f"steps to the next tick of {float(clock.period):g} s", kind="uint32_t"
             )
             for n, clock in enumerate(clocks, 1)
         }
-        count = [Field((own, "count"), (), "steps since init", kind="uint64_t")] if layout.t[0] in read else []
+        count = [StructField((own, "count"), (), "steps since init", kind="uint64_t")] if layout.t[0] in read else []
         self._own, self._state_fields = own, [*fields.values(), *held.values(), *waits.values(), *count]
         self.state = Struct("state", self._state_fields)
         self.waits = {clock: self.state.places(field)[0] for clock, field in waits.items()}
@@ -189,8 +188,8 @@ class Routine:
         if not derived or count_operations(ca.vcat(derived)) < _WORTH_KEEPING:
             return
         sources = ca.symvar(ca.vcat(derived))
-        kept = Field((self._own, "derived"), (len(derived),), "what follows from the parameters alone")
-        seen = Field((self._own, "seen"), (len(sources),), "the parameters that it was computed from")
+        kept = StructField((self._own, "derived"), (len(derived),), "what follows from the parameters alone")
+        seen = StructField((self._own, "seen"), (len(sources),), "the parameters that it was computed from")
         self.state = Struct("state", [*self._state_fields, kept, seen])
         self.watched = dict(zip(self.state.places(seen), (source.name() for source in sources), strict=True))
         self.derive = dict(zip([*self.state.places(kept), *self.watched], [*derived, *sources], strict=True))

@@ -5,7 +5,7 @@ from string import Template
 
 import numpy as np
 
-from ...blocks._core.values import Array
+from ...blocks._base import Array
 from .manifest import MARK
 from .routine import Routine
 from .spelling import Dialect

@@ -24,7 +24,7 @@ def _paragraphs(*texts: str) -> str:
     return "/*" + "\n *\n".join(wrapped)[2:] + "\n */"
 
 
-class Source:
+class CSource:
     """`operations` counts the arithmetic, comparisons and choices of a step on which every clock ticks."""
 
     def __init__(self, routine: Routine, dialect: Dialect) -> None:

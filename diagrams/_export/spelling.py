@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks._core.values import Value
+from ...blocks._base import Value
 
 # The keywords of C and of C++, which may include the header, and the standard macros that are not in capitals.
 _RESERVED = re.compile(

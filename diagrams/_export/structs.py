@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks._core.values import Shape, Value
+from ...blocks._base import Shape, Value
 from .spelling import Dialect, comment, identifiers
 
 
@@ -16,7 +16,7 @@ def notes_of(owner: object) -> Mapping[str, str]:
 
 
 @dataclass(eq=False)
-class Field:
+class StructField:
     """A member. Its path holds the user's names, from the outermost struct inward."""
 
     path: tuple[str, ...]
@@ -30,15 +30,15 @@ class Field:
 class Struct:
     """Fields, nested by their paths. `pointer` is what the functions call it."""
 
-    def __init__(self, pointer: str, fields: Sequence[Field]) -> None:
+    def __init__(self, pointer: str, fields: Sequence[StructField]) -> None:
         self.pointer = pointer
-        self.members: dict[Field, str] = {}
+        self.members: dict[StructField, str] = {}
         """Each field as C reaches it, in the order of memory."""
         self._fields = [field for field in fields if 0 not in field.shape]
         self._tree = self._nest(self._fields, 0, "")
 
-    def _nest(self, fields: Sequence[Field], depth: int, outer: str) -> list[tuple[str, str, Value]]:
-        groups: dict[tuple[str, bool], list[Field]] = {}
+    def _nest(self, fields: Sequence[StructField], depth: int, outer: str) -> list[tuple[str, str, Value]]:
+        groups: dict[tuple[str, bool], list[StructField]] = {}
         for field in fields:
             groups.setdefault((field.path[depth], len(field.path) == depth + 1), []).append(field)
         leaves = identifiers(name for name, is_leaf in groups if is_leaf)
@@ -52,7 +52,7 @@ class Struct:
                 tree.append((name, branches[name], self._nest(group, depth + 1, f"{outer}{branches[name]}.")))
         return tree
 
-    def places(self, field: Field) -> list[str]:
+    def places(self, field: StructField) -> list[str]:
         """An lvalue for each of a field's elements."""
         return [
             f"{self.pointer}->{self.members[field]}" + "".join(f"[{n}]" for n in index)
@@ -63,7 +63,7 @@ class Struct:
         def lines(tree: Value, indent: str) -> Iterator[tuple[str, str]]:
             for original, word, part in tree:
                 renamed = f'"{original}"' if word != original else ""
-                if isinstance(part, Field):
+                if isinstance(part, StructField):
                     sizes = "".join(f"[{n}]" for n in part.shape)
                     note = "; ".join(filter(None, [renamed, part.note]))
                     yield f"{indent}{part.kind or dialect.real} {word}{sizes};", note

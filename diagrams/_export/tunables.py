@@ -14,10 +14,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ...blocks._core.block import Block, interface
-from ...blocks._core.packing import pack
-from ...blocks._core.parameters import Parameters, Rules, given, rules_of
-from ...blocks._core.values import Array, Value
+from ...blocks._base import Array, Value
+from ...blocks._core import Block, Parameters, Rules, given, interface, pack, rules_of
 from .._engine.run import initial_state
 from .harness import Harness
 from .structs import notes_of

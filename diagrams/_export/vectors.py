@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks._core.errors import ParameterError
-from ...blocks._core.values import Array
+from ...blocks._base import Array, ParameterError
 from .._engine.compiled import CompiledRun
 from .._engine.program import program_for
-from .._plan.clocks import Clock
+from .._engine.simulate import Options
+from .._engine.simulate import simulate as run_diagram
 from .._plan.flatten import flatten
-from .._plan.signal_types import SignalType
 from .._results.errors import SimulationError
+from .._wiring.clocks import Clock
+from .._wiring.signal_types import SignalType
 from .harness import Harness
 
 RESTART = 8
@@ -81,7 +82,8 @@ def _peak(rows: Array) -> float:
 
 
 def _respond(harness: Harness, inputs: Mapping[str, Array], times: Array, stop: float) -> dict[str, Array]:
-    result = harness.fed_with(inputs).run(stop, log=harness.logged.values(), step=float(harness.period), progress=False)
+    options = Options(stop, log=harness.logged.values(), step=float(harness.period), progress=False)
+    result = run_diagram(harness.fed_with(inputs), options)
     outputs = {}
     for name, logged in harness.logged.items():
         signal = result[logged]

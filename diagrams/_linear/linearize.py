@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...blocks._core.block import interface
-from ...blocks._core.errors import DiagramError, ParameterError
-from ...blocks._core.values import Array
-from .._diagram import Diagram, End
+from ...blocks._base import Array, DiagramError, ParameterError
+from ...blocks._core import interface
 from .._plan.calling import Target
-from .._plan.clocks import Clock, positive_time
-from .signals import Opened
+from .._wiring.clocks import Clock, positive_time
+from .._wiring.wiring import End
+from .signals import Probed
+
+if TYPE_CHECKING:
+    from .._diagram import Diagram
 
 
-def linearize(diagram: Diagram, inputs: str | Sequence[str], outputs: str | Sequence[str], *, at: float = 0.0) -> Any:
+def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Sequence[str], *, at: float = 0.0) -> Any:
     """The `scipy.signal.StateSpace` from a small addition to the signals `inputs` to the change of `outputs`.
 
     A signal is "block.port", or a port of the diagram itself; a vector counts with all its elements. The
@@ -29,7 +31,7 @@ def linearize(diagram: Diagram, inputs: str | Sequence[str], outputs: str | Sequ
 
     from .tangents import Tangents
 
-    opened = Opened(diagram)
+    opened = Probed(diagram)
     plan, clock = opened.plan, _only_clock(opened)
     sources, sinks = (_ends(opened, names) for names in (inputs, outputs))
     if len(set(sources)) < len(sources):
@@ -64,14 +66,14 @@ def linearize(diagram: Diagram, inputs: str | Sequence[str], outputs: str | Sequ
     return StateSpace(*parts, **({"dt": float(clock.period)} if clock else {}))
 
 
-def _ends(opened: Opened, names: str | Sequence[str]) -> list[End]:
+def _ends(opened: Probed, names: str | Sequence[str]) -> list[End]:
     ends = [opened.end(name) for name in (names if isinstance(names, list | tuple) else [names])]  # type: ignore[arg-type]
     if not ends:
         raise ParameterError("linearize needs at least one input and one output.")
     return ends
 
 
-def _only_clock(opened: Opened) -> Clock | None:
+def _only_clock(opened: Probed) -> Clock | None:
     clocks = {clock: path for path, clock in reversed(opened.plan.rates.items()) if clock}
     if len(clocks) > 1:
         listed = ", ".join(
@@ -85,7 +87,7 @@ def _only_clock(opened: Opened) -> Clock | None:
     return next(iter(clocks), None)
 
 
-def _operating_point(opened: Opened, clock: Clock | None, at: float) -> tuple[float, dict[End, Array]]:
+def _operating_point(opened: Probed, clock: Clock | None, at: float) -> tuple[float, dict[End, Array]]:
     """The last tick up to `at`, and the states that it starts from."""
     blocks, shapes = opened.flat.blocks, opened.plan.types.locals
     states = {
@@ -102,7 +104,7 @@ def _operating_point(opened: Opened, clock: Clock | None, at: float) -> tuple[fl
     return time, states | (_states_at(opened, time, sampled=False) if time else {})
 
 
-def _states_at(opened: Opened, stop: float, sampled: bool) -> dict[End, Array]:
+def _states_at(opened: Probed, stop: float, sampled: bool) -> dict[End, Array]:
     from .._engine.compiled import CompiledRun
     from .._engine.program import program_for
     from .._engine.run import Failure

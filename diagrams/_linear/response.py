@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...blocks._core.block import Block
-from ...blocks._core.errors import ParameterError
-from ...blocks._core.events import Events
-from ...blocks._core.files import PathLike
-from ...blocks._core.parameters import positive
-from ...blocks._core.ports import Input, Output
-from ...blocks._core.values import Array, Value
-from .._diagram import Diagram, End, unique
-from .._plan.clocks import positive_time
-from .signals import Opened, redirect
+from ...blocks._base import Array, ParameterError, PathLike, Value
+from ...blocks._core import Block, Events, Input, Output, positive
+from .._wiring.clocks import positive_time
+from .._wiring.wiring import End, unique, wiring_of
+from .signals import Probed
+
+if TYPE_CHECKING:
+    from .._diagram import Diagram
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +65,7 @@ class FrequencyResponse:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Show the Bode plot, or save it to `path`."""
-        from .._results.figures import finish, new_figure
+        from .._figures.figures import finish, new_figure
 
         figure, panels = new_figure(2, title=f"{self.input} to {self.output}", shown=path is None)
         draw_bode(panels, self)
@@ -83,7 +81,7 @@ def draw_bode(panels: "list[Axes]", found: FrequencyResponse, **style: Any) -> N
 
 
 def frequency_response(
-    diagram: Diagram,
+    diagram: "Diagram",
     input: str,
     output: str,
     frequencies: Value,
@@ -98,7 +96,7 @@ def frequency_response(
     negative; the difference is free of the operating point, its drift and the seeded noise. The response is
     fitted after `settle` seconds. By default that time is doubled until the response stands still.
     """
-    opened = Opened(diagram)
+    opened = Probed(diagram)
     for signal in (input, output):
         if (size := opened.plan.types.outputs[opened.end(signal)].size) != 1:
             raise ParameterError(f"{signal} has {size} elements, but a scalar is needed. Pick one with a Select.")
@@ -128,7 +126,7 @@ def frequency_response(
 class _Bench:
     """The diagram with the sine wired in."""
 
-    def __init__(self, opened: Opened, source: str, sink: str, amplitude: float, at: float) -> None:
+    def __init__(self, opened: Probed, source: str, sink: str, amplitude: float, at: float) -> None:
         self._diagram, self._sink, self._amplitude, self._at = opened.diagram, opened.name(sink), amplitude, at
         rates = opened.plan.rates
         clock, sampling = rates[opened.end(source).block], rates[opened.end(sink).block]
@@ -139,10 +137,11 @@ class _Bench:
         *parents, block, port = opened.name(source).split(".")
         inner = self._diagram
         for parent in parents:
-            inner = inner._subsystem(parent)
-        name = unique("injection", inner)
-        redirect(inner, End(block, port), End(name, "y"))
-        inner.connect(f"{block}.{port}", inner.add(name, injection).u)
+            inner = wiring_of(inner.subsystem(parent))
+        name = unique("injection", inner.parts)
+        inner.redirect(End(block, port), End(name, "y"))
+        inner.add(name, injection)
+        inner.connect(End(block, port), [End(name, "u")])
         self._path = ".".join([*parents, name])
 
     def measure(self, frequency: float, settle: float | None) -> tuple[complex, float]:
@@ -165,10 +164,12 @@ class _Bench:
         return last, doubt
 
     def _run(self, step: float, stop: float) -> tuple[Array, Array]:
+        from .._engine.simulate import Options, simulate  # with LLVM, which is slow to import
+
         runs = []
         for sign in (1, -1):
             self._diagram.set(f"{self._path}.amplitude", sign * self._amplitude)
-            runs.append(self._diagram.run(stop, log=self._sink, step=step, progress=False)[self._sink])
+            runs.append(simulate(self._diagram, Options(stop, log=self._sink, step=step, progress=False))[self._sink])
         return runs[0].t, np.ravel(runs[0].values - runs[1].values) / (2 * self._amplitude)
 
     def _fit(self, t: Array, wave: Array, frequency: float, start: float, length: float) -> complex:

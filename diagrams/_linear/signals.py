@@ -2,29 +2,26 @@
 
 import numpy as np
 
-from ...blocks._core.errors import ParameterError, UnknownNameError, suggest
-from ...blocks._generic.sources import Constant
-from .._diagram import Diagram, End, unique
+from ...blocks._base import ParameterError, UnknownNameError, suggest
+from ...blocks._generic import Constant
 from .._plan.flatten import Flat, flatten
 from .._plan.plan import Plan, plan_for
 from .._plan.selection import all_signals
+from .._wiring.wiring import End, Subsystem, wiring_of
 
 
-class Opened:
+class Probed:
     """A checked copy of a diagram, in which the diagram's own inputs are fed with zero."""
 
-    def __init__(self, diagram: Diagram) -> None:
-        if not isinstance(diagram, Diagram):
+    def __init__(self, diagram: Subsystem) -> None:
+        if not isinstance(diagram, Subsystem):
             raise ParameterError(f"A Diagram is needed, not a {type(diagram).__name__}. Add the block to one.")
-        self.diagram = d = diagram.copy()
+        self.diagram = d = wiring_of(diagram).copy()
         self._own: dict[str, str] = {}
-        for name, port in diagram._inputs.items():
+        for name, port in list(d.inputs.items()):
             zero = Constant(np.zeros(port.shape) if isinstance(port.shape, tuple) else 0.0)
-            d.add(block := unique(name, d), zero)
-            redirect(d, End("", name), End(block, "y"))
-            self._own[name] = f"{block}.y"
-        self._own |= {name: str(end) for name, end in d._outputs.items() if name not in self._own}
-        d._inputs = {}
+            self._own[name] = str(d.close_input(name, zero))
+        self._own |= {name: str(end) for name, end in d.outputs.items() if name not in self._own}
         self.flat: Flat = flatten(d)
         self.plan: Plan = plan_for(self.flat)
         self._signals = all_signals(self.flat)
@@ -41,12 +38,3 @@ class Opened:
     def end(self, signal: str) -> End:
         """The block output behind a signal."""
         return self._signals[self.name(signal)]
-
-
-def redirect(diagram: Diagram, old: End, new: End) -> None:
-    """Feed from `new` all that `old` fed."""
-    diagram._sources, diagram._optional, diagram._preferred = (
-        {end: new if start == old else start for end, start in wires.items()}
-        for wires in (diagram._sources, diagram._optional, diagram._preferred)
-    )
-    diagram._outputs = {name: new if start == old else start for name, start in diagram._outputs.items()}

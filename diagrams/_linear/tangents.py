@@ -6,15 +6,13 @@ from collections.abc import Iterable, Mapping
 import casadi as ca
 import numpy as np
 
-from ...blocks._core.errors import DiagramError
-from ...blocks._core.packing import pack
-from ...blocks._core.parameters import clone
-from ...blocks._core.symbols import CASADI_LOCK
-from ...blocks._core.values import Array, split
-from .._diagram import End
+from ...blocks._base import Array, DiagramError, split
+from ...blocks._core import clone, pack
+from ...blocks._symbols import CASADI_LOCK
 from .._plan.calling import fit
 from .._plan.sorting import Evaluation
-from .signals import Opened
+from .._wiring.wiring import End
+from .signals import Probed
 
 Dual = tuple[Array, Array]
 """A flat value, and a row of derivatives for each of its elements."""
@@ -23,7 +21,7 @@ Dual = tuple[Array, Array]
 class Tangents:
     """Walks the blocks in their sorted order and applies the chain rule."""
 
-    def __init__(self, opened: Opened, time: float, width: int, disturbances: Mapping[End, Array]) -> None:
+    def __init__(self, opened: Probed, time: float, width: int, disturbances: Mapping[End, Array]) -> None:
         self._blocks, self._plan, self._time = opened.flat.blocks, opened.plan, time
         self._width, self._disturbances = width, disturbances
         self.outputs: dict[End, Dual] = {}

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...blocks._core.block import Block, has, interface, signature
-from ...blocks._core.errors import DiagramError, suggest
-from ...blocks._core.events import Events, next_event
-from ...blocks._core.values import Shape, Value
-from .signal_types import describe_shape
+from ...blocks._base import DiagramError, Shape, Value, suggest
+from ...blocks._core import Block, Events, has, interface, next_event, signature
+from .._wiring.signal_types import describe_shape
 
 
 class Target(NamedTuple):

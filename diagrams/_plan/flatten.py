@@ -4,11 +4,9 @@ import functools
 import weakref
 from dataclasses import dataclass, field
 
-from ...blocks._core.block import Block, can_sample, interface
-from ...blocks._core.errors import DiagramError
-from ...blocks._core.packing import Key
-from ...blocks._core.ports import Input
-from .._diagram import Diagram, End
+from ...blocks._base import DiagramError
+from ...blocks._core import Block, Input, Key, can_sample, interface
+from .._wiring.wiring import End, Subsystem, Wiring, wiring_of
 
 
 @dataclass
@@ -28,7 +26,7 @@ class Flat:
         return Key(tuple(self.sources.items()), tuple(self.boundaries), tuple(self.aliases.items()))
 
 
-def flatten(diagram: Diagram) -> Flat:
+def flatten(diagram: Wiring) -> Flat:
     flat = Flat()
     # Ports of subsystems are hops on the way to a block's output. The flag tells an input from an output.
     hops: dict[tuple[End, bool], tuple[End, bool] | None] = {}
@@ -36,20 +34,20 @@ def flatten(diagram: Diagram) -> Flat:
     entries: list[tuple[End, Input]] = []
     exits: list[End] = []
 
-    def visit(inner: Diagram, path: str, period: float | None) -> None:
-        prefix, period, wiring = path + "." if path else "", inner.period or period, inner._wiring()
+    def visit(inner: Wiring, path: str, period: float | None) -> None:
+        prefix, period, wiring = path + "." if path else "", inner.period or period, inner.sources()
 
         def outside(start: End | None) -> tuple[End, bool] | None:
             if start is None:
                 return None
             return (End(prefix + start.block, start.port), False) if start.block else (End(path, start.port), True)
 
-        for name, part in inner._blocks.items():
+        for name, part in inner.parts.items():
             full = prefix + name
-            if isinstance(part, Diagram):
-                ports = part._inputs
+            if isinstance(part, Subsystem):
+                ports = wiring_of(part).inputs
                 entries.extend((End(full, port), declared) for port, declared in ports.items())
-                visit(part, full, period)
+                visit(wiring_of(part), full, period)
             else:
                 ports = dict(interface(part).inputs)
                 flat.blocks[full] = part
@@ -58,7 +56,7 @@ def flatten(diagram: Diagram) -> Flat:
                     flat.periods[full] = (own, part.tick_offset)
             for port in ports:
                 hops[End(full, port), True] = outside(wiring.get(End(name, port)))
-        for port, start in inner._outputs.items() if path else ():
+        for port, start in inner.outputs.items() if path else ():
             exits.append(End(path, port))
             hops[End(path, port), False] = outside(start)
 
@@ -82,10 +80,10 @@ def flatten(diagram: Diagram) -> Flat:
     return flat
 
 
-_LAST: weakref.WeakKeyDictionary[Diagram, tuple[object, Flat]] = weakref.WeakKeyDictionary()
+_LAST: weakref.WeakKeyDictionary[Wiring, tuple[object, Flat]] = weakref.WeakKeyDictionary()
 
 
-def flatten_once(diagram: Diagram) -> Flat:
+def flatten_once(diagram: Wiring) -> Flat:
     """As `flatten`, but shared between runs for as long as the diagram is unchanged. Do not alter it."""
     now, last = _contents(diagram), _LAST.get(diagram)
     if last is None or last[0] != now:
@@ -93,9 +91,9 @@ def flatten_once(diagram: Diagram) -> Flat:
     return last[1]
 
 
-def _contents(d: Diagram) -> object:
-    inner = [_contents(part) for part in d._blocks.values() if isinstance(part, Diagram)]
-    tables = (d._blocks, d._sources, d._optional, d._preferred, d._inputs, d._outputs)
+def _contents(d: Wiring) -> object:
+    inner = [_contents(wiring_of(part)) for part in d.parts.values() if isinstance(part, Subsystem)]
+    tables = (d.parts, d.firm, d.optional, d.preferred, d.inputs, d.outputs)
     return d.period, inner, [table.copy() for table in tables]
 
 

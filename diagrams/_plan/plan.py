@@ -4,11 +4,10 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...blocks._core.block import Block, interface
-from ...blocks._core.errors import DiagramError
-from ...blocks._core.packing import Key, pack
-from ...blocks._core.symbols import CASADI_LOCK
-from .._diagram import End
+from ...blocks._base import DiagramError
+from ...blocks._core import Block, Key, interface, pack
+from ...blocks._symbols import CASADI_LOCK
+from .._wiring.wiring import End
 from .cache import Cache
 from .flatten import Flat, require_wired
 from .rates import Rates, check_held, resolve_rates

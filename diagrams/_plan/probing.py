@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.block import Block, interface
-from ...blocks._core.parameters import clone
-from ...blocks._core.values import Shape, Value
+from ...blocks._base import Shape, Value
+from ...blocks._core import Block, clone, interface
 from .calling import Call, calls_of
 
 

@@ -5,11 +5,11 @@ from typing import TypeAlias
 
 import networkx as nx
 
-from ...blocks._core.block import Block, can_sample, has, interface
-from ...blocks._core.errors import DiagramError
-from .._diagram import End
+from ...blocks._base import DiagramError
+from ...blocks._core import Block, can_sample, has, interface
+from .._wiring.clocks import Clock, exact
+from .._wiring.wiring import End
 from .calling import calls_of
-from .clocks import Clock, exact
 from .flatten import Flat
 from .typecheck import settle
 

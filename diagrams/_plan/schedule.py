@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...blocks._core.packing import Key
-from .._diagram import End
+from ...blocks._core import Key
+from .._wiring.clocks import Clock, log_clock
+from .._wiring.wiring import End
 from .calling import Target
-from .clocks import Clock, log_clock
 from .flatten import Flat
 from .plan import Plan
 from .selection import select

@@ -2,9 +2,9 @@
 
 from fnmatch import fnmatchcase
 
-from ...blocks._core.block import interface
-from ...blocks._core.errors import UnknownNameError, suggest
-from .._diagram import End
+from ...blocks._base import UnknownNameError, suggest
+from ...blocks._core import interface
+from .._wiring.wiring import End
 from .flatten import Flat
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import networkx as nx
 
-from ...blocks._core.errors import DiagramError
-from .._diagram import End
+from ...blocks._base import DiagramError
+from .._wiring.wiring import End
 from .calling import Target
 from .tracing import Method, Trace
 

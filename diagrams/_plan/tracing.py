@@ -8,12 +8,9 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ...blocks._core.block import Block, interface
-from ...blocks._core.errors import DiagramError
-from ...blocks._core.packing import pack, with_numbers
-from ...blocks._core.parameters import clone
-from ...blocks._core.symbols import TraceError, from_casadi, to_casadi
-from ...blocks._core.values import Shape, Value
+from ...blocks._base import DiagramError, Shape, Value
+from ...blocks._core import Block, clone, interface, pack, with_numbers
+from ...blocks._symbols import TraceError, from_casadi, to_casadi
 from .cache import Cache
 from .calling import Call, Target, calls_of, fit
 from .probing import probe_values

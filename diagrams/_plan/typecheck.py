@@ -7,15 +7,12 @@ from typing import Any
 
 import networkx as nx
 
-from ...blocks._core.block import Block, interface
-from ...blocks._core.errors import DiagramError
-from ...blocks._core.packing import pack
-from ...blocks._core.ports import COMPONENTS
-from ...blocks._core.values import Shape
-from .._diagram import End
+from ...blocks._base import DiagramError, Shape
+from ...blocks._core import COMPONENTS, Block, interface, pack
+from .._wiring.signal_types import SignalType, describe_shape, require_fit
+from .._wiring.wiring import End
 from .flatten import Flat
 from .probing import probe_shapes
-from .signal_types import SignalType, describe_shape, require_fit
 
 _MOST_GROWTH = 50  # a loop that still widens its signals after this many rounds never stops
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...blocks._core.errors import DriveblocksError
+from ...blocks._base import DriveblocksError
 from .result import Result
 
 

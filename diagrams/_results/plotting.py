@@ -6,14 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...blocks._core.errors import ParameterError
-from ...blocks._core.files import PathLike
-from ...blocks._core.values import Array
-from .figures import add_legend, finish, literal, new_figure
+from ...blocks._base import ParameterError, PathLike
+from .._figures.figures import MOST_POINTS, add_legend, finish, literal, new_figure, thinned
 from .signal import Signal
 
 _OVERVIEW = ("speed", "torque", "current", "flux")
-_MOST_PANELS, _MOST_POINTS = 8, 8000
+_MOST_PANELS = 8
 
 
 def plot_signals(signals: Sequence[Signal], title: str, path: PathLike | None, overview: bool) -> Figure:
@@ -45,18 +43,5 @@ def _draw(panel: Axes, signal: Signal, magnitude: bool) -> None:
     if magnitude:
         columns = {f"|{signal.name}|": np.hypot(*table.T)}
     for label, values in columns.items():
-        style = "steps-post" if signal.held and len(values) <= _MOST_POINTS else "default"
+        style = "steps-post" if signal.held and len(values) <= MOST_POINTS else "default"
         panel.plot(*thinned(signal.t, values), label=literal(label), linewidth=1.0, drawstyle=style)
-
-
-def thinned(t: Array, values: Array) -> tuple[Array, Array]:
-    """A long signal cut down to the lowest and highest sample of each stretch, so that no peak is lost."""
-    width = 2 * len(t) // _MOST_POINTS
-    if width < 3:
-        return t, values
-    whole = len(t) // width * width
-    stretches, starts = values[:whole].reshape(-1, width), np.arange(0, whole, width)
-    keep = np.unique(
-        np.concatenate([starts + stretches.argmin(1), starts + stretches.argmax(1), np.arange(whole - 1, len(t)), [0]])
-    )
-    return t[keep], values[keep]

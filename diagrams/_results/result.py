@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ...blocks._core.block import Block
-from ...blocks._core.errors import DriveblocksError, UnknownNameError, suggest
-from ...blocks._core.files import PathLike
+from ...blocks._base import DriveblocksError, PathLike, UnknownNameError, suggest
+from ...blocks._core import Block
+from .csv_form import column_names, table_rows, table_times
 from .signal import Signal
-from .table import column_names, table_rows, table_times
+from .storage import TIMINGS, Contents, load_result, save_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,16 +70,13 @@ class Result(Mapping[str, Signal]):
 
         CSV is one table on the fastest clock. MAT and NPZ keep each signal's own clock and unit, and the settings.
         """
-        from .storage import save_result
-
-        save_result(self, path)
+        timings = {name: getattr(self, name) for name in TIMINGS}
+        save_result(Contents(list(self.values()), self.name, self.settings, timings), path)
 
     @staticmethod
     def load(path: PathLike) -> "Result":
         """Read a file that `save` wrote. The blocks that ran are not kept."""
-        from .storage import load_result
-
-        return load_result(path)
+        return result_of(load_result(path))
 
     def to_pandas(self) -> Any:
         """A data frame with the columns of the CSV and `t` as its index. `attrs` has the units and settings."""
@@ -93,3 +90,8 @@ class Result(Mapping[str, Signal]):
         units = [signal.unit for signal in signals for _ in signal.components or [""]]
         frame.attrs.update(units={"t": "s", **dict(zip(names, units, strict=True))}, settings=dict(self.settings))
         return frame
+
+
+def result_of(contents: Contents) -> Result:
+    timings: dict[str, Any] = dict(contents.timings)
+    return Result(contents.signals, name=contents.name, settings=contents.settings, **timings)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks._core.errors import ParameterError
-from ...blocks._core.ports import Quantity
-from ...blocks._core.values import Array, Value
-from .._plan.clocks import Clock
-from .._plan.signal_types import SignalType
+from ...blocks._base import Array, ParameterError, Value
+from ...blocks._core import Quantity
+from .._wiring.clocks import Clock
+from .._wiring.signal_types import SignalType
 
 
 @dataclass

@@ -8,24 +8,28 @@ import json
 import re
 from collections.abc import Container, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ...blocks._core.errors import FileError
-from ...blocks._core.files import PathLike, atomic_write, writable
-from ...blocks._core.ports import COMPONENTS, Quantity
-from ...blocks._core.values import Array
-from .binary import read_tree
-from .csv_reader import read_csv
-from .result import Result
+from ...blocks._base import Array, FileError, PathLike, atomic_write, writable
+from ...blocks._core import COMPONENTS, Quantity
+from .csv_form import signals_of, write_csv
 from .signal import Signal
-from .table import signals_of, write_csv
 
 FORMAT_VERSION = 1
 INDEX = "driveblocks"
-_TIMINGS = ("simulated_seconds", "compile_seconds", "run_seconds")
+TIMINGS = ("simulated_seconds", "compile_seconds", "run_seconds")
 _LARGEST_IN_MAT = 2**31 - 1024
+
+
+class Contents(NamedTuple):
+    """What a file keeps of a result. `timings` has the seconds simulated, spent compiling and spent running."""
+
+    signals: list[Signal]
+    name: str
+    settings: Mapping[str, Any]
+    timings: Mapping[str, float]
 
 
 def check_result_path(path: PathLike) -> None:
@@ -35,11 +39,11 @@ def check_result_path(path: PathLike) -> None:
     writable(path)
 
 
-def save_result(result: Result, path: PathLike) -> None:
+def save_result(result: Contents, path: PathLike) -> None:
     check_result_path(path)
     suffix = Path(path).suffix.lower()
     if suffix == ".csv":
-        write_csv(list(result.values()), path)
+        write_csv(result.signals, path)
         return
     arrays = _arrays(result, for_matlab=suffix == ".mat")
     if suffix == ".mat" and any(np.asarray(array).nbytes > _LARGEST_IN_MAT for array in arrays.values()):
@@ -66,16 +70,16 @@ def _free_name(wanted: str, taken: Container[str]) -> str:
     return name
 
 
-def _arrays(result: Result, for_matlab: bool) -> dict[str, Any]:
+def _arrays(result: Contents, for_matlab: bool) -> dict[str, Any]:
     clocks: dict[str, Array] = {}
     clock_of = {}
-    for signal in sorted(result.values(), key=len, reverse=True):
+    for signal in sorted(result.signals, key=len, reverse=True):
         same = (name for name, t in clocks.items() if t is signal.t or np.array_equal(t, signal.t))
         clock_of[signal.name] = next(same, None) or _free_name("t", clocks)
         clocks[clock_of[signal.name]] = signal.t
     arrays: dict[str, Any] = dict(clocks)
     entries = []
-    for signal in result.values():
+    for signal in result.signals:
         if for_matlab:
             wanted = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", signal.name, flags=re.ASCII))[:58]
         else:
@@ -95,21 +99,25 @@ def _arrays(result: Result, for_matlab: bool) -> dict[str, Any]:
             }
         )
     index = {"format_version": FORMAT_VERSION, "name": result.name, "settings": result.settings, "signals": entries}
-    index |= {name: getattr(result, name) for name in _TIMINGS}
+    index |= result.timings
     return arrays | {INDEX: json.dumps(index, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))}
 
 
-def load_result(path: PathLike) -> Result:
+def load_result(path: PathLike) -> Contents:
+    from .._tables import read_csv, read_tree  # a run need not wait for the readers
+
     tree = read_tree(path)
     if tree is None:
         signals = signals_of(read_csv(path))
-        return Result(signals, name=Path(path).stem, simulated_seconds=float(signals[0].t[-1]) if signals else 0.0)
+        return Contents(
+            signals, Path(path).stem, {}, {"simulated_seconds": float(signals[0].t[-1]) if signals else 0.0}
+        )
     if INDEX not in tree:
         raise FileError(f"{path} is not a saved result. Read other files with studies.Recording.load.")
-    return result_from(tree, path)
+    return contents_of(tree, path)
 
 
-def result_from(tree: Mapping[str, Any], path: PathLike) -> Result:
+def contents_of(tree: Mapping[str, Any], path: PathLike) -> Contents:
     """The result in the variables of a MAT or NPZ file."""
     try:
         index = json.loads(str(tree[INDEX]))
@@ -120,15 +128,8 @@ def result_from(tree: Mapping[str, Any], path: PathLike) -> Result:
             )
         clocks = {entry["time"]: np.asarray(tree[entry["time"]], dtype=float).ravel() for entry in index["signals"]}
         signals = [_signal(entry, clocks[entry["time"]], tree[entry["variable"]]) for entry in index["signals"]]
-        stop, compiling, running = (float(index[name]) for name in _TIMINGS)
-        return Result(
-            signals,
-            name=str(index["name"]),
-            settings=index["settings"],
-            simulated_seconds=stop,
-            compile_seconds=compiling,
-            run_seconds=running,
-        )
+        timings = {name: float(index[name]) for name in TIMINGS}
+        return Contents(signals, str(index["name"]), dict(index["settings"] or {}), timings)
     except FileError:
         raise
     except (KeyError, TypeError, ValueError, RecursionError) as error:

@@ -4,10 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...blocks._core.events import Events
-from ...blocks._core.parameters import parameter
-from ...blocks._core.ports import Declaration, Output, State
-from ...blocks._core.values import OptionalValue, Value
+from ...blocks._base import OptionalValue, Value
+from ...blocks._core import Declaration, Events, Output, State, parameter
 from .gaussian import as_matrix, is_present, log_likelihood, pack_lower, symmetric, unpack_lower
 from .kalman import KalmanFilter
 from .sampled import Filter, between, measurement

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...blocks._core.parameters import Parameters
-from ...blocks._core.values import Value
+from ...blocks._base import Value
+from ...blocks._core import Parameters
 
 
 class Correction(NamedTuple):

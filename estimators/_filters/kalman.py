@@ -4,11 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...blocks._core.algebra import jacobian
-from ...blocks._core.events import Events
-from ...blocks._core.parameters import given, parameter
-from ...blocks._core.ports import Declaration, State
-from ...blocks._core.values import OptionalValue, Value
+from ...blocks._base import OptionalValue, Value
+from ...blocks._core import Declaration, Events, State, given, parameter
+from ...blocks._symbols import jacobian
 from .gaussian import Correction, as_covariance, as_matrix, correct, pack_lower, symmetric, unpack_lower
 from .model import Method, Model, integrate
 from .sampled import Filter, between, measurement

@@ -5,9 +5,8 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from ...blocks._core.parameters import Parameters
-from ...blocks._core.ports import Input, Output
-from ...blocks._core.values import Value
+from ...blocks._base import Value
+from ...blocks._core import Input, Output, Parameters
 
 Method: TypeAlias = Literal["euler", "midpoint", "rk4"]
 

@@ -5,11 +5,8 @@ from typing import Literal, Self
 
 import numpy as np
 
-from ...blocks._core.block import Block
-from ...blocks._core.events import Events
-from ...blocks._core.parameters import parameter
-from ...blocks._core.ports import Declaration, Input, Output, State
-from ...blocks._core.values import OptionalValue, Value
+from ...blocks._base import OptionalValue, Value
+from ...blocks._core import Block, Declaration, Events, Input, Output, State, parameter
 from .model import Model
 
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...blocks._core.algebra import cross, rotate, turn
-from ...blocks._core.parameters import parameter
-from ...blocks._core.values import Value
-from ...blocks._drive.motor import circuit
+from ...blocks._base import Value
+from ...blocks._core import parameter
+from ...blocks._drive import circuit_of
+from ...blocks._symbols import cross, rotate, turn
 from .models import electrical_slopes
 from .observer import Inputs, Observer
 
@@ -40,13 +40,13 @@ class MRAS(_Adaptive):
         return np.zeros(5)  # stator flux by the voltage model, rotor flux by the current model, speed
 
     def _compare(self, z: Value, current: Value) -> tuple[Value, Value, Value]:
-        c = circuit(self.motor)
+        c = circuit_of(self.motor)
         difference = (z[:2] - c.leakage * current) * (1 / c.coupling) - z[2:4]
         error = self._angle(z[2:4], difference)
         return difference, error, z[4] + 4 * math.pi * self.bandwidth * error
 
     def _slope(self, z: Value, inputs: Inputs) -> Value:
-        c, current = circuit(self.motor), inputs["current"]
+        c, current = circuit_of(self.motor), inputs["current"]
         difference, error, speed = self._compare(z, current)
         stator = inputs["voltage"] - c.Rs * current - 2 * math.pi * self.drift_cutoff * c.coupling * difference
         integral = np.stack([(2 * math.pi * self.bandwidth) ** 2 * error])
@@ -71,7 +71,7 @@ class AdaptiveObserver(_Adaptive):
         return np.zeros(5)  # current, flux, speed
 
     def _slope(self, z: Value, inputs: Inputs) -> Value:
-        c, pole = circuit(self.motor), 4 * math.pi * self.bandwidth
+        c, pole = circuit_of(self.motor), 4 * math.pi * self.bandwidth
         flux, error = z[2:4], inputs["current"] - z[:2]
         miss = -pole * c.leakage / c.coupling * error  # of the flux's slope
         along = (miss @ flux) / np.maximum(flux @ flux, self._least_flux**2) * flux

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...blocks._drive.motor import Motor
+from ...blocks._drive import Motor
 from .._filters.bank import BankBase
 from .._filters.kalman import KalmanFilter, Tuned
 from .kalman import EKF5, YIN_START, default_tuning

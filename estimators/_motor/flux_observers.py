@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from ...blocks._core.algebra import conjugate, cross, rotate, turn, unit_vector
-from ...blocks._core.parameters import parameter
-from ...blocks._core.values import OptionalNumber, OptionalValue, Value
-from ...blocks._drive.motor import Motor, circuit
+from ...blocks._base import OptionalNumber, OptionalValue, Value
+from ...blocks._core import parameter
+from ...blocks._drive import Motor, circuit_of
+from ...blocks._symbols import conjugate, cross, rotate, turn, unit_vector
 from .._filters.sampled import between
 from .models import electrical_slopes
 from .observer import Inputs, Observer
@@ -81,7 +81,7 @@ class _Reduced(FluxObserver):
 
     def _both_models(self, z: Value, inputs: Inputs) -> tuple[Value, Value]:
         """The flux's slope by the rotor's equation, and the stator flux's by the stator's."""
-        c, current = circuit(self.motor), inputs["current"]
+        c, current = circuit_of(self.motor), inputs["current"]
         rotor = c.flux_slope(current, self._flux(z, current), c.pole_pairs * inputs["speed"])
         return rotor, inputs["voltage"] - c.Rs * current
 
@@ -91,7 +91,7 @@ class _RotorForm(_Reduced):
         return _ZERO
 
     def _mix(self) -> tuple[Value, Value]:
-        c = circuit(self.motor)
+        c = circuit_of(self.motor)
         return _ONE - c.coupling * self._gain(), -c.leakage * self._gain()
 
     def _slope(self, z: Value, inputs: Inputs) -> Value:
@@ -135,10 +135,10 @@ class StatorObserver(_Reduced):
         super().prepare()
 
     def _h(self) -> Value:
-        return np.stack([self.k1, self.k2]) * (1 / (self.motor.Lm * circuit(self.motor).rotor_rate))
+        return np.stack([self.k1, self.k2]) * (1 / (self.motor.Lm * circuit_of(self.motor).rotor_rate))
 
     def _mix(self) -> tuple[Value, Value]:
-        c = circuit(self.motor)
+        c = circuit_of(self.motor)
         return _ONE - self._h(), c.leakage / c.coupling * _ONE
 
     def _slope(self, z: Value, inputs: Inputs) -> Value:
@@ -156,16 +156,16 @@ class VoltageModel(FluxObserver):
     _encoder = False
 
     def _initial(self) -> Value:
-        c, self._least = circuit(self.motor), 0.1 * self.motor.base.flux
+        c, self._least = circuit_of(self.motor), 0.1 * self.motor.base.flux
         return [*(c.coupling * self.initial_flux + c.leakage * self.initial_current), *self.initial_flux, 0.0]
 
     def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
-        c = circuit(self.motor)
+        c = circuit_of(self.motor)
         return {"flux": (z[:2] - c.leakage * inputs["current"]) * (1 / c.coupling), "speed": z[4] * (1 / c.pole_pairs)}
 
     def _slope(self, z: Value, inputs: Inputs) -> Value:
         """z is the stator flux, a rotor flux that follows it by the rotor's equation, and that equation's speed."""
-        c, current, rate = circuit(self.motor), inputs["current"], 2 * math.pi * self.bandwidth
+        c, current, rate = circuit_of(self.motor), inputs["current"], 2 * math.pi * self.bandwidth
         flux, follower = self._estimate(z, inputs)["flux"], z[2:4]
         following = c.flux_slope(current, flux, z[4]) + 2 * rate * (flux - follower)
         lead = cross(follower, flux) / np.maximum(flux @ flux, self._least**2)
@@ -192,7 +192,7 @@ class FullOrderObserver(FluxObserver):
         if np.shape(self.poles) != (2,) or (self.gains is not None and np.shape(self.gains) != (4,)):
             raise self.refuse("poles must be (p1, p2), and gains (k1, k2, k3, k4).")
         if self.gains is None:
-            c, (p1, p2) = circuit(self.motor), self.poles
+            c, (p1, p2) = circuit_of(self.motor), self.poles
             k2 = p1 + p2 - 1
             k4 = (p1 * p2 - k2) * c.leakage / c.coupling
             self.gains = np.array([c.resistance / c.leakage - k2 * c.rotor_rate, k2, -(c.Lm + k4) * c.rotor_rate, k4])
@@ -217,7 +217,7 @@ class FullOrderObserver(FluxObserver):
         speed, error = self.motor.pole_pairs * inputs["speed"], z[:2] - inputs["current"]
         k1, k2, k3, k4 = np.ravel(self.gains)
         correction = np.concatenate([k1 * error + k2 * speed * turn(error), k3 * error + k4 * speed * turn(error)])
-        return electrical_slopes(circuit(self.motor), z, inputs["voltage"], speed) + correction
+        return electrical_slopes(circuit_of(self.motor), z, inputs["voltage"], speed) + correction
 
     def _mean_slope(self, slope: Value, speed: Value) -> Value:
         mean = slope

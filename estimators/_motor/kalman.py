@@ -4,11 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...blocks._core.algebra import jacobian
-from ...blocks._core.events import Events
-from ...blocks._core.parameters import parameter
-from ...blocks._core.values import Value
-from ...blocks._drive.motor import Motor
+from ...blocks._base import Value
+from ...blocks._core import Events, parameter
+from ...blocks._drive import Motor
+from ...blocks._symbols import jacobian
 from .._filters.gaussian import pack_lower, symmetric, unpack_lower
 from .._filters.kalman import Extended, Unscented
 from .._filters.model import Method, Model

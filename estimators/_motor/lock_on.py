@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks._core.algebra import cross, norm, rotate
-from ...blocks._core.values import Value
-from ...blocks._drive.circuit import Circuit
-from ...blocks._drive.motor import Base
+from ...blocks._base import Value
+from ...blocks._drive import Base, Circuit
+from ...blocks._symbols import cross, norm, rotate
 
 SIZE = 6
 """Of the state: e, z, and the means of the fit's numerator and denominator."""

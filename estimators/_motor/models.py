@@ -5,10 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...blocks._core.ports import Input, Output
-from ...blocks._core.values import Array, Value
-from ...blocks._drive.circuit import Circuit
-from ...blocks._drive.motor import Motor, circuit, inertia_of
+from ...blocks._base import Array, Value
+from ...blocks._core import Input, Output
+from ...blocks._drive import Circuit, Motor, circuit_of, inertia_of
 from .._filters.model import Model
 
 TUNED_PERIOD = 250e-6
@@ -87,7 +86,7 @@ class FiveStateModel(MotorModel):
     """Current, flux and a speed that changes only by noise. It needs no inertia."""
 
     def derivative(self, x: Value, u: Value) -> Value:
-        return np.append(electrical_slopes(circuit(self.motor), x, u, x[4]), 0.0)
+        return np.append(electrical_slopes(circuit_of(self.motor), x, u, x[4]), 0.0)
 
 
 class SixStateModel(MotorModel):
@@ -103,7 +102,7 @@ class SixStateModel(MotorModel):
         return np.append(super().scales, self.motor.base.torque)
 
     def derivative(self, x: Value, u: Value) -> Value:
-        c = circuit(self.motor)
+        c = circuit_of(self.motor)
         mechanical = np.stack([acceleration(self.motor, c.torque(x[:2], x[2:4]) - x[5], x[4]), 0.0])
         return np.concatenate([electrical_slopes(c, x, u, x[4]), mechanical])
 
@@ -132,7 +131,7 @@ class EightStateModel(MotorModel):
         motor = self.motor
         rotor_leakage = motor.Lr - motor.Lm
         leakage = motor.Ls - motor.Lm + rotor_leakage * (x[7] / (x[7] + rotor_leakage))
-        return circuit(motor)._replace(Rs=x[6], Lm=x[7], Lr=x[7] + rotor_leakage, leakage=leakage)
+        return circuit_of(motor)._replace(Rs=x[6], Lm=x[7], Lr=x[7] + rotor_leakage, leakage=leakage)
 
     def derivative(self, x: Value, u: Value) -> Value:
         c, rising = self._circuit(x), x[5]

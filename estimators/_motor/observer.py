@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...blocks._core.ports import Declaration, Output, State
-from ...blocks._core.values import Value
-from ...blocks._drive.motor import Motor
+from ...blocks._base import Value
+from ...blocks._core import Declaration, Output, State
+from ...blocks._drive import Motor
 from .._filters.model import integrate
 from .._filters.sampled import Estimator, between
 from .models import motor_inputs, motor_outputs

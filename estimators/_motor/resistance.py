@@ -5,11 +5,10 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from ...blocks._core.algebra import conjugate, jacobian, norm, rotate
-from ...blocks._core.parameters import parameter
-from ...blocks._core.ports import Declaration, Output, State
-from ...blocks._core.values import Array, OptionalNumber, OptionalValue, Value
-from ...blocks._drive.motor import Motor, circuit
+from ...blocks._base import Array, OptionalNumber, OptionalValue, Value
+from ...blocks._core import Declaration, Output, State, parameter
+from ...blocks._drive import Motor, circuit_of
+from ...blocks._symbols import conjugate, jacobian, norm, rotate
 from .._filters.gaussian import Correction, as_covariance, as_matrix, correct, pack_lower, symmetric, unpack_lower
 from .._filters.model import Model, integrate
 from .._filters.sampled import Estimator, between
@@ -31,7 +30,7 @@ class CompleteOrderModel(Model):
         return np.array([flux / self.motor.Lm, flux / self.motor.Lm, flux, flux, self.motor.Rr])
 
     def derivative(self, x: Value, u: Value) -> Value:
-        return np.append(electrical_slopes(circuit(self.motor)._replace(Rr=x[4]), x, u[:2], u[2]), 0.0)
+        return np.append(electrical_slopes(circuit_of(self.motor)._replace(Rr=x[4]), x, u[:2], u[2]), 0.0)
 
     def measure(self, x: Value) -> Value:
         return x[:2]
@@ -48,7 +47,7 @@ class ReducedOrderModel(Model):
         return CompleteOrderModel(self.motor).scales[2:]
 
     def derivative(self, x: Value, u: Value) -> Value:
-        return np.append(circuit(self.motor)._replace(Rr=x[2]).flux_slope(u[:2], x[:2], u[2]), 0.0)
+        return np.append(circuit_of(self.motor)._replace(Rr=x[2]).flux_slope(u[:2], x[:2], u[2]), 0.0)
 
     def measure(self, x: Value) -> Value:
         return x[:2]
@@ -202,7 +201,7 @@ class DelayedStateEKF(_ResistanceObserver):
     def _filter(
         self, x: Value, P: Value, Q: Value, start: Mapping[str, Value], end: Mapping[str, Value], y: Value
     ) -> Correction:
-        c, mean = circuit(self.motor), between(start, end, 0.5 if self.second_order else 0.0)
+        c, mean = circuit_of(self.motor), between(start, end, 0.5 if self.second_order else 0.0)
         stator = self.period * (mean["voltage"] - c.Rs * mean["current"])
         increment = (stator - c.leakage * (y - start["current"])) * (1 / c.coupling)
         advance, u = self._trapezoid if self.second_order else self._euler, self._drive(mean, "current")

@@ -4,19 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.algebra import cross
-from ...blocks._core.events import Events
-from ...blocks._core.parameters import parameter
-from ...blocks._core.ports import Declaration, State
-from ...blocks._core.values import Value
-from ...blocks._drive.motor import Base, Motor, circuit
+from ...blocks._base import Value
+from ...blocks._core import Declaration, Events, State, parameter
+from ...blocks._drive import Base, Motor, circuit_of
+from ...blocks._symbols import cross
 from .._filters.gaussian import Correction, as_matrix, correct, is_present, unpack_lower
 from .._filters.kalman import Extended
 from .._filters.model import Method, Model
 from .._filters.sampled import between
 from . import lock_on
 from .models import TUNED_PERIOD, EightStateModel
-from .screening import Memory, Verdict, screen
+from .screening import ScreenHistory, Verdict, screen
 
 _SPEED, _PARAMETERS = 4, slice(6, 8)
 _FADE_TIME = 0.5  # s in which a parameter that cannot be seen comes to count as known
@@ -47,7 +45,7 @@ class RobustEKF(Extended):
         }
 
     def declare(self) -> list[Declaration]:
-        sizes = {"sensor": len(Memory._fields), "terminals": lock_on.SIZE, "timers": 2}
+        sizes = {"sensor": len(ScreenHistory._fields), "terminals": lock_on.SIZE, "timers": 2}
         return [*super().declare(), *(State(shape=size, name=name) for name, size in sizes.items())]
 
     def caption(self) -> str:
@@ -67,7 +65,7 @@ class RobustEKF(Extended):
 
     def _visibility(self, x: Value, P: Value) -> Value:
         """For Rs and for Lm, from 0 where it cannot be seen to 1."""
-        c, current, flux = circuit(self.motor), x[:2], x[2:4]
+        c, current, flux = circuit_of(self.motor), x[:2], x[2:4]
         motion = np.sum(c.flux_slope(current, flux, x[_SPEED]) ** 2)
         drop = x[6] ** 2 * (current @ current)
         share = np.sqrt(drop / (drop + c.coupling**2 * motion + 1e-12))
@@ -102,7 +100,7 @@ class RobustEKF(Extended):
         self, found: Correction, voltage: Value, y: Value, expected: Value, verdict: Verdict, values: dict[str, Value]
     ) -> tuple[Correction, dict[str, Value]]:
         """Take the state from the terminals instead, at first if current already flows, and whenever lost."""
-        c, base, period = circuit(self.motor), Base(*self._base), self.period
+        c, base, period = circuit_of(self.motor), Base(*self._base), self.period
         settling, lost = values["timers"]
         flowing = verdict.first & (y @ y > (0.3 * base.flux / c.Lm) ** 2)
         settling = np.where(flowing, lock_on.SETTLING_TIME, np.maximum(settling - period, 0.0))

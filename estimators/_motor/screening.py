@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks._core.values import Value
+from ...blocks._base import Value
 
 _LONGEST_FAULT = 0.025  # s; a reading that stays away for longer is believed
 _NOISE_TIME = 0.02  # s
 _FIRST_NOISE, _SMALLEST_FAULT = 0.03, 0.04  # shares of rated current
 
 
-class Memory(NamedTuple):
+class ScreenHistory(NamedTuple):
     readings: Value
     """How many there have been, counted up to a limit."""
     noise: Value
@@ -40,7 +40,7 @@ def screen(
     memory: Value, y: Value, present: Value, before: Value, predicted: Value, least: Value, rated: Value, period: Value
 ) -> Verdict:
     """Judge the reading `y`, where the model took the current from `before` to `predicted` in this period."""
-    old = Memory(*memory)
+    old = ScreenHistory(*memory)
     first = present & (old.readings == 0)
     rise, expected = np.where(first, 0.0, y - memory[3:]), predicted - before
     jump, miss = np.sum((rise - expected) ** 2), np.sum((y - predicted) ** 2)
@@ -51,6 +51,6 @@ def screen(
     fault_time = np.where(outlier & (jumped | (old.fault_time > 0)), old.fault_time + period, 0.0)
     share = np.where(present, np.maximum(period / _NOISE_TIME, 1 / (old.readings + 4)), 0.0)
     learnt = noise + share * (np.minimum(jump / 4, 10 * noise) - noise)
-    new = Memory(np.minimum(old.readings + present, 1e4), learnt, fault_time, *y)
+    new = ScreenHistory(np.minimum(old.readings + present, 1e4), learnt, fault_time, *y)
     trusted = present & ((fault_time == 0) | (fault_time > _LONGEST_FAULT))
     return Verdict(first, noise, rise, jumped, outlier, trusted, np.stack(tuple(new)))

@@ -2,8 +2,20 @@
 
 from .comparison import Comparison, compare
 from .distributions import LogUniform, Normal, Uniform
+from .optimiser import SearchInterrupted, tune
+from .subjects import Setting, subjects_of
 from .sweeps import Sweep, sweep
-from .tuner import tune
-from .tuning import Tuning
 
-__all__ = ["Comparison", "LogUniform", "Normal", "Sweep", "Tuning", "Uniform", "compare", "sweep", "tune"]
+__all__ = [
+    "Comparison",
+    "LogUniform",
+    "Normal",
+    "SearchInterrupted",
+    "Setting",
+    "Sweep",
+    "Uniform",
+    "compare",
+    "subjects_of",
+    "sweep",
+    "tune",
+]

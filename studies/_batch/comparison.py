@@ -5,16 +5,15 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...blocks import Motor
-from ...blocks._core.errors import DiagramError, ParameterError
-from ...blocks._core.files import PathLike
-from ...blocks._core.values import Array
+from ...blocks._base import Array, DiagramError, ParameterError, PathLike
 from ...diagrams import Result
 from .._drives.drive import watch as add_watcher
+from .case_table import CaseTable, Curves, Line
 from .cost import Bench, bench_of, input_signals, step_cost
 from .scoring import ERRORS, Metric, Outcome, Scorer, checked_metrics, difference, errors
 from .subjects import (
@@ -30,7 +29,6 @@ from .subjects import (
     prepared,
     subjects_of,
 )
-from .table import Table
 from .workers import Workers, whole
 
 if TYPE_CHECKING:
@@ -38,20 +36,9 @@ if TYPE_CHECKING:
 
 USUAL_ESTIMATORS = ("robust-ekf", "ekf6", "ekf5", "imm-ekf", "adaptive-observer", "mras")
 _WATCHER = "watcher"
-_Line = tuple[Array, Array]
 
 
-class Curves(NamedTuple):
-    """A case's signals over the window, thinned for plotting."""
-
-    truth: _Line
-    estimate: _Line
-    error: _Line
-    quantity: str
-    unit: str
-
-
-class Comparison(Table):
+class Comparison(CaseTable):
     """A row for each scenario and estimator: the `status`, the errors, and `step_ns`, the cost of one step."""
 
     def __init__(
@@ -114,11 +101,11 @@ class _Job:
 
 
 def _curves(trial: Trial, result: Result) -> Curves:
-    from ...diagrams._results.plotting import thinned
+    from ...diagrams._figures import thinned
 
     estimate, truth = (result[name] for name in trial.signals)
 
-    def line(t: Array, values: Array) -> _Line:
+    def line(t: Array, values: Array) -> Line:
         inside = (t >= trial.window[0]) & (t <= trial.window[1])
         sizes = values if values.ndim == 1 else np.sqrt(np.square(values).sum(axis=tuple(range(1, values.ndim))))
         return thinned(t[inside], sizes[inside])

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...blocks import Block
-from ...blocks._core.values import Array
+from ...blocks._base import Array
 from ...diagrams import Diagram, Result, SimulationError
-from ...diagrams._diagram import ports_of
-from ...diagrams._engine.simulate import Options, simulate
+from ...diagrams._engine import Options, simulate
+from ...diagrams._wiring import ports_of, wiring_of
 from .._recordings.source import Playback, Samples
 
 _STEPS, _REPEATS = 20_000, 7
@@ -27,7 +27,7 @@ class Bench(NamedTuple):
 
 def input_signals(diagram: Diagram, name: str) -> dict[str, str]:
     """The signal on each of a block's inputs."""
-    return {end.port: str(start) for end, start in diagram._wiring().items() if end.block == name}
+    return {end.port: str(start) for end, start in wiring_of(diagram).sources().items() if end.block == name}
 
 
 def bench_of(diagram: Diagram, name: str, output: str, result: Result) -> Bench | None:
@@ -53,7 +53,7 @@ def step_cost(bench: Bench) -> float:
         while len(times[1]) < _REPEATS and sum(times[steps]) < _LONG_ENOUGH:
             for count, found in times.items():
                 options = Options(count * bench.period, log=log, progress=False, retrace=not times[1])
-                found.append(simulate(d, options).run_seconds)
+                found.append(simulate(wiring_of(d), options).run_seconds)
     except SimulationError:
         return math.nan
     return max(min(times[steps]) - min(times[1]), 0.0) / (steps - 1) * 1e9

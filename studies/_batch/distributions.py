@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.errors import ParameterError
-from ...blocks._core.parameters import Parameters, parameter
-from ...blocks._core.values import Array
+from ...blocks._base import Array, ParameterError
+from ...blocks._core import Parameters, parameter
 
 
 class _Between(Parameters):

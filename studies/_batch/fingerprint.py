@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.parameters import Parameters, given
+from ...blocks._core import Parameters, given
 from ...diagrams import Diagram
+from ...diagrams._wiring import wiring_of
 
 _PACKAGE = __name__.partition(".")[0]
 _LOOKUPS, _FILLING = ("LOAD_ATTR", "LOAD_METHOD"), ("append", "extend", "add", "update", "setdefault")
@@ -42,7 +43,8 @@ def _describe(value: Any, within: tuple[int, ...], home: str | None = None) -> A
     if isinstance(value, Mapping):
         return sorted(repr((inner(key), inner(item))) for key, item in value.items())
     if isinstance(value, Diagram):
-        return [inner(part) for part in (value.period, value.blocks, value._wiring(), value._outputs)]
+        wiring = wiring_of(value)
+        return [inner(part) for part in (wiring.period, wiring.parts, wiring.sources(), wiring.outputs)]
     if isinstance(value, Parameters):  # defaults are left out, so that a release may add parameters
         usual = {field.name: inner(field.default) for field in dataclasses.fields(value)}
         own = {name: found for name, item in given(value).items() if (found := inner(item)) != usual[name]}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colors, patches, ticker
@@ -10,14 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...blocks._core.errors import ParameterError, UnknownNameError, suggest
-from ...blocks._core.files import PathLike
-from ...blocks._core.values import Array
-from ...diagrams._results.figures import COLOURS, finish, literal, new_figure
-
-if TYPE_CHECKING:
-    from .comparison import Curves
-    from .sweeps import Sweep
+from ...blocks._base import Array, ParameterError, PathLike, UnknownNameError, suggest
+from ...diagrams._figures import COLOURS, finish, literal, new_figure
+from .case_table import Curves, SweptTable
 
 _FAILED = {"lost": ("#D55E00", "x"), "diverged": ("#000000", "X"), "invalid": ("#888888", "_")}
 """From the mildest to the worst."""
@@ -27,7 +22,7 @@ _DECADES = 30.0  # the ratio beyond which a scale is logarithmic
 
 
 def plot_comparison(
-    cases: Sequence[tuple[Mapping[str, Any], "Curves | None"]], chosen: Sequence[str], path: PathLike | None
+    cases: Sequence[tuple[Mapping[str, Any], Curves | None]], chosen: Sequence[str], path: PathLike | None
 ) -> Figure:
     known = list(dict.fromkeys(row["scenario"] for row, curves in cases if curves))
     for name in chosen:
@@ -72,7 +67,7 @@ def plot_comparison(
     return finish(figure, path)
 
 
-def _runaway(curves: "Curves", limit: float) -> float:
+def _runaway(curves: Curves, limit: float) -> float:
     """When the error first passes the limit."""
     t, error = curves.error
     return float(t[np.abs(error) > limit].min(initial=math.inf))
@@ -83,10 +78,9 @@ def _until(line: tuple[Array, Array], end: float) -> tuple[Array, Array]:
     return line[0][:count], np.clip(line[1][:count], -1e12, 1e12)
 
 
-def plot_sweep(table: "Sweep", metric: str | None, x: str | None, y: str | None, path: PathLike | None) -> Figure:
+def plot_sweep(table: SweptTable, metric: str, x: str | None, y: str | None, path: PathLike | None) -> Figure:
     if not len(table):
         raise ParameterError("There is nothing to plot: the sweep has no finished case.")
-    metric = metric or table._main_metric
     for name, known in ((metric, table.metrics), (x, (*table.varied, "seed")), (y, (*table.varied, "seed"))):
         if name is not None and name not in known:
             raise UnknownNameError(f"Cannot plot {name!r} there. {suggest(name, known)}")
@@ -111,7 +105,7 @@ def plot_sweep(table: "Sweep", metric: str | None, x: str | None, y: str | None,
     return finish(figure, path)
 
 
-def _is_grid(table: "Sweep", name: str) -> bool:
+def _is_grid(table: SweptTable, name: str) -> bool:
     """A drawn value changes with the seed, and a grid's does not."""
     return len(set(table[name][table["seed"] == table["seed"][0]].tolist())) > 1
 
@@ -124,7 +118,7 @@ def _is_wide(values: Array) -> bool:
     return bool(values.size and values.min() > 0 and values.max() > _DECADES * values.min())
 
 
-def _heat_map(figure: Figure, panel: Axes, table: "Sweep", metric: str, x: str, y: str) -> None:
+def _heat_map(figure: Figure, panel: Axes, table: SweptTable, metric: str, x: str, y: str) -> None:
     (xs, across), (ys, up) = (np.unique(table[name], return_inverse=True) for name in (x, y))
     status, values = table["status"], table[metric].astype(float)
     worst, good = np.full((len(ys), len(xs)), np.nan), (status == "ok") & np.isfinite(values)
@@ -158,7 +152,7 @@ def _heat_map(figure: Figure, panel: Axes, table: "Sweep", metric: str, x: str, 
     panel.grid(False)
 
 
-def _scatter(panel: Axes, table: "Sweep", metric: str, name: str, joined: bool) -> None:
+def _scatter(panel: Axes, table: SweptTable, metric: str, name: str, joined: bool) -> None:
     places, values, status = table[name], table[metric].astype(float), table["status"]
     if places.dtype.kind not in "if":
         words, joined = list(dict.fromkeys(places.tolist())), False

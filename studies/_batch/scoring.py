@@ -10,17 +10,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ...blocks import Block, Motor
-from ...blocks._core.block import interface
-from ...blocks._core.errors import DiagramError, ParameterError, UnknownNameError, suggest
-from ...blocks._core.packing import Key, pack
-from ...blocks._core.values import Array
+from ...blocks._base import Array, DiagramError, ParameterError, UnknownNameError, suggest
+from ...blocks._core import Key, interface, pack
 from ...diagrams import Result, Signal, SimulationError
-from ...diagrams._engine.simulate import Options, simulate
-from ...diagrams._plan.clocks import Clock
-from ...diagrams._plan.flatten import Flat, flatten
-from ...diagrams._plan.selection import all_signals, select
-from ...diagrams._results.signal import Ticks
-from .parameters import assign, by_block, changed
+from ...diagrams._engine import Options, simulate
+from ...diagrams._plan import Flat, all_signals, flatten, select
+from ...diagrams._results import Ticks
+from ...diagrams._wiring import Clock, wiring_of
+from .._settings.knobs import assign, by_block, changed
 from .subjects import SPEEDS, Trial
 from .workers import cancellation
 
@@ -92,7 +89,7 @@ class Scorer:
     def __init__(
         self, trial: Trial, metrics: Mapping[str, Metric], run_options: Mapping[str, Any], extra: tuple[str, ...] = ()
     ) -> None:
-        self.trial, self._metrics, self._flat = trial, metrics, flatten(trial.diagram)
+        self.trial, self._metrics, self._flat = trial, metrics, flatten(wiring_of(trial.diagram))
         for name in run_options:
             if name not in _RUN_OPTIONS:
                 raise ParameterError(f"run_options cannot hold {name!r}. {suggest(name, _RUN_OPTIONS)}")
@@ -145,7 +142,7 @@ class Scorer:
         options = copy.copy(self._options)
         options.seed, options.cancel = seed, cancellation()
         options.retrace = self._opaque or keys not in self._traced
-        result = simulate(self.trial.diagram, options, flat)
+        result = simulate(wiring_of(self.trial.diagram), options, flat)
         if options.retrace and not any(map(_is_opaque, keys)):
             self._traced.add(keys)
         return result
@@ -157,7 +154,7 @@ class Scorer:
             if (old := blocks.get(path)) is None or not _same_sockets(old, new := self._block(path, old, values)):
                 diagram = self.trial.diagram.copy()
                 assign(diagram, changes)
-                return flatten(diagram), True
+                return flatten(wiring_of(diagram)), True
             blocks[path], reshaped = new, reshaped or pack(new).key != pack(old).key
         flat = copy.copy(self._flat)
         flat.blocks, flat.wiring = blocks, self._flat.wiring

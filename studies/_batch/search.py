@@ -8,13 +8,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ...blocks import Block
-from ...blocks._core.errors import ParameterError
-from ...blocks._core.parameters import rules_of
-from ...blocks._core.values import Array
+from ...blocks._base import Array, ParameterError
+from ...blocks._core import rules_of
 from ...diagrams import Diagram
-from ...diagrams._plan.flatten import flatten
-from ...diagrams._plan.plan import plan_for
-from .parameters import Knob, absolute, is_parameter, knob
+from ...diagrams._plan import flatten, plan_for
+from ...diagrams._wiring import wiring_of
+from .._settings.knobs import Knob, absolute, is_parameter, knob
 from .subjects import listed
 
 Method = Literal["differential-evolution", "nelder-mead", "powell"]
@@ -126,7 +125,7 @@ def _periods(diagram: Diagram, paths: set[str]) -> Iterator[tuple[str, float]]:
     for path in sorted(paths):
         block, _, name = path.rpartition(".")
         if name == "Q" and hasattr(owner := diagram.get(block), "Q_period"):
-            clock = None if owner.Q_period else plan_for(flatten(diagram)).rates.get(block)
+            clock = None if owner.Q_period else plan_for(flatten(wiring_of(diagram))).rates.get(block)
             if period := owner.Q_period or (clock and float(clock.period)):
                 yield f"{block}.Q_period", period
 

@@ -14,19 +14,17 @@ import numpy as np
 
 from ... import estimators
 from ...blocks import Block, Motor
-from ...blocks._core.errors import ParameterError, suggest
-from ...blocks._core.files import PathLike
-from ...blocks._core.parameters import Parameters
+from ...blocks._base import ParameterError, PathLike, suggest
+from ...blocks._core import Parameters
 from ...diagrams import Diagram, Result
-from ...diagrams._diagram import ports_of
-from ...diagrams._plan.clocks import positive_time
-from ...estimators._catalogue import class_of
+from ...diagrams._wiring import ports_of, positive_time
+from ...estimators._motor import class_of
 from .._drives.drive import sensorless_drive
 from .._drives.scenarios import Scenario, scenario, scenarios
 from .._drives.yin_tests import SCORED, SEEDS, YIN_TESTS, yin_diagram
 from .._recordings.recording import Recording
-from .._replay.wiring import set_up
-from .tuning import Tuning
+from .._replay.setup import set_up
+from .._settings.tuning import Tuning
 
 Source: TypeAlias = "PathLike | Scenario | Diagram | Recording | Callable[..., Scenario | Diagram]"
 EstimatorChoice: TypeAlias = "PathLike | Block | Diagram | Tuning"

@@ -9,10 +9,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from ...blocks._core.errors import FileError
-from ...blocks._core.files import PathLike, write_text
-from ...diagrams._results.csv_layout import encoding_of
-from .table import csv_text, require_csv
+from ...blocks._base import FileError, PathLike, write_text
+from ...diagrams._tables import encoding_of
+from .case_table import csv_text, require_csv
 
 FORMAT = 1
 STATUSES = ("ok", "lost", "diverged", "invalid")

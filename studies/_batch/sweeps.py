@@ -10,16 +10,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ...blocks import Motor
-from ...blocks._core.errors import DiagramError, ParameterError, UnknownNameError, suggest
-from ...blocks._core.files import PathLike
-from ...diagrams._plan.cache import Cache
+from ...blocks._base import DiagramError, ParameterError, PathLike, UnknownNameError, suggest
+from ...diagrams._plan import Cache
+from .._settings.knobs import Knob, absolute, is_parameter, knob
 from . import sweep_file
+from .case_table import SweptTable
 from .distributions import draw
 from .fingerprint import fingerprint
-from .parameters import Knob, absolute, is_parameter, knob
 from .scoring import ERRORS, Metric, Outcome, Scorer, checked_metrics
 from .subjects import EstimatorChoice, Setting, Source, Subject, distinct, label_of, prepared, subjects_of
-from .table import Table
 from .workers import Workers, whole
 
 if TYPE_CHECKING:
@@ -28,23 +27,13 @@ if TYPE_CHECKING:
 _MOST_CASES = 5_000_000
 
 
-class Sweep(Table):
+class Sweep(SweptTable):
     """A row for each case: its number, the values varied, the noise `seed`, the `status` and the metrics."""
 
     _hidden = ("message", "key")
 
     resumed = 0
     """How many of the rows came from the file and were not run again."""
-
-    @property
-    def varied(self) -> tuple[str, ...]:
-        """The columns of the values varied."""
-        return self.columns[1 : self.columns.index("seed")]
-
-    @property
-    def metrics(self) -> tuple[str, ...]:
-        """The columns of the results."""
-        return self.columns[self.columns.index("status") + 1 : -2]
 
     @property
     def _main_metric(self) -> str:
@@ -66,7 +55,7 @@ class Sweep(Table):
         """
         from .plots import plot_sweep
 
-        return plot_sweep(self, metric, x, y, path)
+        return plot_sweep(self, metric or self._main_metric, x, y, path)
 
 
 class _Level(NamedTuple):

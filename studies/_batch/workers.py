@@ -15,8 +15,8 @@ from concurrent import futures
 from contextlib import ExitStack, suppress
 from typing import Any, Generic, Self, TypeVar
 
-from ...blocks._core.errors import DriveblocksError, ParameterError, SlowBlockWarning
-from ...diagrams._plan.cache import Cache
+from ...blocks._base import DriveblocksError, ParameterError, SlowBlockWarning
+from ...diagrams._plan import Cache
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")

@@ -3,9 +3,8 @@
 import math
 
 from ... import blocks
-from ...blocks._core.errors import ParameterError
-from ...blocks._drive.modulation import voltage_reach
-from ...blocks._drive.motor import Motor, nameplate
+from ...blocks._base import ParameterError
+from ...blocks._drive import Motor, nameplate, voltage_reach
 from ...diagrams import Diagram
 from .field_orientation import FieldOrientation, Lag, add_field_orientation, add_wired
 

@@ -6,12 +6,11 @@ from typing import Any, Literal
 
 from ... import blocks, estimators
 from ...blocks import Block, Motor, Value
-from ...blocks._core.errors import DiagramError, ParameterError, suggest
-from ...blocks._core.parameters import Parameters
-from ...blocks._drive.modulation import Method
+from ...blocks._base import DiagramError, ParameterError, suggest
+from ...blocks._core import Parameters
+from ...blocks._drive import Method
 from ...diagrams import Diagram, Node, Port
-from ...diagrams._diagram import ports_of
-from ...diagrams._plan.clocks import positive_time
+from ...diagrams._wiring import ports_of, positive_time, wiring_of
 from .controller import controller, default_bus
 from .field_orientation import FieldOrientation, add_wired, run_up_time
 
@@ -167,8 +166,9 @@ def drive_with(motor: Motor, own: Mapping[str, Any], options: Mapping[str, Any])
 
 def watch(drive: Diagram, name: str, estimator: Block | Diagram) -> Node:
     """Add an estimator beside a drive's own, on the same signals and clock but outside the loop."""
+    wiring = wiring_of(drive)
     sources = {
-        end.port: str(start) for end, start in (drive._sources | drive._optional).items() if end.block == "estimator"
+        end.port: str(start) for end, start in (wiring.firm | wiring.optional).items() if end.block == "estimator"
     }
     if "estimator" not in drive:
         raise DiagramError(f"{drive.name!r} has no block named 'estimator' whose signals could be shared.")

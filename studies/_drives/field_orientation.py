@@ -4,8 +4,8 @@ import math
 from typing import Literal, NamedTuple
 
 from ... import blocks
-from ...blocks._core.parameters import Parameters, parameter
-from ...blocks._drive.motor import Motor, circuit, inertia_of
+from ...blocks._core import Parameters, parameter
+from ...blocks._drive import Motor, circuit_of, inertia_of
 from ...diagrams import Diagram, Node, Port
 
 
@@ -77,7 +77,7 @@ def add_wired(d: Diagram, name: str, block: blocks.Block | Diagram, /, **sources
 class _Wiring:
     def __init__(self, d: Diagram, motor: Motor, settings: FieldOrientation, limit: Port) -> None:
         self.d, self.motor, self.settings, self.voltage_limit = d, motor, settings, limit
-        self.c, self.flux = circuit(motor), settings.flux or motor.base.flux
+        self.c, self.flux = circuit_of(motor), settings.flux or motor.base.flux
         self.current_limit = settings.current_limit or 1.5 * motor.base.current
         self.direct = settings.orientation == "direct"
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ... import blocks, estimators
 from ...blocks import Block, Motor
-from ...blocks._core.algebra import rotate, unit_vector
-from ...blocks._drive.motor import circuit, nameplate
+from ...blocks._drive import circuit_of, nameplate
+from ...blocks._symbols import rotate, unit_vector
 from ...diagrams import Diagram
-from ...diagrams._diagram import End
+from ...diagrams._wiring import End, wiring_of
 from .controller import controller
 from .drive import drive_with
 from .field_orientation import FieldOrientation, add_wired
@@ -43,7 +43,7 @@ def _alonge_drive(motor: Motor, times: list[float], speeds: list[float], options
         settings["antialiasing"] = blocks.AntialiasingFilter(2000)
     d = drive_with(motor, settings, options)
     # All four loops close through the estimator, if it filters the current.
-    d._preferred[End("controller", "current")] = End("estimator", "filtered_current")
+    wiring_of(d).prefer(End("estimator", "filtered_current"), End("controller", "current"))
     return d
 
 
@@ -63,7 +63,7 @@ def yin_drive(motor: Motor, estimator: str | Block, **options: Any) -> Diagram:
     The paper's filters lag in ramps, which raises the flux. The bus is high enough that their errors are still
     their own, and not the voltage limit's: raising it further hardly changes them.
     """
-    c, flux = circuit(motor), 0.9
+    c, flux = circuit_of(motor), 0.9
     twice_rated = 2 * (nameplate(motor, "Yin's drive").torque or motor.base.torque) / (c.torque_constant * flux)
     control = FieldOrientation(
         "indirect",
@@ -83,7 +83,7 @@ def verghese_bench(motor: Motor, speed: float, observers: Mapping[str, Block], *
 
     `swing` adds a 5 Hz sine to the speed.
     """
-    rated, c = nameplate(motor, "Verghese's bench"), circuit(motor)
+    rated, c = nameplate(motor, "Verghese's bench"), circuit_of(motor)
     supply = 2 * math.pi * rated.frequency
     current, voltage = c.phasors(supply, supply - c.pole_pairs * speed)
     flux = motor.base.voltage / voltage
@@ -123,7 +123,7 @@ def resistance_drive(
     on the flux from 0.5 s later. With no `cutoff` there are no filters, and the inverter is averaged.
     """
     motor = Motor.load("rotor-resistance-50nm")
-    c, flux = circuit(motor), RESISTANCE_FLUX
+    c, flux = circuit_of(motor), RESISTANCE_FLUX
     control = FieldOrientation(
         flux=flux,
         current_bandwidth=200,

@@ -8,9 +8,8 @@ import numpy as np
 
 from ... import blocks, estimators
 from ...blocks import Block, Motor
-from ...blocks._core.errors import ParameterError, suggest
-from ...blocks._core.files import PathLike
-from ...blocks._drive.motor import nameplate
+from ...blocks._base import ParameterError, PathLike, suggest
+from ...blocks._drive import nameplate
 from ...diagrams import Diagram, Result
 from .drive import drive_with, step_times
 from .field_orientation import FieldOrientation, add_wired, run_up_time

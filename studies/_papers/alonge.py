@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...blocks import Motor
-from ...blocks._core.values import Array
-from ...blocks._drive.motor import circuit
+from ...blocks._base import Array
+from ...blocks._drive import circuit_of
 from ...estimators import EKF6, analysis
-from ...estimators.analysis._intervals import margin_angle
-from ...estimators.analysis._runs import as_vectors
+from ...estimators._analysis import as_vectors, margin_angle
 from .._drives.scenarios import scenario
 from .claims import Rule, above, below, falling, near, within_factor
 from .plane import draw_plane
-from .sheet import Sheet, draw, phasor, scale_beyond, within
+from .worksheet import Worksheet, draw, phasor, scale_beyond, within
 
 CITATION = (
     "F. Alonge, T. Cangemi, F. D'Ippolito, A. Fagiolini and A. Sferlazza, “Convergence Analysis of Extended Kalman "
@@ -56,7 +55,7 @@ class _Test:
         return np.asarray(angle / self.t[1])
 
 
-def experiments(sheet: Sheet) -> None:
+def experiments(sheet: Worksheet) -> None:
     motor = Motor.load("alonge-750w")
     published = EKF6.published(motor)
     fast, slow = _Test("alonge-reversal", ("estimator.covariance",)), _Test("alonge-low-speed")
@@ -67,7 +66,7 @@ def experiments(sheet: Sheet) -> None:
     _transition(sheet, motor, fast, conditions)
 
 
-def _tracking(sheet: Sheet, motor: Motor, fast: _Test, slow: _Test, retuned: _Test) -> None:
+def _tracking(sheet: Worksheet, motor: Motor, fast: _Test, slow: _Test, retuned: _Test) -> None:
     switched = _Test("alonge-reversal", inverter="pwm")
     errors = [test.mean(test.error, 7, 8) for test in (fast, switched)]
     sheet.claim(
@@ -105,7 +104,7 @@ def _tracking(sheet: Sheet, motor: Motor, fast: _Test, slow: _Test, retuned: _Te
 
 
 def _observability(
-    sheet: Sheet, motor: Motor, fast: _Test, slow: _Test, conditions: dict[str, analysis.AlongeConditions]
+    sheet: Worksheet, motor: Motor, fast: _Test, slow: _Test, conditions: dict[str, analysis.AlongeConditions]
 ) -> None:
     shares = [test.lost_share(0, 0.5) for test in (fast, slow)]
     sheet.claim("Fig. 4", "Ticks that meet (17) before the start, in Fig. 2 / 3 (%)", "it is met", above(90), shares)
@@ -133,8 +132,8 @@ def _observability(
         draw_plane(panel, fast.result)
 
 
-def _transition(sheet: Sheet, motor: Motor, fast: _Test, conditions: dict[str, analysis.AlongeConditions]) -> None:
-    c, T = circuit(motor), fast.t[1]
+def _transition(sheet: Worksheet, motor: Motor, fast: _Test, conditions: dict[str, analysis.AlongeConditions]) -> None:
+    c, T = circuit_of(motor), fast.t[1]
     mu1 = (1 - T * c.resistance / c.leakage) * (1 - T * c.rotor_rate) - T**2 * c.rotor_rate * c.Rr / c.leakage
     printed = (1 - T * motor.viscous_friction / (motor.inertia or np.nan)) * mu1
     least = np.array([each.transition_determinant.min() for each in conditions.values()])

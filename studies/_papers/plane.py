@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...blocks._drive.motor import circuit
+from ...blocks._drive import circuit_of
 from ...diagrams import Result
-from ...diagrams._results.figures import literal
+from ...diagrams._figures import literal
 from ...estimators import analysis
-from ...estimators.analysis._runs import logged, motor_of
-from .sheet import draw, phasor
+from ...estimators._analysis import logged, motor_of
+from .worksheet import draw, phasor
 
 
 def draw_plane(panel: Axes, result: Result, estimator: str = "estimator") -> None:
@@ -19,7 +19,7 @@ def draw_plane(panel: Axes, result: Result, estimator: str = "estimator") -> Non
     else:
         speed, current, flux = logged(result, *(f"{estimator}.{n}" for n in ("speed", "filtered_current", "flux")))
         motor = motor_of(result, estimator)
-        torque = circuit(motor).torque(current.values.T, flux.values.T)
+        torque = circuit_of(motor).torque(current.values.T, flux.values.T)
     size, every = float(np.median(abs(phasor(flux)))), max(len(speed) // 40_000, 1)
     ends = 1.1 * abs(torque).max() * np.array([-1.0, 1.0])
     panel.plot(speed.values[::every], torque[::every], linewidth=1.0, label="path of the run")

@@ -8,7 +8,7 @@ from html import escape
 from importlib.metadata import version
 from pathlib import Path
 
-from ...blocks._core.files import for_json, write_text
+from ...blocks._base import for_json, write_text
 from .claims import VERDICTS, Reproduction, claim_rows, table_rows
 
 FORMAT = 1

@@ -5,8 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...blocks._core.errors import FileError, ParameterError, suggest
-from ...blocks._core.files import PathLike
+from ...blocks._base import FileError, ParameterError, PathLike, suggest
 from ...diagrams import Result
 from .claims import Reproduction
 
@@ -30,14 +29,14 @@ def reproduce(
     from tqdm import tqdm
 
     from .report import write_report
-    from .sheet import Sheet
+    from .worksheet import Worksheet
 
     found = {}
     with tqdm([paper] if paper else list(_MODULES), disable=not progress, leave=False, unit="paper") as bar:
         for name in bar:
             bar.set_description(name)
             module = importlib.import_module(f".{_MODULES[name]}", __package__)
-            module.experiments(sheet := Sheet(name, module.CITATION, folder))
+            module.experiments(sheet := Worksheet(name, module.CITATION, folder))
             found[name] = sheet.found
     if folder:
         write_report(found, folder)
@@ -59,7 +58,7 @@ def _usable(out: PathLike) -> Path:
 
 def plot_observability(result: Result, path: PathLike | None = None, *, estimator: str = "estimator") -> "Figure":
     """A run's path over the unobservable line of the torque-speed plane, and its speed with the unobservable times."""
-    from ...diagrams._results.figures import add_legend, finish, new_figure
+    from ...diagrams._figures import add_legend, finish, new_figure
     from .plane import draw_plane, draw_unobservable
 
     figure, (plane, history) = new_figure(2, title=result.name, sharex=False, height=2.6, shown=path is None)

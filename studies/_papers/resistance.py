@@ -8,11 +8,10 @@ import numpy as np
 from ...blocks import Motor
 from ...diagrams import Result
 from ...estimators import DelayedStateEKF, ResistanceEKF, analysis
-from ...estimators.analysis._observability import field_oriented
-from ...estimators.analysis._systems import System
+from ...estimators._analysis import System, field_oriented
 from .._drives.paper_drives import RESISTANCE_FLUX, RESISTANCE_START, resistance_drive
 from .claims import above, below, falling, near
-from .sheet import Sheet, draw, phasor, step_costs
+from .worksheet import Worksheet, draw, phasor, step_costs
 
 CITATION = (
     "A paper on the local observability of the complete-order (COO) and reduced-order (ROO) observers of rotor flux "
@@ -86,7 +85,7 @@ def observers(motor: Motor, published: bool, **changes: Any) -> dict[str, Any]:
     }
 
 
-class Trace:
+class Track:
     """An observer's estimates over the truth, against the time since it started."""
 
     def __init__(self, result: Result, name: str) -> None:
@@ -108,12 +107,12 @@ class Trace:
         return float(100 * self.error[self.last].mean())
 
 
-def traces(speed: float, load: float, watching: dict[str, Any], **options: Any) -> dict[str, Trace]:
+def traces(speed: float, load: float, watching: dict[str, Any], **options: Any) -> dict[str, Track]:
     result = resistance_drive(speed, load, watching, **options).run(RESISTANCE_START + _LENGTH, progress=False)
-    return {name: Trace(result, name) for name in watching}
+    return {name: Track(result, name) for name in watching}
 
 
-def experiments(sheet: Sheet) -> None:
+def experiments(sheet: Worksheet) -> None:
     motor = Motor.load("rotor-resistance-50nm")
     _tables(sheet, motor)
     printed = observers(motor, published=True)
@@ -121,7 +120,7 @@ def experiments(sheet: Sheet) -> None:
     watching["ROO with (18)"] = printed["ROO"].replace(noise="derived")
     loaded, at_rest = traces(100, 50, watching), traces(0, 0, watching, perturbation=0.1)
 
-    def pair(found: dict[str, Trace], measure: Any) -> list[list[float]]:
+    def pair(found: dict[str, Track], measure: Any) -> list[list[float]]:
         return [[measure(found[name + form]) for name in printed] for form in ("", " repaired")]
 
     fast, with_18 = below(0.2), loaded["ROO with (18)"].settling()
@@ -129,7 +128,7 @@ def experiments(sheet: Sheet) -> None:
     sheet.claim(
         "Fig. 2", "Settling time of the ROO (s)", "below 0.2", fast, loaded["ROO"].settling(), {"R from (18)": with_18}
     )
-    ours, _ = pair(loaded, Trace.settling)
+    ours, _ = pair(loaded, Track.settling)
     sheet.claim(
         "Fig. 2",
         "Settling time of the ROO / COO (s)",
@@ -186,7 +185,7 @@ def experiments(sheet: Sheet) -> None:
                 panels[0].xaxis.set_major_formatter("{x:g}")
 
 
-def _tables(sheet: Sheet, motor: Motor) -> None:
+def _tables(sheet: Worksheet, motor: Motor) -> None:
     listed = {}
     for table, cases in _TABLES.items():
         free, true = ([ranks(motor, case, converged) for case in cases.values()] for converged in (False, True))

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...blocks import Block, Motor
-from ...blocks._core.values import Array
+from ...blocks._base import Array
 from ...estimators import CurrentModel, FullOrderObserver, RotorObserver, VoltageModel, analysis
 from .._drives.paper_drives import verghese_bench
 from .claims import above, below, falling, near
-from .sheet import Sheet, draw, phasor, within
+from .worksheet import Worksheet, draw, phasor, within
 
 CITATION = (
     "G. C. Verghese and S. R. Sanders, “Observers for Flux Estimation in Induction Machines”, 1988. The machine's "
@@ -42,7 +42,7 @@ class _Test:
         draw(panel, label, self.t[rows], {name: values.real[rows] for name, values in lines.items()}, title)
 
 
-def experiments(sheet: Sheet) -> None:
+def experiments(sheet: Worksheet) -> None:
     motor = Motor.load("verghese-60hz")
     observers: dict[str, Any] = {
         "current-model": CurrentModel(motor),
@@ -59,7 +59,7 @@ def experiments(sheet: Sheet) -> None:
     _against_speed(sheet, motor, observers)
 
 
-def _reduced(sheet: Sheet, running: _Test, swinging: _Test) -> None:
+def _reduced(sheet: Worksheet, running: _Test, swinging: _Test) -> None:
     for name, what, paper in (("current-model", "(9)", (0.18, 377)), ("rotor-observer", "(23)", (0.09, 754))):
         statement = f"Time constant (s) / frequency (rad/s) of the error of {what}"
         sheet.claim("Fig. 1", statement, paper, near(paper, 0.02), running.mode(name))
@@ -80,7 +80,7 @@ def _reduced(sheet: Sheet, running: _Test, swinging: _Test) -> None:
             test.draw(panel, "error, axis 1 (Wb)", {name: test.error(name)}, 0.4)
 
 
-def _uncorrected(sheet: Sheet, observer: FullOrderObserver, still: _Test, running: _Test) -> None:
+def _uncorrected(sheet: Worksheet, observer: FullOrderObserver, still: _Test, running: _Test) -> None:
     at_rest, (slower, faster) = analysis.error_poles(observer, [0.0, _SPEED])
     sheet.claim("Sec. VI-A", "Eigenvalues at rest (1/s)", (-2.77, -182), near((-2.77, -182), 0.005), at_rest.real)
     paper, ours = (-93, 354, -91.7, 22.7), (faster.real, faster.imag, slower.real, slower.imag)
@@ -101,7 +101,7 @@ def _uncorrected(sheet: Sheet, observer: FullOrderObserver, still: _Test, runnin
         panels[0].set_xlabel("time (s)")
 
 
-def _corrected(sheet: Sheet, still: _Test, running: _Test) -> None:
+def _corrected(sheet: Worksheet, still: _Test, running: _Test) -> None:
     ours = [test.mode("corrected")[0] for test in (still, running)]
     sheet.claim("Fig. 3", "Time constant at rest / at 377 rad/s (s)", (0.09, 0.09), near(0.09, 0.02), ours)
     # The error is a sum of two modes, so each sample follows from the two before it (Prony's method).
@@ -118,7 +118,7 @@ def _corrected(sheet: Sheet, still: _Test, running: _Test) -> None:
             test.draw(panels[2 + n], _FLUX, {"flux": test.error("corrected")}, 0.3)
 
 
-def _sampled(sheet: Sheet, motor: Motor, running: _Test) -> None:
+def _sampled(sheet: Worksheet, motor: Motor, running: _Test) -> None:
     forms = {
         form: RotorObserver(motor, period=_PERIOD).replace(method=form) for form in ("exact-held", "exact", "euler")
     }
@@ -145,7 +145,7 @@ def _sampled(sheet: Sheet, motor: Motor, running: _Test) -> None:
         test.draw(panels[2], _FLUX, {"forward Euler": test.error("euler")}, 0.3)
 
 
-def _against_speed(sheet: Sheet, motor: Motor, observers: dict[str, Any]) -> None:
+def _against_speed(sheet: Worksheet, motor: Motor, observers: dict[str, Any]) -> None:
     speeds, believed = np.linspace(0, 367, 200), motor.replace(Rr=1.5 * motor.Rr)
     gains = {f"{g} × as fast": RotorObserver(believed, (1 - 1 / g) * motor.Lr / motor.Lm) for g in (1, 2, 10)}
     errors = {name: 100 * abs(analysis.steady_flux_error(o, motor, speeds, 10.0)) for name, o in gains.items()}

@@ -9,7 +9,7 @@ import numpy as np
 from ...estimators import analysis
 from .._drives.yin_tests import ONSET, SCORED, YIN_TESTS, peak_error, run_test, speed_error, yin_diagram
 from .claims import above, below, falling, near, within_factor
-from .sheet import Sheet, draw, scale_beyond, step_costs
+from .worksheet import Worksheet, draw, scale_beyond, step_costs
 from .yin_filters import CHANGES, COMPARED, PRINTED, SHOWN, Filters, claim
 from .yin_tracking import speed_loop, tracking
 
@@ -51,7 +51,7 @@ _FIGURES = {
 }
 
 
-def experiments(sheet: Sheet) -> None:
+def experiments(sheet: Worksheet) -> None:
     _markov_matrix(sheet)
     _peak_errors(sheet)
     tracking(sheet)
@@ -70,7 +70,7 @@ def experiments(sheet: Sheet) -> None:
                 scale_beyond(panel, 1)
 
 
-def _markov_matrix(sheet: Sheet) -> None:
+def _markov_matrix(sheet: Worksheet) -> None:
     def leaving(forgetting: float) -> float:
         drive = yin_diagram(YIN_TESTS["steady 100pi"], SHOWN["MC"].replace(forgetting=forgetting))
         matrix = drive.run(ONSET, log="estimator.transition", progress=False)["estimator.transition"]
@@ -84,7 +84,7 @@ def _geometric_mean(values: Any) -> float:
     return float(np.exp(np.mean(np.log(values))))
 
 
-def _peak_errors(sheet: Sheet) -> None:
+def _peak_errors(sheet: Worksheet) -> None:
     wanted = [(test, block) for test in YIN_TESTS for block in SHOWN.values()]
     wanted += [(test, each[name]) for _, test, _ in PAPER for each in (PRINTED, *CHANGES.values()) for name in COMPARED]
     wanted = list(dict.fromkeys(wanted))
@@ -140,7 +140,7 @@ def _peak_errors(sheet: Sheet) -> None:
     sheet.table("Peak speed error (el. rad/s), the worst of four noise seeds", rows)
 
 
-def _cost(sheet: Sheet) -> None:
+def _cost(sheet: Worksheet) -> None:
     costs = step_costs(SHOWN, SHOWN["EKF"].motor, 250e-6)
     for over, under, paper in (("IMM", "EKF", 155 / 50), ("MC", "IMM", 160 / 155)):
         statement = f"Cost of a step of {over} over one of {under}"
@@ -151,7 +151,7 @@ def _cost(sheet: Sheet) -> None:
     )
 
 
-def _appendix(sheet: Sheet) -> None:
+def _appendix(sheet: Worksheet) -> None:
     log = ["controller.voltage", "estimator", "estimator.state", "estimator.innovation_covariance"]
     test = YIN_TESTS["load step 100pi"]
     found = analysis.yin_conditions(yin_diagram(test, SHOWN["EKF"]).run(3.5, log=log, progress=False), start=0.6)

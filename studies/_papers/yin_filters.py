@@ -8,7 +8,7 @@ import numpy as np
 from ...blocks import Motor
 from ...estimators import EKF5, IMMEKF, MCMMEKF, MMEKF, RobustEKF
 from .claims import Rule
-from .sheet import Sheet
+from .worksheet import Worksheet
 
 Filters = Mapping[str, Any]
 COMPARED = ("EKF", "IMM", "MC")
@@ -31,7 +31,9 @@ CHANGES: Mapping[str, Filters] = {
 }
 
 
-def claim(sheet: Sheet, source: str, statement: str, paper: Any, rule: Rule, measure: Callable[[Filters], Any]) -> None:
+def claim(
+    sheet: Worksheet, source: str, statement: str, paper: Any, rule: Rule, measure: Callable[[Filters], Any]
+) -> None:
     """Judge one measure on the paper's filters, and on each changed set."""
     changed = {change: measure(filters) for change, filters in CHANGES.items()}
     sheet.claim(source, statement, paper, rule, measure(PRINTED), changed)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.values import Array
+from ...blocks._base import Array
 from ...diagrams import FrequencyResponse, frequency_response
-from ...diagrams._linear.response import draw_bode
+from ...diagrams._linear import draw_bode
 from .._drives.yin_tests import HIGH, LOW, ONSET, PI, YIN_TESTS, YinTest, run_test, yin_diagram
 from .claims import below, falling, near, within_factor
-from .sheet import Sheet, draw, within
+from .worksheet import Worksheet, draw, within
 from .yin_filters import COMPARED, SHOWN, claim
 
 _DWELL = 2.0  # s at each speed
@@ -41,7 +41,7 @@ _STAGED = {
 }
 
 
-def tracking(sheet: Sheet) -> None:
+def tracking(sheet: Worksheet) -> None:
     @functools.cache
     def speeds(test: int, block: Any) -> tuple[Array, Array, Array]:
         result = run_test(tests[test], block)
@@ -89,7 +89,7 @@ def tracking(sheet: Sheet) -> None:
                     draw(panel, "speed (el. rad/s)", t[rows], {label: speed[rows]}, titles[test], linewidth=0.8)
 
 
-def speed_loop(sheet: Sheet) -> None:
+def speed_loop(sheet: Worksheet) -> None:
     def response(block: Any, output: str, frequencies: Any, amplitude: float, **options: Any) -> FrequencyResponse:
         settle = 2.0 if amplitude < 1 else None  # a large swing takes long to settle
         drive = yin_diagram(YinTest(50 * PI, (0.0, 0.0)), block, **options)

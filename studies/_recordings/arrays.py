@@ -8,15 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.errors import FileError
-from ...blocks._core.files import PathLike
-from ...blocks._core.values import Array
+from ...blocks._base import Array, FileError, PathLike
 from ...diagrams import Result, Signal
-from ...diagrams._results.binary import Opaque, read_tree
-from ...diagrams._results.columns import Column, Table
-from ...diagrams._results.csv_reader import read_csv
-from ...diagrams._results.storage import INDEX, result_from
-from ...diagrams._results.table import table_times
+from ...diagrams._results import INDEX, contents_of, result_of, table_times
+from ...diagrams._tables import Column, FileTable, Opaque, read_csv, read_tree
 from .names import meanings, split_unit
 
 _SAVE_AGAIN = {
@@ -29,14 +24,14 @@ _PERIOD, _RATE = "ts|dt|tinterval|period|sample_?(time|period|interval)", "fs|sa
 _MOST_COLUMNS = 2000
 
 
-def read_table(path: PathLike) -> Table:
+def read_table(path: PathLike) -> FileTable:
     tree = read_tree(path)
     if tree is None:
         return read_csv(path)
-    return table_of(result_from(tree, path) if INDEX in tree else tree, str(path))
+    return table_of(result_of(contents_of(tree, path)) if INDEX in tree else tree, str(path))
 
 
-def table_of(data: Any, source: str) -> Table:
+def table_of(data: Any, source: str) -> FileTable:
     finder = _Finder(source)
     if isinstance(data, Result):
         finder.add_result(data)
@@ -84,7 +79,7 @@ class _Finder:
     """Gathers each vector, with the times that stand beside it if there are any."""
 
     def __init__(self, source: str) -> None:
-        self._table = Table(source, [])
+        self._table = FileTable(source, [])
         self._found: list[tuple[Column, Column | None]] = []
         self._opaque: dict[str, list[str]] = {}
 
@@ -185,7 +180,7 @@ class _Finder:
         elif name in ("tstart", "t0") and math.isfinite(value):
             self._table.start = value
 
-    def table(self) -> Table:
+    def table(self) -> FileTable:
         """The columns on the time base of the currents, or else on the longest."""
         table = self._table
         table.notes += [f"{', '.join(names[:8])}: {_SAVE_AGAIN[kind]}." for kind, names in self._opaque.items()]

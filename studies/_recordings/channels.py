@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.errors import FileError, ParameterError, suggest
-from ...diagrams._results.columns import Column, Table
+from ...blocks._base import FileError, ParameterError, suggest
+from ...diagrams._tables import Column, FileTable
 from . import units
 from .names import LETTERS, PARTS, Meaning, form_of, meanings, quantity_of, split_unit
 
@@ -55,7 +55,7 @@ class Chooser:
 
     def __init__(
         self,
-        table: Table,
+        table: FileTable,
         channels: Mapping[str, str | int | None] | None,
         scale: Mapping[str, float] | None,
         stated: Mapping[str, str] | None,

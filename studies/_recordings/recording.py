@@ -12,12 +12,10 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ...blocks import Block
-from ...blocks._core.errors import FileError, ParameterError, UnknownNameError, suggest
-from ...blocks._core.files import PathLike
-from ...blocks._core.ports import Frame
-from ...blocks._core.values import Array
-from ...diagrams._plan.clocks import Clock, exact, positive_time
-from ...diagrams._results.columns import Table
+from ...blocks._base import Array, FileError, ParameterError, PathLike, UnknownNameError, suggest
+from ...blocks._core import Frame
+from ...diagrams._tables import FileTable
+from ...diagrams._wiring import Clock, exact, positive_time
 from .channels import Choice, Choices, Chooser, option
 from .names import LETTERS, Meaning, split_unit
 from .source import Playback, Samples
@@ -91,7 +89,7 @@ class Recording:
         """Read a CSV, TSV, MAT or NPZ file. The options are those of `Recording`."""
         return cls(os.fspath(path), **options)
 
-    def _times(self, table: Table, chooser: Chooser, period: float | None) -> Array:
+    def _times(self, table: FileTable, chooser: Chooser, period: float | None) -> Array:
         rows = len(table.columns[0].values)
         time, index = (None if period else chooser.single("t")), chooser.single("index")
         if time and table.period and not chooser.is_stated("t") and _is_count(time):
@@ -115,7 +113,7 @@ class Recording:
         return table.start + step * counts
 
     def _fill(
-        self, table: Table, groups: dict[str, Choices], times: Array, start: float | None, stop: float | None
+        self, table: FileTable, groups: dict[str, Choices], times: Array, start: float | None, stop: float | None
     ) -> None:
         rows = _window(table, times, start, stop, groups.get("voltage", {}))
         witness = next((each.column.values for each in groups.get("current", {}).values()), None)
@@ -219,7 +217,7 @@ def checked_timing(voltage: object) -> Timing:
     return "held" if voltage == "held" else "sampled"
 
 
-def _timing_by_names(voltage: Choices, table: Table) -> Timing | None:
+def _timing_by_names(voltage: Choices, table: FileTable) -> Timing | None:
     """A command is held. So is the voltage in this package's drives, unless it passed a filter."""
     first = next(iter(voltage.values()), None)
     if first is None:
@@ -244,7 +242,7 @@ def _could_be_time(choice: Choice) -> bool:
     return choice.column.clock or bool(np.mean(abs(steps - np.median(steps)) < 0.5 * np.median(steps)) > 0.9)
 
 
-def _window(table: Table, times: Array, start: float | None, stop: float | None, voltage: Choices) -> slice:
+def _window(table: FileTable, times: Array, start: float | None, stop: float | None, voltage: Choices) -> slice:
     """The rows from `start` to `stop`, less any at either end that lack the time or the voltage."""
     absent = is_absent(times)
     for choice in voltage.values():

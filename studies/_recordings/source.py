@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._core.block import Block
-from ...blocks._core.errors import ParameterError
-from ...blocks._core.parameters import parameter
-from ...blocks._core.ports import Declaration, Frame, Output, Stream
-from ...blocks._core.values import Array, Shape, Value
+from ...blocks._base import Array, ParameterError, Shape, Value
+from ...blocks._core import Block, Declaration, Frame, Output, Stream, parameter
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks._core.errors import FileError
-from ...blocks._core.values import Array
-from ...diagrams._results.columns import Table
+from ...blocks._base import Array, FileError
+from ...diagrams._tables import FileTable
 
 LONGEST_BRIDGE = 5
 """The most missing samples in a row that are filled in."""
@@ -43,7 +42,7 @@ class TimeBase:
         return found
 
 
-def time_base(table: Table, times: Array, rows: slice, witness: Array | None) -> TimeBase:
+def time_base(table: FileTable, times: Array, rows: slice, witness: Array | None) -> TimeBase:
     """`witness` is a smooth channel. It tells whether uneven stamps are true, or only the logger's jitter."""
     start = float(times[rows.start])
     t = times[rows] - start

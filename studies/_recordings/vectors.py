@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...blocks._core.errors import FileError
-from ...blocks._core.values import Array
-from ...blocks._drive.transforms import clarke
-from ...diagrams._results.columns import Table
+from ...blocks._base import Array, FileError
+from ...blocks._drive import clarke
+from ...diagrams._tables import FileTable
 from .channels import Choice, Choices
 from .names import PARTS, form_of, quantity_of
 from .timebase import LONGEST_BRIDGE, ONE_SIDE, TimeBase
@@ -18,7 +17,7 @@ def is_absent(values: Array) -> "np.ndarray":
     return ~((values < _OVERFLOW) & (values > -_OVERFLOW))
 
 
-def channel_values(table: Table, key: str, choice: Choice, rows: slice) -> Array:
+def channel_values(table: FileTable, key: str, choice: Choice, rows: slice) -> Array:
     """A column with its missing values filled in; those of a current stay NaN, which an estimator skips."""
     values, quantity = choice.column.values, quantity_of(key)
     absent = rows.start + np.flatnonzero(is_absent(values[rows]))
@@ -38,7 +37,7 @@ def channel_values(table: Table, key: str, choice: Choice, rows: slice) -> Array
     return values
 
 
-def space_vector(table: Table, choices: Choices, rows: slice, base: TimeBase) -> Array:
+def space_vector(table: FileTable, choices: Choices, rows: slice, base: TimeBase) -> Array:
     """Alpha and beta side by side."""
     first = next(iter(choices))
     take = base.take_mean if quantity_of(first) == "voltage" else base.take

@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
-from ...blocks._core.algebra import as_complex
-from ...blocks._core.values import Array
-from ...blocks._drive.motor import circuit
+from ...blocks._base import Array
+from ...blocks._drive import circuit_of
+from ...blocks._symbols import as_complex
 from .._recordings.recording import RecordingWarning
+from .setup import Setup
 from .survey import window_rows
-from .wiring import Setup
 
 _WINDOW, _TOLERANCE = 0.025, 0.2
 
@@ -19,7 +19,7 @@ def mismatch(setup: Setup, speed: Array, flux: Array) -> tuple[Array, Array]:
 
     Only what turns with the current counts, which leaves out noise. The share is NaN where no current flows.
     """
-    recording, c, base = setup.recording, circuit(setup.motor), setup.motor.base
+    recording, c, base = setup.recording, circuit_of(setup.motor), setup.motor.base
     rows = window_rows(recording, _WINDOW)
     u, i, psi = (np.moveaxis(vector[rows], 2, 0) for vector in (recording.voltage, recording.current, flux))
 

@@ -5,17 +5,16 @@ import time
 from typing import Any
 
 from ...blocks import Block, Motor
-from ...blocks._core.errors import ParameterError
-from ...blocks._core.files import PathLike
-from ...blocks._core.ports import QUANTITIES
+from ...blocks._base import ParameterError, PathLike
+from ...blocks._core import QUANTITIES
 from ...diagrams import Diagram, Result, Signal, SimulationError
-from ...diagrams._diagram import ports_of
-from .._batch.tuning import Tuning
+from ...diagrams._wiring import ports_of
 from .._recordings.recording import Timing
+from .._settings.tuning import Tuning
 from .lock import locked_at
 from .report import Replay
+from .setup import Setup, set_up
 from .smoother import smooth_run
-from .wiring import Setup, set_up
 
 _DIAGNOSTICS = ("filtered_current", "innovation")
 _LONG = 2_000_000

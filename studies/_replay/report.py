@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...blocks._core.files import PathLike
+from ...blocks._base import PathLike
 from ...diagrams import Result, Signal
-from ...diagrams._diagram import ports_of
-from .wiring import Setup
+from ...diagrams._wiring import ports_of
+from .setup import Setup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,4 +60,4 @@ class Replay(Result):
             return super().plot(*names, path=path)
         from .plotting import plot_replay
 
-        return plot_replay(self, path)
+        return plot_replay(self, self.recording, self.errors, self.errors_from, self.locked_at is not None, path)

@@ -6,21 +6,14 @@ again from there with its covariances logged, and the smoother runs back through
 
 import numpy as np
 
-from ...blocks._core.algebra import jacobian
-from ...blocks._core.block import Block, interface
-from ...blocks._core.errors import ParameterError
-from ...blocks._core.events import Events
-from ...blocks._core.parameters import clone
-from ...blocks._core.ports import Declaration, Input, Output, State
-from ...blocks._core.values import Array, Value, split
+from ...blocks._base import Array, ParameterError, Value, split
+from ...blocks._core import Block, Declaration, Events, Input, Output, State, clone, interface
+from ...blocks._symbols import jacobian
 from ...diagrams import Diagram, Result, Signal
-from ...diagrams._plan.clocks import Clock, exact
-from ...diagrams._plan.signal_types import SignalType
-from ...estimators._filters.gaussian import pack_lower, unpack_lower
-from ...estimators._filters.kalman import KalmanFilter
-from ...estimators._filters.sampled import between
+from ...diagrams._wiring import Clock, SignalType, exact
+from ...estimators._filters import KalmanFilter, between, pack_lower, unpack_lower
 from .._recordings.source import Playback, Samples
-from .wiring import Setup
+from .setup import Setup
 
 SEGMENT = 50_000
 

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...blocks import Motor
-from ...blocks._core.algebra import as_complex
-from ...blocks._core.errors import FileError
-from ...blocks._core.values import Array
-from ...blocks._drive.motor import circuit
+from ...blocks._base import Array, FileError
+from ...blocks._drive import circuit_of
+from ...blocks._symbols import as_complex
 from .._recordings.channels import option
 from .._recordings.recording import Recording, RecordingWarning
 from .._recordings.vectors import averaged
@@ -154,7 +153,7 @@ def looks_held(recording: Recording, motor: Motor) -> bool:
     Smooth waveforms cannot tell, and give False.
     """
     u, i = (as_complex(vector[:_SAMPLE]) for vector in (recording.voltage, recording.current))
-    c = circuit(motor)
+    c = circuit_of(motor)
     needed = c.leakage / recording.period * np.diff(i) + c.resistance * (i[1:] + i[:-1]) / 2
     rows = np.argsort(abs(np.diff(u[:-1], 2)))[-12:]
     held, sampled = (np.nansum(abs(np.diff(v - needed, 2)[rows]) ** 2) for v in (u[:-1], (u[1:] + u[:-1]) / 2))
@@ -181,7 +180,7 @@ def running_state(recording: Recording, motor: Motor) -> Array | None:
         return None
     if abs(i[0]) == 0 and np.isfinite(recording.current[0]).all():
         return None
-    c, rate = circuit(motor), _rotation(*_smoothed(recording.current, rows, recording.period)).rate[0]
+    c, rate = circuit_of(motor), _rotation(*_smoothed(recording.current, rows, recording.period)).rate[0]
     unwind = np.exp(-1j * rate * recording.period * rows[0])
     u, i = np.mean(u * unwind), np.mean(i * unwind)
     flux = ((u - c.Rs * i) / (1j * rate) - c.leakage * i) / c.coupling if abs(rate) > 3 * c.rotor_rate else c.Lm * i

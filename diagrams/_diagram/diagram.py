@@ -1,0 +1,270 @@
+"""The calls by which users wire, run and draw a diagram."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Literal, cast
+
+from ...blocks._base import DiagramError, PathLike, Shape, UnknownNameError, suggest
+from ...blocks._core import Block, Frame, Input, Quantity
+from .. import _bdsim, _drawing
+from .._wiring.clocks import positive_time
+from .._wiring.places import Place
+from .._wiring.wiring import End, Part, Subsystem, Wiring, ports_of, wiring_of
+
+if TYPE_CHECKING:
+    from .._results.result import Result
+
+
+@dataclass(frozen=True)
+class Port:
+    """A port of a block in a diagram, as `Diagram.connect` takes it."""
+
+    _diagram: "Diagram" = field(repr=False)
+    _end: End
+
+    def __repr__(self) -> str:
+        return f"<port {self._end}>"
+
+
+class _UnknownPortError(UnknownNameError, AttributeError):
+    pass
+
+
+class Node:
+    """A block's place in a diagram. Its attributes are the block's ports, also after a `replace`."""
+
+    def __init__(self, diagram: "Diagram", name: str) -> None:
+        self._diagram, self._name = diagram, name
+
+    def __dir__(self) -> list[str]:
+        inputs, outputs = ports_of(wiring_of(self._diagram).part(self._name))
+        return list({**inputs, **outputs})
+
+    def __getattr__(self, port: str) -> Port:
+        if port.startswith("_"):
+            raise AttributeError(port)
+        return self[port]
+
+    def __getitem__(self, port: str) -> Port:
+        if port not in (names := self.__dir__()):
+            raise _UnknownPortError(f"Block {self._name!r} has no port {port!r}. {suggest(port, names)}")
+        return Port(self._diagram, End(self._name, port))
+
+    def __repr__(self) -> str:
+        return f"<block {self._name!r} with ports {', '.join(self.__dir__())}>"
+
+
+class Diagram(Subsystem):
+    """Named blocks and their wires. Added to another diagram, it is a subsystem.
+
+    With a `period` in s, its blocks that have none of their own are sampled at it.
+    """
+
+    def __init__(self, name: str = "diagram", *, period: float | None = None) -> None:
+        period = None if period is None else positive_time(f"Diagram {name!r}: period", period)
+        super().__init__(Wiring(name, period))
+
+    @property
+    def name(self) -> str:
+        """The title of its pictures and results."""
+        return self._wiring.name
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._wiring.name = name
+
+    @property
+    def period(self) -> float | None:
+        """The sample period in s of its blocks that have none of their own."""
+        return self._wiring.period
+
+    @period.setter
+    def period(self, period: float | None) -> None:
+        self._wiring.period = period
+
+    @property
+    def blocks(self) -> "Mapping[str, Block | Diagram]":
+        """The blocks and subsystems by name, in the order added."""
+        return cast("Mapping[str, Block | Diagram]", MappingProxyType(self._wiring.parts))
+
+    @property
+    def wires(self) -> list[tuple[str, str]]:
+        """Each wire that applies as (source, target), such as ("motor.speed", "fan.speed"), as `connect` takes them."""
+        return [(str(start), str(end)) for end, start in self._wiring.sources().items()]
+
+    def __getitem__(self, name: str) -> Node:
+        self._wiring.part(name)
+        return Node(self, name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._wiring.parts
+
+    def __repr__(self) -> str:
+        return f"<Diagram {self.name!r}: {', '.join(self.blocks)}>"
+
+    def add(self, name: str, block: "Block | Diagram") -> Node:
+        """Add a block or a subsystem under a new name."""
+        self._wiring.add(name, as_part(name, block))
+        return Node(self, name)
+
+    def remove(self, name: str) -> None:
+        """Take out a block or subsystem, with every wire to or from it. A dotted name reaches into subsystems."""
+        self._wiring.remove(name)
+
+    def connect(self, source: Port | str, *targets: Port | str, optional: bool = False) -> None:
+        """Wire an output to one or more inputs. A port is `node.port` or the text "block.port".
+
+        An `optional` wire applies only while its target block has an input of that name, so a replacement
+        that needs one more signal finds it waiting.
+        """
+        if not targets:
+            raise DiagramError(f"connect({source!r}) has nowhere to go. Give an input as well.")
+        self._wiring.connect(self._end(source), map(self._end, targets), optional)
+
+    def disconnect(self, target: Port | str) -> None:
+        """Remove the wire into an input."""
+        self._wiring.disconnect(self._end(target))
+
+    def replace(self, name: str, block: "Block | Diagram") -> Node:
+        """Put another block in the place of one, keeping its wires and, if the new one has none, its period.
+
+        A dotted name reaches into subsystems.
+        """
+        self._wiring.replace(name, as_part(name, block))
+        parent, _, leaf = name.rpartition(".")
+        return Node(self.get(parent) if parent else self, leaf)
+
+    def set(self, path: str, value: Any) -> None:
+        """Change one parameter, such as "load.after", "estimator.motor.Rs" or "controller.speed_pi.kp"."""
+        self._wiring.set(path, value)
+
+    def get(self, path: str) -> Any:
+        """The block, subsystem or parameter at a dotted path."""
+        found: Any = self
+        for word in path.split("."):
+            if isinstance(found, Diagram) and (word != "period" or word in found):
+                found = found._wiring.part(word)
+            elif word.startswith("_") or not hasattr(found, word):
+                names = [name for name in getattr(found, "__dict__", ()) if not name.startswith("_")]
+                raise UnknownNameError(f"{path}: there is no parameter {word!r}. {suggest(word, names)}")
+            else:
+                found = getattr(found, word)
+        return found
+
+    def input(
+        self, name: str, quantity: Quantity | str = "any", frame: Frame | None = None, shape: Shape | int | None = None
+    ) -> Port:
+        """Give this diagram, as a subsystem, an input. Connect the returned port to the blocks inside."""
+        return Port(self, self._wiring.add_input(Input(quantity, frame, shape, name=name)))
+
+    def output(self, name: str, source: Port | str) -> None:
+        """Give this diagram, as a subsystem, an output that carries a signal from inside."""
+        self._wiring.add_output(name, self._end(source))
+
+    def run(
+        self,
+        stop: float,
+        *,
+        engine: Literal["compiled", "python"] = "compiled",
+        log: str | Iterable[str] | None = None,
+        decimate: int = 1,
+        step: float | None = None,
+        tolerance: float = 1e-7,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> "Result":
+        """Simulate from 0 to `stop` seconds.
+
+        Args:
+            engine: "python" calls the blocks on floats and integrates with scipy, for breakpoints and for
+                stiff systems.
+            log: signal names or patterns, such as "motor.*"; "*" is everything, inside subsystems too. The
+                default is the outputs of this diagram's own blocks.
+            decimate: keep every n-th sample.
+            step: the spacing in s of the logged continuous signals, which is also the longest integration
+                step. The default is the fastest sample period, or finer where that would be coarse.
+            tolerance: the error allowed in each integration step, relative to each state's largest value.
+            seed: picks the noise.
+            progress: show a bar; the default is to show one on long runs in a terminal.
+
+        Raises:
+            SimulationError: the run diverged. Like `Interrupted`, after Ctrl-C, it has the part already run
+                as `.result`.
+        """
+        from .._engine.simulate import Options, simulate
+
+        return simulate(self._wiring, Options(stop, engine, log, decimate, step, tolerance, seed, progress))
+
+    def draw(self, path: PathLike, *, depth: int | None = 0, types: bool = False, unused: bool = False) -> None:
+        """Write the diagram's picture as .svg, .png or .pdf, or as DOT (.dot, .gv) or Mermaid (.mmd) text.
+
+        Args:
+            depth: how many levels of subsystems to open; None opens all.
+            types: write each signal's quantity, frame and width on its wire.
+            unused: show all the outputs of a block that has many, not only those that are wired.
+        """
+        _drawing.draw(self._wiring, path, depth=depth, types=types, unused=unused)
+
+    def place(self, name: str, *, column: int | None = None, row: int | None = None, flip: bool | None = None) -> None:
+        """Pin a block in the picture; what is not given is automatic. A dotted name reaches into subsystems.
+
+        Columns count from 0 on the left. Row 0 is the main signal path, with 1 below it and -1 above. A block
+        with `flip` faces left.
+        """
+        self._wiring.place(name, Place(column, row, flip))
+
+    def to_dot(self, *, depth: int | None = 0, types: bool = False) -> str:
+        """The diagram in Graphviz's language, with options as for `draw`."""
+        return _drawing.as_text(self._wiring, "dot", depth, types)
+
+    def to_mermaid(self, *, depth: int | None = 0, types: bool = False) -> str:
+        """The diagram as a Mermaid flowchart, with options as for `draw`."""
+        return _drawing.as_text(self._wiring, "mermaid", depth, types)
+
+    def to_networkx(self, *, depth: int | None = None) -> Any:
+        """A `networkx.MultiDiGraph` with a node for each block and an edge for each wire; subsystems are opened."""
+        return _drawing.as_graph(self._wiring, depth)
+
+    def _repr_svg_(self) -> str:
+        return _drawing.as_svg(self._wiring)
+
+    def to_bdsim(self) -> Any:
+        """The same diagram, for bdsim to run."""
+        return _bdsim.to_bdsim(self._wiring)
+
+    def _end(self, port: object) -> End:
+        if isinstance(port, Port):
+            if port._diagram is not self:
+                raise DiagramError(
+                    f"{port._end} belongs to the diagram {port._diagram.name!r}, not to {self.name!r}. Pass "
+                    "signals through a subsystem's own ports; in a copy, name the port as 'block.port'."
+                )
+            return port._end
+        if isinstance(port, Node):
+            raise DiagramError(f"{port._name!r} is a block, not a port. {suggest('', port.__dir__())}")
+        if not isinstance(port, str):
+            raise DiagramError(f"{port!r} is not a port. Use a port of what `add` returned, or 'block.port'.")
+        return self._wiring.end(port)
+
+
+def as_part(name: str, block: object) -> "Block | Diagram":
+    """What a user gave as a block, converted if it is bdsim's."""
+    if any(cls.__module__.partition(".")[0] == "bdsim" for cls in type(block).__mro__):
+        return faced(_bdsim.from_bdsim(block, None))
+    if isinstance(block, Block | Diagram):
+        return block
+    if isinstance(block, type) and issubclass(block, Block):
+        raise DiagramError(f"Cannot add {name!r}: {block.__name__} is a class. Write {block.__name__}(...).")
+    cure = "Decorate the function with @driveblocks.block." if callable(block) else "Give a Block or a Diagram."
+    raise DiagramError(f"Cannot add {name!r}: a {type(block).__name__} is not a block. {cure}")
+
+
+def faced(part: Part) -> "Block | Diagram":
+    """A part that a lower floor built, with each subsystem in it as a `Diagram`."""
+    if isinstance(part, Block):
+        return part
+    diagram = Diagram()
+    diagram._wiring = wiring_of(part)
+    diagram._wiring.wrap_subsystems(faced)
+    return diagram

@@ -1,0 +1,7 @@
+"""Blocks and their wires as plain data, with the types and clocks of signals."""
+
+from .clocks import Clock, exact, positive_time
+from .signal_types import SignalType
+from .wiring import End, ports_of, wiring_of
+
+__all__ = ["Clock", "End", "SignalType", "exact", "ports_of", "positive_time", "wiring_of"]

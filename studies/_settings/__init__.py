@@ -1,0 +1,5 @@
+"""The names by which a study changes a diagram's parameters, and the file that keeps such changes."""
+
+from .tuning import Tuning
+
+__all__ = ["Tuning"]
