@@ -26,6 +26,7 @@ class Rules:
     at_most: float | None = None
     infinite: bool = False
     role: Literal["auto", "number", "data"] = "auto"
+    doc: str = ""
 
 
 def parameter(
@@ -38,14 +39,15 @@ def parameter(
     infinite: bool = False,
     kw_only: bool = False,
     role: Literal["auto", "number", "data"] = "auto",
+    doc: str = "",
 ) -> Any:
-    """Declare a parameter's unit and range; a bare annotation declares one with neither.
+    """Declare a parameter's unit, range and meaning (`doc`); a bare annotation declares one with none of them.
 
     Floats and arrays are run-time values, so changing them compiles nothing. Everything else (ints, strings,
     flags, None) shapes the code. `role="number"` makes an int a run-time value too. `role="data"` is for what
     the block's equations never read: a label, a seed, a long table behind a `Stream`.
     """
-    rules = Rules(unit, above, at_least, at_most, infinite, role)
+    rules = Rules(unit, above, at_least, at_most, infinite, role, doc)
     default = dataclasses.MISSING if default is ... else default
     return dataclasses.field(default=default, kw_only=kw_only, metadata={"rules": rules})
 
