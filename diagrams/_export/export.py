@@ -1,6 +1,7 @@
 """`export_c`, from the part to the files."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ from ...blocks._base import FileError, ParameterError, PathLike, Value, write_te
 from ...blocks._core import Block
 from ...blocks._symbols import CASADI_LOCK
 from .._wiring.wiring import End
+from .makefile import MAKEFILE
 from .manifest import MARK, Manifest, Member, read_manifest
 from .spelling import Dialect, prefix_for
 
@@ -41,39 +43,71 @@ def export_c(
     Raises:
         DiagramError: a block is continuous, cannot be traced, or draws noise.
     """
-    from .harness import Harness  # with the planner, which is slow to import
-    from .routine import Routine
-    from .selftest import MAKEFILE, self_test
-    from .source import CSource
+    from .selftest import self_test  # with the planner, which is slow to import
     from .vectors import simulate
 
     paths = check_destination(folder, name)
-    dialect, harness = Dialect(prefix_for(name), bool(float32)), Harness(part, period, outputs, vectors)
-    with CASADI_LOCK:
-        routine = Routine(harness, dialect.float32)
-        source = CSource(routine, dialect)
-        texts = [source.header(), source.code()]
-    texts += [
-        _manifest(name, dialect, routine, source.operations).text(),
-        self_test(routine, dialect, simulate(harness, list(routine.memory))),
-        MAKEFILE,
-    ]
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileError(f"Cannot create the folder {folder}: {error.strerror or error}.") from None
+    made = translate(part, name, period, float32, outputs, vectors)
+    tables = simulate(made.routine.harness, list(made.routine.memory))
+    texts = [made.header, made.code, made.manifest.text(), self_test(made.routine, made.dialect, tables), MAKEFILE]
+    create_folder(folder)
     for path, text in zip(paths, texts, strict=True):
         write_text(path, text)
     return paths
 
 
-def check_destination(folder: PathLike, name: str) -> list[Path]:
-    """The files of an export, once it is clear that they would overwrite nothing else."""
+@dataclass(frozen=True)
+class Translation:
+    """A part as C: the texts of NAME.h and NAME.c, and what they were made from."""
+
+    header: str
+    code: str
+    manifest: Manifest
+    routine: "Routine"
+    dialect: Dialect
+
+
+def translate(
+    part: "Block | Diagram",
+    name: str,
+    period: float | None,
+    float32: bool,
+    outputs: Iterable[str] | None,
+    vectors: Mapping[str, Value] | None,
+) -> Translation:
+    """The arguments are those of `export_c`."""
+    from .harness import Harness
+    from .routine import Routine
+    from .source import CSource
+
+    dialect = Dialect(prefix_for(name), bool(float32))
+    harness = Harness(part, period, outputs, vectors)
+    with CASADI_LOCK:
+        routine = Routine(harness, dialect.float32)
+        source = CSource(routine, dialect)
+        manifest = _manifest(name, dialect, routine, source.operations)
+        return Translation(source.header(), source.code(), manifest, routine, dialect)
+
+
+def create_folder(folder: PathLike) -> None:
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"Cannot create the folder {folder}: {error.strerror or error}.") from None
+
+
+def check_name_and_folder(folder: Path, name: str) -> None:
     if not isinstance(name, str) or not name.strip():
         raise ParameterError(f"An export's name must be text that is not empty, not {name!r}.")
-    folder, prefix = Path(folder), prefix_for(name)
     if not (nearest := next(path for path in (folder, *folder.absolute().parents) if path.exists())).is_dir():
         raise FileError(f"Cannot export to {folder}: {nearest} is a file. Give a folder.")
+
+
+def check_destination(folder: PathLike, name: str) -> list[Path]:
+    """The files of an export, once it is clear that they would overwrite nothing else."""
+    folder = Path(folder)
+    check_name_and_folder(folder, name)
+    prefix = prefix_for(name)
     paths = [*(folder / (prefix + end) for end in (".h", ".c", ".json", "-selftest.c")), folder / "Makefile"]
     for path in paths:
         if path.exists() and not (path.is_file() and MARK.encode() in path.read_bytes()[:200]):

@@ -1,34 +1,43 @@
 """An export, built with this machine's C compiler and called from Python."""
 
+import _ctypes
 import ctypes
 import functools
-import os
-import shlex
 import shutil
-import subprocess
+import sys
 import tempfile
+import weakref
 from pathlib import Path
 from string import Template
 
 import numpy as np
 
 from ...blocks._base import Array, FileError, Value
+from .compiler import LIBRARY_SUFFIX, CompileError, build_library, find_compiler
 from .manifest import Manifest
 
+# Its names hold no underscore, so that none can be one of the export's.
 _SHIM = Template("""\
 #include "$name.c"
-const uint32_t sizes[] = {
+#ifdef _WIN32
+#define SHOWN __declspec(dllexport)
+#else
+#define SHOWN __attribute__((visibility("default")))
+#endif
+SHOWN const uint32_t shimSizes[] = {
     sizeof(${name}_real), sizeof(${name}_inputs), sizeof(${name}_outputs), sizeof(${name}_params), sizeof(${name}_state)
 };
+SHOWN const void *shimDefaults(void) { return &${name}_defaults; }
+SHOWN void shimInit(void *state, void *params) { ${name}_init(state, params); }
+SHOWN void shimStep(void *state, void *params, void *in, void *out) { ${name}_step(state, params, in, out); }
 """)
 
 
-def _compiler() -> list[str]:
-    command = shlex.split(os.environ.get("CC", ""), posix=os.name == "posix")
-    command = command or [next(filter(shutil.which, ("cc", "gcc", "clang")), "cc")]
-    if not shutil.which(command[0]):
-        raise FileError(f"Cannot load C code: there is no compiler {command[0]!r}. Install gcc or clang, or set CC.")
-    return command
+def _discard(folder: Path, loaded: list[ctypes.CDLL]) -> None:
+    if sys.platform == "win32":  # which cannot delete a library while it is loaded
+        for code in loaded:
+            _ctypes.FreeLibrary(code._handle)
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 class Library:
@@ -36,30 +45,42 @@ class Library:
 
     def __init__(self, manifest: Manifest, header: bytes, code: bytes) -> None:
         name = manifest.prefix
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            Path(folder, f"{name}.h").write_bytes(header)
-            Path(folder, f"{name}.c").write_bytes(code)
-            Path(folder, "with-sizes.c").write_text(_SHIM.substitute(name=name))
-            binary = Path(folder, "export.dll" if os.name == "nt" else "export.so")
-            command = [*_compiler(), "-std=c99", "-shared", "-fPIC", "-o", str(binary), "with-sizes.c", "-lm"]
-            built = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", check=False)
-            if built.returncode:
-                raise FileError(f"{name}.c does not compile. Correct it, or export again.\n{built.stderr[:2000]}")
-            try:
-                self._code = ctypes.CDLL(str(binary))
-                self._init, self._step = self._code[f"{name}_init"], self._code[f"{name}_step"]
-            except (OSError, AttributeError) as error:
-                raise FileError(f"Cannot load {name}.c: {error}. Check that CC builds for this machine.") from None
+        self._code = self._build(name, header, code)
+        self._init = self._code.shimInit
+        self._step = self._code.shimStep
         self._init.restype = self._step.restype = None
         self._real = np.dtype(np.float32 if manifest.float32 else np.float64)
-        *sizes, state = (ctypes.c_uint32 * 5).in_dll(self._code, "sizes")
+        *sizes, state = (ctypes.c_uint32 * 5).in_dll(self._code, "shimSizes")
         groups = (manifest.inputs, manifest.outputs, manifest.parameters)
         counts = [max(sum(member.size for member in members), 1) for members in groups]
         if sizes != [self._real.itemsize * count for count in (1, *counts)]:
             raise FileError(f"The structs in {name}.h are not those that {name}.json describes. Export again.")
         (self._inputs, self._outputs, _), self._words = counts, state // 4
-        defaults = (ctypes.c_char * sizes[3]).in_dll(self._code, f"{name}_defaults")
-        self.defaults: Array = np.frombuffer(defaults.raw, self._real).astype(float)
+        self._code.shimDefaults.restype = ctypes.c_void_p
+        defaults = ctypes.string_at(self._code.shimDefaults(), sizes[3])
+        self.defaults: Array = np.frombuffer(defaults, self._real).astype(float)
+
+    def _build(self, name: str, header: bytes, code: bytes) -> ctypes.CDLL:
+        compiler = find_compiler()
+        folder = Path(tempfile.mkdtemp(prefix="driveblocks-"))
+        loaded: list[ctypes.CDLL] = []
+        discard = weakref.finalize(self, _discard, folder, loaded)
+        shim = folder / "with-shim.c"
+        binary = folder / f"export{LIBRARY_SUFFIX}"
+        (folder / f"{name}.h").write_bytes(header)
+        (folder / f"{name}.c").write_bytes(code)
+        shim.write_text(_SHIM.substitute(name=name))
+        try:
+            build_library(compiler, shim, binary)
+            loaded.append(ctypes.CDLL(str(binary)))
+        except CompileError as error:
+            raise FileError(f"{name}.c does not compile. Correct it, or export again.\n{error}") from None
+        except OSError as error:
+            raise FileError(f"Cannot load {name}.c: {error}. Check that CC builds for this machine.") from None
+        finally:
+            if sys.platform != "win32" or not loaded:
+                discard()
+        return loaded[0]
 
     def init(self, parameters: Array) -> Array:
         state = np.zeros(self._words, np.uint32)
