@@ -13,6 +13,7 @@ TARGET := $(shell $(CC) -dumpmachine 2>&1)
 ifneq ($(findstring -mingw,$(TARGET))$(findstring -windows-,$(TARGET)),)
 EXE = .exe
 else
+EXE =
 LDLIBS = -lm
 endif
 TESTS = $(NAMES:=$(EXE))

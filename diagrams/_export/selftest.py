@@ -1,4 +1,4 @@
-"""The self-test program and the Makefile."""
+"""The self-test program."""
 
 import warnings
 from string import Template
@@ -10,27 +10,6 @@ from .manifest import MARK
 from .routine import Routine
 from .spelling import Dialect
 from .vectors import RESTART, Vectors
-
-MAKEFILE = f"""\
-# {MARK}. `make test` builds and runs the self-test of every export in this folder.
-# For another processor, set CC, CFLAGS and LDFLAGS, and set RUN to the command that starts a program on it.
-CFLAGS = -std=c99 -O2 -Wall -Wextra -Werror
-LDLIBS = -lm
-TESTS = $(basename $(wildcard *-selftest.c))
-
-all: $(TESTS)
-
-%-selftest: %-selftest.c %.c %.h
-\t$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $*-selftest.c $*.c $(LDLIBS)
-
-test: $(TESTS)
-\t@status=0; for program in $(TESTS); do $(RUN) ./$$program || status=1; done; exit $$status
-
-clean:
-\trm -f $(TESTS)
-
-.PHONY: all test clean
-"""
 
 _PROGRAM = Template("""\
 /* $mark.
