@@ -6,6 +6,7 @@ from ._core.events import Events
 from ._core.function import block
 from ._core.parameters import parameter
 from ._core.ports import Input, Noise, Output, Quantity, State
+from ._drive.avoidance import ZeroFrequencyAvoidance
 from ._drive.control import (
     Decoupling,
     DelayCompensation,
@@ -93,6 +94,7 @@ __all__ = [
     "Value",
     "VoltsPerHertz",
     "WhiteNoise",
+    "ZeroFrequencyAvoidance",
     "ZeroOrderHold",
     "block",
     "parameter",

@@ -2,7 +2,21 @@
 
 from .circuit import Circuit
 from .modulation import Method, voltage_reach
-from .motor import Base, Motor, circuit_of, inertia_of, nameplate
-from .transforms import clarke
+from .motor import Base, Motor, circuit_of, inertia_of, nameplate, saturation
+from .supply import polarity
+from .transforms import clarke, inverse_clarke
 
-__all__ = ["Base", "Circuit", "Method", "Motor", "circuit_of", "clarke", "inertia_of", "nameplate", "voltage_reach"]
+__all__ = [
+    "Base",
+    "Circuit",
+    "Method",
+    "Motor",
+    "circuit_of",
+    "clarke",
+    "inertia_of",
+    "inverse_clarke",
+    "nameplate",
+    "polarity",
+    "saturation",
+    "voltage_reach",
+]

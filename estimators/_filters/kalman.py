@@ -88,9 +88,17 @@ class KalmanFilter(Tuned):
     def _process_noise(self, period: Value) -> Value:
         return as_matrix(self.Q) * (1.0 if self.Q_period is None else period / self.Q_period)
 
-    def _advance(self, x: Value, u: Value, period: Value, method: Method | None = None, rise: Value = 0.0) -> Value:
+    def _advance(
+        self,
+        x: Value,
+        u: Value,
+        period: Value,
+        method: Method | None = None,
+        rise: Value = 0.0,
+        model: Model | None = None,
+    ) -> Value:
         """The state one period on, under an input of mean `u` that changes by `rise` along the way."""
-        model = self._model
+        model = model or self._model
         if type(model).transition is not Model.transition:
             return np.ravel(model.transition(x, u, period))
         method = method or self.method

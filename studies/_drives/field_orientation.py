@@ -8,6 +8,9 @@ from ...blocks._core import Parameters, parameter
 from ...blocks._drive import Motor, circuit_of, inertia_of
 from ...diagrams import Diagram, Node, Port
 
+_AVOIDANCE_SMOOTHING = 1.6  # Hz, on the torque; slower than the speed loop, so that its transients pass
+_AVOIDANCE_EASING = 3.0  # Hz, on the flux's share; so that the d current is not kicked
+
 
 class FieldOrientation(Parameters):
     """Settings of the field-oriented controller. Each that is left out is scaled from the motor and the period.
@@ -16,6 +19,7 @@ class FieldOrientation(Parameters):
     commanded slip, and sets the d current without feedback. `current_limit` is a peak; by default 1.5 times
     rated. `flux_perturbation` is a sine on the flux reference, as a share of it. `speed_period` runs the speed
     loop more slowly than the current loops. `speed_zero` places the speed PI's zero, as a share of its bandwidth.
+    `avoid_zero_frequency` lowers the flux, by up to 28%, where the stator frequency would be near zero under load.
     """
 
     orientation: Literal["direct", "indirect"] = "direct"
@@ -32,6 +36,9 @@ class FieldOrientation(Parameters):
     flux_perturbation: float | None = parameter(default=None, at_least=0, at_most=1, kw_only=True)
     perturbation_frequency: float = parameter(default=10.0, unit="Hz", above=0, kw_only=True)
     perturbation_time: float = parameter(default=0.0, unit="s", kw_only=True)
+    avoid_zero_frequency: bool = parameter(
+        default=False, kw_only=True, doc="Lower the flux where the stator frequency would be near zero under load."
+    )
 
 
 class Lag(NamedTuple):
@@ -100,6 +107,8 @@ class _Wiring:
             size = s.flux_perturbation * self.flux
             source = blocks.Sine(size, s.perturbation_frequency, offset=self.flux, time=s.perturbation_time)
         reference = self.add("flux_reference", source)
+        if s.avoid_zero_frequency:
+            reference = self.add("avoiding_flux", blocks.Product(), u1=reference, u2=self.avoidance())
         if s.field_weakening:
             weakening = blocks.FieldWeakening(self.motor)
             reference = self.add("field_weakening", weakening, u=reference, speed="speed", limit=self.voltage_limit)
@@ -111,6 +120,19 @@ class _Wiring:
         self.d_current = self.add(
             "flux_pi", blocks.PI(rate / (c.rotor_rate * c.Lm), rate / c.Lm, self.current_limit), u=error
         )
+
+    def avoidance(self) -> Port:
+        """The share of the flux that keeps the stator frequency from zero."""
+        current = self.add("torque_current", blocks.Select(1), u="park.y")
+        product = self.add("flux_times_current", blocks.Product(), u1="orientation.magnitude", u2=current)
+        torque = self.add("torque_estimate", blocks.Gain(self.c.torque_constant, "torque"), u=product)
+        share = self.add(
+            "avoidance",
+            blocks.ZeroFrequencyAvoidance(self.motor, self.flux, self.current_limit),
+            torque=self.add("mean_torque", blocks.LowPass(_AVOIDANCE_SMOOTHING), u=torque),
+            speed="speed_reference",  # the speed itself dips when the flux does, which would toggle the flux
+        )
+        return self.add("flux_share", blocks.LowPass(_AVOIDANCE_EASING, 1.0), u=share)
 
     def speed_loop(self) -> None:
         s = self.settings

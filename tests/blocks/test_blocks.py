@@ -75,6 +75,7 @@ CASES = [
     (blocks.DelayCompensation(1.5, **T), {"u": AB, "electrical_speed": 500.0}),
     (blocks.Headroom(), {"u": WAVE, "limit": 1.5}),
     (blocks.TorqueCurrentLimit(MOTOR, 5), {"u": WAVE, "flux": 0.22}),
+    (blocks.ZeroFrequencyAvoidance(MOTOR, 0.9, 10.0, **T), {"torque": 10.0, "speed": WAVE}),
     (blocks.FieldWeakening(MOTOR, **T), {"u": 0.9, "speed": 300.0, "voltage": AB, "limit": 2.0}),
     (blocks.VoltsPerHertz(MOTOR, **T), {"speed_reference": 100.0, "current": AB}),
 ]
