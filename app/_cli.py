@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from . import _commands
+from ._streams import print_anything
 
 
 class _Version(argparse.Action):
@@ -39,6 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    print_anything()
     arguments = build_parser().parse_args(argv)
     try:
         from .blocks._base import DriveblocksError

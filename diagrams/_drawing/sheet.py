@@ -78,6 +78,7 @@ def sheet_of(diagram: Wiring, depth: int | None, unused: bool = False) -> Sheet:
     """Open subsystems `depth` levels down, or all of them for None."""
     if depth is not None and (isinstance(depth, bool) or not isinstance(depth, numbers.Integral) or depth < 0):
         raise ParameterError(f"depth must be a whole number of subsystem levels to open, 0 or more, not {depth!r}.")
+    diagram.levels()
     return _sheet(diagram, _ROOT, _Facts(diagram), depth, unused)
 
 

@@ -1,6 +1,7 @@
 """A diagram with its subsystems opened: blocks by path, and each input's source."""
 
 import functools
+import warnings
 import weakref
 from dataclasses import dataclass, field
 
@@ -27,6 +28,7 @@ class Flat:
 
 
 def flatten(diagram: Wiring) -> Flat:
+    diagram.levels()
     flat = Flat()
     # Ports of subsystems are hops on the way to a block's output. The flag tells an input from an output.
     hops: dict[tuple[End, bool], tuple[End, bool] | None] = {}
@@ -36,6 +38,7 @@ def flatten(diagram: Wiring) -> Flat:
 
     def visit(inner: Wiring, path: str, period: float | None) -> None:
         prefix, period, wiring = path + "." if path else "", inner.period or period, inner.sources()
+        _warn_of_broken_ties(inner, prefix)
 
         def outside(start: End | None) -> tuple[End, bool] | None:
             if start is None:
@@ -80,11 +83,24 @@ def flatten(diagram: Wiring) -> Flat:
     return flat
 
 
+def _warn_of_broken_ties(diagram: Wiring, prefix: str) -> None:
+    for tie in diagram.ties:
+        period, own = diagram.number(tie.leader), diagram.number(tie.follower)
+        if tie.needed and period and own and not tie.holds(period, own):
+            warnings.warn(
+                f"{prefix}{tie.follower} is {own:g} s, but {prefix}{tie.leader} is {period:g} s, so the two skip or "
+                f"repeat each other's samples. To change a whole drive's period, use set({prefix + tie.leader!r}, "
+                "...) alone, or build it with period=....",
+                stacklevel=2,
+            )
+
+
 _LAST: weakref.WeakKeyDictionary[Wiring, tuple[object, Flat]] = weakref.WeakKeyDictionary()
 
 
 def flatten_once(diagram: Wiring) -> Flat:
     """As `flatten`, but shared between runs for as long as the diagram is unchanged. Do not alter it."""
+    diagram.levels()
     now, last = _contents(diagram), _LAST.get(diagram)
     if last is None or last[0] != now:
         last = _LAST[diagram] = (now, flatten(diagram))

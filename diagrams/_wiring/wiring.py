@@ -1,7 +1,8 @@
 """Blocks and the wires between them, as plain data with its editing operations."""
 
+import contextlib
 import copy
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
@@ -10,6 +11,10 @@ from ...blocks._core import Block, Input, Output, interface
 from .clocks import positive_time
 from .places import Place, check_place
 from .signal_types import SignalType, require_fit
+from .ties import Tie
+
+DEEPEST = 100
+"""The most levels of subsystems. Flattening, copying and drawing recurse, and this stays clear of Python's limit."""
 
 
 class End(NamedTuple):
@@ -34,6 +39,13 @@ class Subsystem:
         vars(twin).update({k: dict(v) if isinstance(v, dict) else v for k, v in vars(self).items()})
         twin._wiring = self._wiring.copy()
         return twin
+
+    def __getstate__(self) -> tuple[list["Subsystem"], dict[str, Any]]:
+        """The innermost subsystems go first, so that pickle and deepcopy need not recurse through the levels."""
+        return [part for level in reversed(self._wiring.levels()) for part in level], vars(self)
+
+    def __setstate__(self, state: tuple[list["Subsystem"], dict[str, Any]]) -> None:
+        vars(self).update(state[1])
 
 
 Part: TypeAlias = Block | Subsystem
@@ -67,6 +79,24 @@ class Wiring:
     inputs: dict[str, Input] = field(default_factory=dict)
     outputs: dict[str, End] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
+    ties: tuple[Tie, ...] = ()
+
+    def levels(self, most: int = DEEPEST) -> list[list[Subsystem]]:
+        """The subsystems at each depth, outermost first. Whatever recurses through them calls this first.
+
+        `add` cannot keep the limit alone, because a subsystem may still grow after it has been added.
+        """
+        found: list[list[Subsystem]] = []
+        wirings = [self]
+        while level := {id(p): p for each in wirings for p in each.parts.values() if isinstance(p, Subsystem)}:
+            if len(found) == most:
+                raise DiagramError(
+                    f"Subsystems are nested more than {DEEPEST} levels deep, which is the limit. Put the blocks of "
+                    "several levels into one diagram."
+                )
+            found.append(list(level.values()))
+            wirings = [wiring_of(part) for part in found[-1]]
+        return found
 
     def sources(self) -> Mapping[End, End]:
         """The source of each wired input, with those optional and preferred wires that apply."""
@@ -106,6 +136,7 @@ class Wiring:
         raise UnknownNameError(f"Block {end.block!r} has no {kind} {end.port!r}. {suggest(end.port, wanted)}")
 
     def copy(self) -> "Wiring":
+        self.levels()
         twin = Wiring(**{name: copy.copy(table) for name, table in vars(self).items()})
         twin.parts = {name: part.copy() if isinstance(part, Subsystem) else part for name, part in self.parts.items()}
         return twin
@@ -194,6 +225,10 @@ class Wiring:
 
     def replace(self, path: str, new: Part) -> None:
         """Put another block in the place of one, keeping its wires and, if the new one has none, its period."""
+        with self._keeping_ties(f"{path}.period"):
+            self._replace(path, new)
+
+    def _replace(self, path: str, new: Part) -> None:
         head, _, rest = path.partition(".")
         if rest:
             self._edit_inside(head, lambda inner: inner.replace(rest, new))
@@ -210,6 +245,10 @@ class Wiring:
 
     def set(self, path: str, value: Any) -> None:
         """Change the parameter at a dotted path."""
+        with self._keeping_ties(path):
+            self._set(path, value)
+
+    def _set(self, path: str, value: Any) -> None:
         head, _, rest = path.partition(".")
         part = self.part(head)
         if not rest:
@@ -239,9 +278,32 @@ class Wiring:
         """Give each subsystem another face on the same wiring."""
         self.parts.update({name: wrap(part) for name, part in self.parts.items() if isinstance(part, Subsystem)})
 
-    def _holds(self, other: "Wiring") -> bool:
-        inner = (wiring_of(part) for part in self.parts.values() if isinstance(part, Subsystem))
-        return self is other or any(wiring._holds(other) for wiring in inner)
+    def tie(self, *ties: Tie) -> None:
+        """Let parameters follow a period, each for as long as it has the value that its tie gives."""
+        self.ties += ties
+
+    def number(self, path: str) -> float | None:
+        """The parameter at a dotted path, if there is such a number."""
+        head, _, rest = path.partition(".")
+        part = self.parts.get(head)
+        if isinstance(part, Subsystem):
+            return wiring_of(part).period if rest == "period" else wiring_of(part).number(rest)
+        value = getattr(part, rest, None)
+        return value if isinstance(value, float) else None
+
+    @contextlib.contextmanager
+    def _keeping_ties(self, leader: str) -> Iterator[None]:
+        """Around an edit that may change a period: its followers change too, or nothing does."""
+        ties = [t for t in self.ties if t.leader == leader and t.holds(self.number(leader), self.number(t.follower))]
+        before = dict(self.parts) if ties else {}
+        yield
+        try:
+            for tie in ties:
+                if (period := self.number(leader)) and not tie.holds(period, self.number(tie.follower)):
+                    self._set(tie.follower, tie.value(period))
+        except ParameterError as error:
+            self.parts.update(before)
+            raise ParameterError(f"Cannot change {leader}, which other parameters follow. {error}") from None
 
     def _edit_inside(self, name: str, edit: Callable[["Wiring"], None]) -> None:
         """The edit is made on a copy, because the same subsystem may stand in other places too."""
@@ -252,7 +314,9 @@ class Wiring:
     def _check_part(self, name: str, part: Part) -> None:
         if isinstance(part, Block):
             interface(part)
-        elif wiring_of(part)._holds(self):
+            return
+        inside = (each for level in wiring_of(part).levels(DEEPEST - 1) for each in level)
+        if any(wiring_of(each) is self for each in (part, *inside)):
             raise DiagramError(f"Cannot add {name!r}: a diagram cannot contain itself.")
 
     def _swap(self, name: str, new: Part) -> None:

@@ -3,9 +3,10 @@
 import dataclasses
 import math
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +58,14 @@ class Comparison(CaseTable):
         return plot_comparison(list(zip(self, self._curves, strict=True)), scenarios, path)
 
 
+class _Answer(NamedTuple):
+    outcome: Outcome
+    doubt: str = ""
+    """A warning for the caller, whom a worker's own would not reach."""
+    curves: Curves | None = None
+    bench: Bench | None = None
+
+
 @dataclasses.dataclass(frozen=True)
 class _Job:
     subjects: Sequence[Subject]
@@ -66,9 +75,8 @@ class _Job:
     run_options: Mapping[str, Any]
     seed: int
 
-    def _trial(self, subject: Subject, estimator: Any) -> tuple[Trial, str]:
-        """The trial, and the name in it of the estimator that is judged."""
-        trial = subject.trial({"estimator": estimator}, self.seed)
+    def _placed(self, subject: Subject, trial: Trial) -> tuple[Trial, str]:
+        """The trial to run, and the name in it of the estimator that is judged."""
         if (
             not self.watch
             or subject.kind == "recording"
@@ -81,23 +89,27 @@ class _Job:
             raise ParameterError(f"To watch, the estimate must be an output of `estimator`, not {trial.signals[0]!r}.")
         return dataclasses.replace(host, signals=(f"{_WATCHER}.{port}", trial.signals[1])), _WATCHER
 
-    def __call__(self, case: tuple[int, int]) -> tuple[Outcome, Curves | None, Bench | None]:
+    def __call__(self, case: tuple[int, int]) -> _Answer:
+        subject, options = self.subjects[case[0]], {"estimator": self.estimators[case[1]]}
         try:
-            trial, name = self._trial(self.subjects[case[0]], self.estimators[case[1]])
+            trial = subject.quiet_trial(options, self.seed)
+            doubt = subject.doubt(trial, options)
+            trial, name = self._placed(subject, trial)
             fluxes = (f"{name}.flux", "motor.flux")
             extra = (*fluxes, *input_signals(trial.diagram, name).values())
             outcome, result = Scorer(trial, self.metrics, self.run_options, extra).score({}, self.seed)
         except (ParameterError, DiagramError) as error:
-            return Outcome("invalid", {}, str(error)), None, None
+            return _Answer(Outcome("invalid", {}, str(error)))
+        outcome = outcome._replace(message=f"{outcome.message} {doubt}".strip())
         if result is None or not all(signal in result for signal in trial.signals):
-            return outcome, None, None
+            return _Answer(outcome, doubt)
         if outcome.values and all(flux in result for flux in fluxes):
             outcome.values["flux_error"] = errors(result[fluxes[0]], result[fluxes[1]], trial.window)["rms_error"]
         if outcome.values and trial.is_told_the_truth:
             outcome.values.update(dict.fromkeys(ERRORS, math.nan))
         timed = outcome.values and result.settings["decimate"] == 1
         bench = bench_of(trial.diagram, name, trial.signals[0], result) if timed else None
-        return outcome, _curves(trial, result), bench
+        return _Answer(outcome, doubt, _curves(trial, result), bench)
 
 
 def _curves(trial: Trial, result: Result) -> Curves:
@@ -136,7 +148,8 @@ def compare(
     """Run every estimator on every scenario, with the same noise. The other arguments are as for `sweep`.
 
     Args:
-        estimators: names, blocks, tunings or their files; as a dict, its keys label the rows.
+        estimators: names, blocks, tunings or their files; as a dict, its keys label the rows. A class, or a
+            function of the motor, is built anew for each scenario's motor.
         scenarios: as for `sweep`, or a list of those. "yin" stands for all of Yin's scored tests.
         watch: the scenario's own estimator closes the loop and each of these only watches, so all see the same
             signals. Otherwise each takes the place of the block named "estimator".
@@ -156,7 +169,9 @@ def compare(
     benches: dict[int, tuple[int, Bench]] = {}
     with Workers(job, len(cases), workers, client, progress) as pool:
         for batch in pool.map(cases):
-            for number, (outcome, curves, bench) in batch:
+            for number, (outcome, doubt, curves, bench) in batch:
+                if doubt:
+                    warnings.warn(doubt, stacklevel=2)
                 answers[number], estimator = (outcome, curves), cases[number][1]
                 if bench and number < benches.get(estimator, (math.inf,))[0]:
                     benches[estimator] = (number, bench)

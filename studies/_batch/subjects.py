@@ -6,13 +6,13 @@ import inspect
 import math
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ... import estimators
 from ...blocks import Block, Motor
 from ...blocks._base import ParameterError, PathLike, suggest
 from ...blocks._core import Parameters
@@ -20,6 +20,7 @@ from ...diagrams import Diagram, Result
 from ...diagrams._wiring import ports_of, positive_time
 from ...estimators._motor import class_of
 from .._drives.drive import sensorless_drive
+from .._drives.estimator_choice import Maker, estimator_for, is_belief_about, is_maker, motors_in
 from .._drives.scenarios import Scenario, scenario, scenarios
 from .._drives.yin_tests import SCORED, SEEDS, YIN_TESTS, yin_diagram
 from .._recordings.recording import Recording
@@ -27,7 +28,7 @@ from .._replay.setup import set_up
 from .._settings.tuning import Tuning
 
 Source: TypeAlias = "PathLike | Scenario | Diagram | Recording | Callable[..., Scenario | Diagram]"
-EstimatorChoice: TypeAlias = "PathLike | Block | Diagram | Tuning"
+EstimatorChoice: TypeAlias = "PathLike | Block | Diagram | Tuning | Maker"
 
 SPEEDS = ("estimator.speed", "motor.speed")
 USUAL_SCENARIOS = (
@@ -128,6 +129,29 @@ class Subject:
         return known.get(self.kind, ("estimator",))
 
     def trial(self, options: Mapping[str, Any], seed: int = 0) -> Trial:
+        trial = self.quiet_trial(options, seed)
+        if doubt := self.doubt(trial, options):
+            warnings.warn(doubt, stacklevel=2)
+        return trial
+
+    def doubt(self, trial: Trial, options: Mapping[str, Any]) -> str:
+        """What to tell a user whose estimator was made for another motor than the trial's; otherwise nothing."""
+        options = {"motor": self.setting.motor, **self.setting.options, **options}
+        chosen = options.get("estimator")
+        if not isinstance(chosen, Block | Diagram):
+            return ""
+        others = [part for name, part in trial.diagram.blocks.items() if name != "estimator"]
+        motors, beliefs = list(motors_in((options["motor"], *others))), list(motors_in(chosen))
+        if not motors or not beliefs or any(is_belief_about(b, motor) for b in beliefs for motor in motors):
+            return ""
+        made_for, runs = (f"{m.name!r}" if m.name else "one with no name" for m in (beliefs[0], motors[0]))
+        return (
+            f"{label_of(chosen)} was made for another motor ({made_for}) than that of {self.name} ({runs}), so its "
+            "score says little. Give its class, or a function of the motor, to have it built for each scenario."
+        )
+
+    def quiet_trial(self, options: Mapping[str, Any], seed: int) -> Trial:
+        """The trial, for a caller who passes on its `doubt`."""
         setting, options = self.setting, {**self.setting.options, **options}
         for name in options:
             if name != "estimator" and not self.takes(name):
@@ -160,9 +184,8 @@ def _scenario(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
 def _yin(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
     if subject.setting.motor and subject.setting.motor.name != YIN_MOTOR:
         raise ParameterError(f"Yin's tests are defined for the motor {YIN_MOTOR!r} alone. Leave out the motor.")
-    test, estimator = YIN_TESTS[subject.origin], options.pop("estimator", "robust-ekf")
-    if isinstance(estimator, str):
-        estimator = estimators.create(estimator, Motor.load(YIN_MOTOR))
+    test = YIN_TESTS[subject.origin]
+    estimator: Any = estimator_for(options.pop("estimator", "robust-ekf"), Motor.load(YIN_MOTOR))
     for needed, parameter in ((test.state_error, "state_error"), (test.belief, "motor")):
         if needed and not hasattr(estimator, parameter):
             raise ParameterError(
@@ -175,6 +198,8 @@ def _recording(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
     motor = options.pop("motor", subject.setting.motor)
     if motor is None:
         raise ParameterError(f"Which motor was {subject.name} recorded on? Give --motor, or in Python motor=....")
+    if is_maker(options.get("estimator")):
+        options["estimator"] = estimator_for(options["estimator"], Motor.load(motor))
     setup = set_up(subject.origin, motor, **options)
     return Trial(setup.diagram, setup.stop, (setup.settle, math.inf))
 
@@ -191,11 +216,12 @@ def _own(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
         if not isinstance(built, Scenario | Diagram):
             raise ParameterError(f"{subject.name} must return a Diagram or a Scenario, not {built!r}.")
     diagram, stop = (built.diagram.copy(), built.stop) if isinstance(built, Scenario) else (built.copy(), math.nan)
-    if isinstance(estimator, str):
-        motor = subject.setting.motor or getattr(diagram.get("estimator"), "motor", None)
-        if not isinstance(motor, Motor):
-            raise ParameterError(f"Which motor is {estimator!r} to believe in {subject.name!r}? Give motor=....")
-        estimator = estimators.create(estimator, motor)
+    if isinstance(estimator, str) or is_maker(estimator):
+        motor = subject.setting.motor or next(motors_in(diagram.get("estimator")), None)
+        if motor is None:
+            name = label_of(estimator)
+            raise ParameterError(f"Which motor is {name!r} to believe in {subject.name!r}? Give motor=....")
+        estimator = estimator_for(estimator, motor)
     elif subject.setting.motor:
         raise ParameterError(f"{subject.name!r} already has its motor. Leave out motor, or build it with the other.")
     if estimator is not None:
@@ -214,8 +240,10 @@ def prepared(option: str, value: Any) -> Any:
         if os.fspath(value).lower().endswith(".toml") or not isinstance(value, str):
             return Tuning.load(value)
         class_of(value)
-    elif option == "estimator" and not isinstance(value, Block | Diagram | Tuning | None):
-        raise ParameterError(f"An estimator is a name, a block or a tuning, not {value!r}.")
+    elif option == "estimator" and not isinstance(value, Block | Diagram | Tuning | None) and not callable(value):
+        raise ParameterError(
+            f"An estimator is a name, a block, a class or function that takes the motor, or a tuning, not {value!r}."
+        )
     return value
 
 
@@ -228,6 +256,10 @@ def label_of(value: Any) -> str:
     """What a table calls an estimator, a motor or any other value."""
     if isinstance(value, Tuning):
         return f"{value.estimator or 'estimator'} tuned"
+    if isinstance(value, functools.partial):
+        return label_of(value.func)
+    if isinstance(owner := getattr(value, "__self__", None), type):  # such as EKF5.published
+        return f"{owner.__name__}.{value.__name__}"
     if isinstance(value, Parameters | Diagram):
         return getattr(value, "name", "") or type(value).__name__
     return str(value.tolist() if isinstance(value, np.ndarray) else getattr(value, "__name__", value))

@@ -10,11 +10,13 @@ from ...blocks._base import DiagramError, ParameterError, suggest
 from ...blocks._core import Parameters
 from ...blocks._drive import Method
 from ...diagrams import Diagram, Node, Port
-from ...diagrams._wiring import ports_of, positive_time, wiring_of
+from ...diagrams._wiring import Tie, ports_of, positive_time, wiring_of
 from .controller import controller, default_bus
+from .estimator_choice import Maker, estimator_for
 from .field_orientation import FieldOrientation, add_wired, run_up_time
 
 Source = float | Block | Diagram | Callable[[Value], Value]
+_PERIOD = "controller.period"  # the one that owns a drive's clock
 
 
 def step_times(motor: Motor) -> tuple[float, float, float]:
@@ -26,7 +28,7 @@ def step_times(motor: Motor) -> tuple[float, float, float]:
 
 def sensorless_drive(
     motor: Motor,
-    estimator: str | Block | Diagram = "robust-ekf",
+    estimator: str | Block | Diagram | Maker = "robust-ekf",
     *,
     period: float = 250e-6,
     reference: Source | None = None,
@@ -56,7 +58,9 @@ def sensorless_drive(
 
     Args:
         motor: what the controller and the estimator believe.
-        estimator: a name from `estimators.names()`, or a block.
+        estimator: a name from `estimators.names()`, a block, or a class or function that takes the motor.
+        period: of the controller, in s. The sensors, the estimator and the carrier follow it, also when
+            "controller.period" is set later; the controller's gains then stay as they are.
         reference, load: a number, a function of time, or a block with one output. By default the motor is
             magnetised, stepped to half of rated speed, and loaded with rated torque. A load with a `speed` input
             gets the shaft's.
@@ -132,7 +136,7 @@ def sensorless_drive(
         measured = _add_measurement(d, "voltage_", applied, antialiasing, voltage_sensor, period)
         voltage = add_wired(d, "voltage_clarke", blocks.Clarke(), u=measured).y
 
-    block = estimators.create(estimator, motor) if isinstance(estimator, str) else estimator
+    block = estimator_for(estimator, motor)
     # Unfiltered, a measured voltage is still the held one.
     timing = estimators.Estimator(period=period, input_timing="sampled" if voltage_sensor and antialiasing else None)
     d.add("estimator", timing)
@@ -140,6 +144,7 @@ def sensorless_drive(
     d.connect(voltage, estimate.voltage)
     d.connect(seen, estimate.current)
     _close_loop(d, encoder, encoder_until, period)
+    _tie_to_period(d, period, bridge, lost)
     return d
 
 
@@ -178,7 +183,20 @@ def watch(drive: Diagram, name: str, estimator: Block | Diagram) -> Node:
     )
     for port, source in sources.items():
         drive.connect(source, f"{name}.{port}", optional=True)
+    wiring.tie(*(t._replace(follower=f"{name}.period") for t in wiring.ties if t.follower == "estimator.period"))
     return node
+
+
+def _tie_to_period(d: Diagram, period: float, bridge: blocks.Inverter, lost_duty: float) -> None:
+    """Let all that was worked out from the controller's period follow it."""
+    wiring = wiring_of(d)
+    for name, part in d.blocks.items():
+        if name == "estimator" or (name != "controller" and part.period == period):
+            wiring.tie(Tie(_PERIOD, f"{name}.period", needed=name in ("estimator", "sensor", "voltage_sensor")))
+    wiring.tie(Tie(_PERIOD, "inverter.frequency", bridge.frequency * period, -1))
+    dead_share = (bridge.dead_time or 0.0) * bridge.frequency
+    compensation = "controller.dead_time_compensation.lost_duty"
+    wiring.tie(Tie(_PERIOD, compensation, dead_share * period, -1, lost_duty - dead_share))
 
 
 def _require(name: str, value: object, kind: Any, example: str) -> None:

@@ -12,6 +12,7 @@ from ...blocks._base import ParameterError, PathLike, suggest
 from ...blocks._drive import nameplate
 from ...diagrams import Diagram, Result
 from .drive import drive_with, step_times
+from .estimator_choice import Maker, estimator_for
 from .field_orientation import FieldOrientation, add_wired, run_up_time
 from .paper_drives import alonge_low_speed, alonge_reversal
 
@@ -55,7 +56,7 @@ def _mains_run_up(motor: Motor) -> float:
     return 0.9 * run_up_time(motor) * float(np.mean(1 / torques))
 
 
-def _direct_on_line(motor: Motor, estimator: str | Block | None = None, **options: Any) -> Built:
+def _direct_on_line(motor: Motor, estimator: str | Block | Maker | None = None, **options: Any) -> Built:
     """Start on the mains, then apply rated load; an estimator, if one is named, only watches."""
     if options:
         raise ParameterError(f"direct-on-line has no inverter or controller, so {min(options)!r} does not apply.")
@@ -68,9 +69,10 @@ def _direct_on_line(motor: Motor, estimator: str | Block | None = None, **option
     if estimator is not None:
         voltage = add_wired(d, "voltage_clarke", blocks.Clarke(), u=grid.voltage).y
         current = add_wired(d, "clarke", blocks.Clarke(), u="motor.current").y
-        block = estimators.create(estimator, motor) if isinstance(estimator, str) else estimator
-        block = block.inherit(estimators.Estimator(period=1e-4, input_timing="sampled"))
-        add_wired(d, "estimator", block, voltage=voltage, current=current)
+        d.add("estimator", estimators.Estimator(period=1e-4, input_timing="sampled"))
+        d.replace("estimator", estimator_for(estimator, motor))
+        d.connect(voltage, "estimator.voltage")
+        d.connect(current, "estimator.current")
         d.connect("motor.speed", "estimator.speed", optional=True)
     return d, round(loaded / 0.6, 1)
 

@@ -74,3 +74,26 @@ def test_an_encoder_is_not_scored_as_an_estimate():
 def test_bad_input_is_explained(arguments, options, message):
     with pytest.raises(db.DriveblocksError, match=message):
         studies.compare(*arguments, **options)
+
+
+def test_a_class_or_a_function_is_built_for_each_scenarios_motor():
+    makers = ["ekf6", estimators.EKF6, lambda motor: estimators.EKF6(motor)]
+    own = studies.scenario(STEP, "yin-1100w")
+    table = studies.compare(makers, ["alonge-reversal", "direct-on-line", own], stop=0.7, workers=1)
+    errors = np.reshape(table["rms_error"], (3, 3))
+    assert (errors == errors[:, :1]).all() and set(table["status"]) == {"ok"}
+    swept = studies.sweep(STEP, {"motor": ["yin-1100w"]}, estimator=estimators.EKF6, stop=0.7, workers=1)
+    assert swept["rms_error"][0] == pytest.approx(errors[2, 0])
+    with pytest.raises(db.ParameterError, match="function of the motor alone"):
+        studies.compare(lambda motor, gain: None, STEP)
+
+
+def test_a_block_made_for_another_motor_is_pointed_out(motor, recwarn):
+    studies.compare(estimators.EKF5(motor.replace(Rr=2 * motor.Rr, name="hot")), STEP, stop=0.05)
+    assert not recwarn
+    hidden = estimators.Bank([estimators.EKF5(motor), estimators.EKF5(motor)])
+    with pytest.warns(UserWarning, match="another motor"):
+        (row,) = studies.compare(hidden, "alonge-reversal", stop=0.05)
+    assert "alonge-750w" in row["message"]
+    with pytest.warns(UserWarning, match="another motor"):
+        studies.sweep(STEP, {"motor": ["yin-1100w"]}, estimator=estimators.EKF5(motor), stop=0.05, workers=1)
