@@ -216,7 +216,7 @@ def _own(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
         if not isinstance(built, Scenario | Diagram):
             raise ParameterError(f"{subject.name} must return a Diagram or a Scenario, not {built!r}.")
     diagram, stop = (built.diagram.copy(), built.stop) if isinstance(built, Scenario) else (built.copy(), math.nan)
-    if isinstance(estimator, str) or is_maker(estimator):
+    if estimator is not None and not isinstance(estimator, Block | Diagram):
         motor = subject.setting.motor or next(motors_in(diagram.get("estimator")), None)
         if motor is None:
             name = label_of(estimator)
