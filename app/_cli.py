@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from . import _commands
-from ._streams import print_anything
+from ._commands._streams import print_anything
 
 
 class _Version(argparse.Action):
