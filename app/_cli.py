@@ -43,9 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     print_anything()
     arguments = build_parser().parse_args(argv)
     try:
+        from ._models import located
         from .blocks._base import DriveblocksError
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), located():
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             arguments.run(arguments)
             sys.stdout.flush()

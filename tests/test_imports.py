@@ -27,7 +27,7 @@ FLOORS = {  # from the ground up; rooms on one floor do not import each other
         "_diagram",
     ],
     "studies": ["_drives _recordings _settings", "_replay", "_batch", "_papers"],
-    "app": ["_commands", "_cli", "__main__"],
+    "app": ["_models", "_commands", "_cli", "__main__"],
 }
 
 

@@ -1,6 +1,7 @@
 """What `driveblocks export` exports, with a simulated drive's signals for its self-test."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from .. import blocks, estimators, studies
@@ -9,6 +10,7 @@ from ..blocks._base import ParameterError
 from ..blocks._drive import inertia_of
 from ..diagrams import Diagram, Signal, SimulationError
 from ..diagrams._wiring import ports_of, positive_time
+from ..studies._settings import set_all
 
 _STEPS = 2000  # the tables must fit in a small processor's flash
 _RUN_UP = 0.2  # s, at rated torque, for a motor whose inertia is not known
@@ -24,7 +26,9 @@ def with_full_nameplate(motor: Motor) -> Motor:
     return motor.replace(rated=motor.rated.replace(current=current, torque=torque))
 
 
-def _short_drive(motor: Motor, estimator: str, period: float, **options: Any) -> tuple[Diagram, float]:
+def _short_drive(
+    motor: Motor, estimator: str | Block | Diagram, period: float, **options: Any
+) -> tuple[Diagram, float]:
     """Magnetise, accelerate and take a load, all within the self-test's steps, with noise on the currents."""
     stop, base = (_STEPS - 1) * positive_time("period", period), motor.base
     drive = studies.sensorless_drive(
@@ -50,23 +54,45 @@ def _record(drive: Diagram, stop: float, names: dict[str, str]) -> dict[str, Sig
     return {port: result[name] for port, name in names.items()}
 
 
-def estimator_with_vectors(motor: Motor, name: str, period: float, timing: str | None = None) -> WithVectors:
+def estimator_with_vectors(
+    motor: Motor,
+    estimator: str | Block | Diagram,
+    period: float,
+    timing: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> WithVectors:
     """The signals are those of a drive with an encoder, so they do not depend on how well the estimator does."""
-    block = estimators.create(name, motor, period=positive_time("period", period), input_timing=timing)
+    holder = Diagram("export")
+    holder.add("estimator", estimators.Estimator(period=positive_time("period", period)))
+    holder.replace("estimator", estimators.create(estimator, motor) if isinstance(estimator, str) else estimator)
+    set_all(holder, {**({"estimator.input_timing": timing} if timing else {}), **(changes or {})})
+    block = holder.blocks["estimator"]
     turning = motor.replace(inertia=motor.inertia or _RUN_UP * motor.base.torque / motor.base.speed)
     drive, stop = _short_drive(turning, "current-model", period)
     names = {"voltage": "controller.voltage", "current": "clarke.y", "speed": "motor.speed"}
+    if unknown := [port for port in ports_of(block)[0] if port not in names]:
+        raise ParameterError(
+            f"An estimator's inputs are {', '.join(names)}, but this has {unknown[0]!r}. Export it from Python, "
+            "with export_c."
+        )
     return block, _record(drive, stop, {port: names[port] for port in ports_of(block)[0]})
 
 
 def controller_with_vectors(
-    motor: Motor, estimator: str, period: float, speed_period: float | None = None, delay: int = 0
+    motor: Motor,
+    estimator: str | Block | Diagram,
+    period: float,
+    speed_period: float | None = None,
+    delay: int = 0,
+    changes: Mapping[str, Any] | None = None,
 ) -> WithVectors:
     """The Clarke transform, estimator and field-oriented controller of the ready-made drive, as one subsystem."""
     inertia_of(motor, "The controller")
     control = studies.FieldOrientation(speed_period=speed_period)
     drive, stop = _short_drive(motor, estimator, period, control=control, delay=delay)
-    d = Diagram(f"field-oriented control with {estimator}", period=period)
+    set_all(drive, changes or {})
+    name = estimator if isinstance(estimator, str) else type(estimator).__name__
+    d = Diagram(f"field-oriented control with {name}", period=period)
     clarke, estimate, loops = (d.add(name, drive.blocks[name]) for name in ("clarke", "estimator", "controller"))
     d.connect(d.input("speed_reference", "speed"), loops.speed_reference)
     d.connect(d.input("current", "current", "abc"), clarke.u)

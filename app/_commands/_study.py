@@ -4,27 +4,14 @@ import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
+from ._options import add_set_option, assignment, literal, scripts_of
 from .replay import add_reading_options, recording_from
 
 METRICS = ("rms_error", "peak_error", "settled_error")
-SCENARIO_HELP = "a name from `driveblocks list`, `yin` or `yin:TEST` for Yin's tests, or a recording with an encoder"
-
-
-def literal(text: str) -> Any:
-    """A number, a flag or None where the text spells one; otherwise the text."""
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            pass
-    return {"true": True, "false": False, "none": None}.get(text.strip().lower(), text.strip())
-
-
-def assignment(text: str) -> tuple[str, str]:
-    name, _, value = text.partition("=")
-    if not name.strip() or not value.strip():
-        raise ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    return name.strip(), value.strip()
+SCENARIO_HELP = (
+    "a name from `driveblocks list`, `file.py` or `file.py:name`, `yin` or `yin:TEST` for Yin's tests, or a recording "
+    "with an encoder"
+)
 
 
 def span(text: str) -> tuple[float, float]:
@@ -49,6 +36,7 @@ def add_study_options(parser: ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="an option of the drive, such as dead_time=2e-6; may be repeated",
     )
+    add_set_option(parser)
     group.add_argument("--stop", type=float, metavar="S", help="seconds to simulate, or a recording's last time")
     group.add_argument("--period", type=float, metavar="S", help="the sample period")
     group.add_argument("--voltage", choices=("held", "sampled"), help="a recording's timing, as for replay")
@@ -63,23 +51,27 @@ def add_study_options(parser: ArgumentParser) -> None:
 
 def study_options(arguments: Namespace, **sources: list[str] | None) -> dict[str, Any]:
     """The keyword arguments that the three functions share, and those `sources` that are given, with files read."""
+    from .._models import is_script, source_in
     from ..blocks._base import ParameterError
     from ..studies import scenarios
 
     given = {key: names(words) for key, words in sources.items() if words}
     words = [word for each in given.values() for word in each]
-    files = {w: recording_from(w, arguments) for w in words if w not in (*scenarios(), "yin") and os.path.isfile(w)}
+    models = {word: source_in(*scripts_of(arguments).open(word)) for word in words if is_script(word)}
+    others = (*scenarios(), "yin", *models)
+    files = {word: recording_from(word, arguments) for word in words if word not in others and os.path.isfile(word)}
     for flag in ("channel", "unit", "scale", "start", "average", "voltage"):
         if getattr(arguments, flag) not in (None, []) and not files:
             raise ParameterError(f"--{flag} is for recordings, but none of the scenarios is a file that exists.")
     own = {"inverter": arguments.inverter, "voltage": arguments.voltage, "period": None if files else arguments.period}
     options = {name: literal(value) for name, value in arguments.option}
+    options |= {"set": dict(arguments.set)} if arguments.set else {}
     shared = {name: getattr(arguments, name) for name in ("motor", "window", "signals", "seed", "workers")}
     return shared | {
         "options": options | {name: value for name, value in own.items() if value is not None},
         "stop": None if files and files.keys() >= set(words) else arguments.stop,
         "client": arguments.scheduler,
-        **{key: [files.get(word, word) for word in each] for key, each in given.items()},
+        **{key: [(models | files).get(word, word) for word in each] for key, each in given.items()},
     }
 
 

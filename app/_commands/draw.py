@@ -1,12 +1,12 @@
-"""Draw a scenario's block diagram."""
+"""Draw a model's block diagram."""
 
 from argparse import ArgumentParser, Namespace
 
-from ._options import add_scenario_options, scenario_from
+from ._options import MODEL_HELP, add_scenario_options, scenario_from
 
 
 def register(parser: ArgumentParser) -> None:
-    parser.add_argument("scenario", metavar="SCENARIO", help="see `driveblocks list`")
+    parser.add_argument("scenario", metavar="MODEL", help=MODEL_HELP)
     parser.add_argument("file", metavar="FILE", help="a name ending in .svg, .png, .pdf, .dot, .gv or .mmd")
     add_scenario_options(parser)
     parser.add_argument("--depth", type=int, default=0, metavar="N", help="levels of subsystems to open (default: 0)")
@@ -15,5 +15,5 @@ def register(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    diagram = scenario_from(arguments).diagram
+    diagram = scenario_from(arguments, fallback_stop=1.0).diagram  # a picture needs no end
     diagram.draw(arguments.file, depth=arguments.depth, types=arguments.types, unused=arguments.unused)

@@ -2,10 +2,12 @@
 
 from argparse import ArgumentParser, Namespace
 
+from ._options import ESTIMATOR_HELP, add_set_option, estimator_from
+
 
 def register(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "part", metavar="ESTIMATOR", help="see `driveblocks list`; or `controller`, from phase currents to duty ratios"
+        "part", metavar="ESTIMATOR", help=f"{ESTIMATOR_HELP}; or `controller`, from phase currents to duty ratios"
     )
     parser.add_argument("--motor", required=True, metavar="NAME|FILE", help="a built-in motor or a TOML file")
     parser.add_argument("--period", required=True, type=float, metavar="S", help="the sample period")
@@ -15,6 +17,7 @@ def register(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--voltage", choices=("held", "sampled"), help="an estimator's voltage is a command (default) or a reading"
     )
+    add_set_option(parser, "estimator.R=0.01")
     group = parser.add_argument_group("for `controller`")
     group.add_argument("--estimator", metavar="NAME", help="the estimator inside it (default: robust-ekf)")
     group.add_argument(
@@ -24,6 +27,7 @@ def register(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from .._models import is_script
     from ..blocks import Motor
     from ..blocks._base import ParameterError
     from ..diagrams._export import check_destination, export_c
@@ -34,12 +38,15 @@ def run(arguments: Namespace) -> None:
     for option in ("voltage",) if whole else ("estimator", "speed_period", "delay"):
         if getattr(arguments, option) is not None:
             raise ParameterError(f"--{option.replace('_', '-')} does not apply to {arguments.part}. Leave it out.")
+    word = arguments.estimator or "robust-ekf" if whole else arguments.part
+    estimator = estimator_from(word, motor, arguments) if is_script(word) else word
+    changes = dict(arguments.set)
     if whole:
         part, vectors = controller_with_vectors(
-            motor, arguments.estimator or "robust-ekf", arguments.period, arguments.speed_period, arguments.delay or 0
+            motor, estimator, arguments.period, arguments.speed_period, arguments.delay or 0, changes
         )
     else:
-        part, vectors = estimator_with_vectors(motor, arguments.part, arguments.period, arguments.voltage)
+        part, vectors = estimator_with_vectors(motor, estimator, arguments.period, arguments.voltage, changes)
     options = {name: getattr(arguments, name) for name in ("name", "period", "float32")}
     for path in export_c(part, arguments.out, vectors=vectors, **options):
         print(path)

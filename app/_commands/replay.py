@@ -3,9 +3,10 @@
 import sys
 import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ._options import check_outputs, print_json
+from ._options import ESTIMATOR_HELP, add_set_option, check_outputs, estimator_from, print_json
 
 if TYPE_CHECKING:
     from ..studies import Recording, Replay
@@ -30,7 +31,7 @@ def register(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a CSV, TSV, MAT or NPZ file")
     add("--motor", metavar="NAME|FILE", required=True, help="a built-in motor or a TOML file")
-    add("--estimator", metavar="NAME", help="see `driveblocks list`; the default is robust-ekf")
+    add("--estimator", metavar="NAME", help=f"{ESTIMATOR_HELP}; the default is robust-ekf")
     add("--tuning", metavar="FILE", help="parameters from `driveblocks tune`")
     add("--voltage", choices=("held", "sampled"), help="held over the following interval, or instantaneous")
     add("--smooth", action="store_true", help="use the later samples too")
@@ -38,6 +39,7 @@ def register(parser: ArgumentParser) -> None:
     add("--out", metavar="FILE", help="save the signals as .csv, .mat or .npz")
     add("--plot", metavar="FILE", help="save a plot as .png, .svg or .pdf")
     add("--json", action="store_true", help="print the summary as JSON")
+    add_set_option(parser, "estimator.motor.Rs=3.9")
     add_reading_options(parser)
 
 
@@ -77,13 +79,19 @@ def recording_from(path: str, arguments: Namespace) -> "Recording":
 
 
 def run(arguments: Namespace) -> None:
-    from .. import DriveblocksError, Motor, estimators, studies
+    from .. import DriveblocksError, Motor, studies
+    from .._models import is_script
 
     check_outputs(arguments.out, None, arguments.plot, [arguments.file])
     motor = Motor.load(arguments.motor)
     tuning = None if arguments.tuning is None else studies.Tuning.load(arguments.tuning)
-    if arguments.estimator is not None:
-        estimators.create(arguments.estimator, motor)  # a wrong name should not wait for a long file
+    if arguments.set:
+        changes = dict(arguments.set)
+        tuning = replace(tuning, parameters={**tuning.parameters, **changes}) if tuning else studies.Tuning(changes)
+    estimator = arguments.estimator
+    if estimator is not None:
+        block = estimator_from(estimator, motor, arguments)  # a mistake should not wait for a long file
+        estimator = block if is_script(estimator) else estimator  # one of ours is fitted to the recording by name
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", studies.RecordingWarning)
@@ -91,7 +99,7 @@ def run(arguments: Namespace) -> None:
             result = studies.replay(
                 recording_from(arguments.file, arguments),
                 motor,
-                arguments.estimator,
+                estimator,
                 voltage=arguments.voltage,
                 smooth=arguments.smooth,
                 tuning=tuning,

@@ -1,21 +1,21 @@
-"""Simulate a scenario and print a summary."""
+"""Simulate a model and print a summary."""
 
 import sys
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
-from ._options import add_scenario_options, check_outputs, print_json, scenario_from
+from ._options import MODEL_HELP, add_scenario_options, check_outputs, print_json, scenario_from
 
 if TYPE_CHECKING:
     from ..diagrams import Result
 
 _SETTLED_SHARE = 0.1  # the end of the run over which the error is averaged
+_MOST_ROWS = 40  # about a screen
 
 
 def register(parser: ArgumentParser) -> None:
-    parser.add_argument("scenario", metavar="SCENARIO", help="see `driveblocks list`")
+    parser.add_argument("scenario", metavar="MODEL", help=MODEL_HELP)
     add_scenario_options(parser)
-    parser.add_argument("--tuning", metavar="FILE", help="apply a file from `driveblocks tune`")
     parser.add_argument("--stop", type=float, metavar="S", help="seconds to simulate")
     parser.add_argument("--decimate", type=int, default=1, metavar="N", help="keep every N-th sample")
     parser.add_argument("--out", metavar="FILE", help="save the signals as .csv, .mat or .npz")
@@ -25,27 +25,22 @@ def register(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ..diagrams import Interrupted, SimulationError
-    from ..studies import Tuning
 
     check_outputs(arguments.out, None, arguments.plot)
-    tuning = Tuning.load(arguments.tuning) if arguments.tuning else None
-    if tuning and arguments.estimator is None:
-        arguments.estimator = tuning.estimator
     scenario = scenario_from(arguments)
-    if tuning:
-        tuning.apply(scenario.diagram)
     try:
-        result = scenario.run(arguments.stop, decimate=arguments.decimate)
+        result = scenario.run(decimate=arguments.decimate)
     except (SimulationError, Interrupted) as ended:
         if written := _write(ended.result, arguments):
             print(f"The first {ended.result.simulated_seconds:.6g} s are in {' and '.join(written)}.", file=sys.stderr)
         raise
     _write(result, arguments)
-    summary = _summarise(result)
+    is_drive = _is_drive(result)
+    summary = _summarise_drive(result) if is_drive else _summarise_signals(result)
     if arguments.json:
         print_json(summary)
     else:
-        print("\n".join(_lines(summary)))
+        print("\n".join(_drive_lines(summary) if is_drive else _signal_lines(summary)))
 
 
 def _write(result: "Result", arguments: Namespace) -> list[str]:
@@ -56,7 +51,52 @@ def _write(result: "Result", arguments: Namespace) -> list[str]:
     return [path for path in (arguments.out, arguments.plot) if path]
 
 
-def _summarise(result: "Result") -> dict[str, Any]:
+def _is_drive(result: "Result") -> bool:
+    """Whether the blocks with the usual names are what they are in a ready-made drive."""
+    from ..blocks import InductionMachine
+
+    scalars = [result[name] for name in ("estimator.speed", "reference.y") if name in result]
+    return isinstance(result.blocks.get("motor"), InductionMachine) and all(s.values.ndim == 1 for s in scalars)
+
+
+def _estimator_name(result: "Result") -> str | None:
+    if "estimator" in result.blocks:
+        return type(result.blocks["estimator"]).__name__
+    return "subsystem" if "estimator.speed" in result else None
+
+
+def _timings(result: "Result") -> dict[str, float]:
+    return {name: getattr(result, name) for name in ("simulated_seconds", "compile_seconds", "run_seconds")}
+
+
+def _took(s: dict[str, Any]) -> str:
+    return f"{s['simulated_seconds']:g} s in {s['run_seconds']:.2g} s, after {s['compile_seconds']:.2g} s of compiling"
+
+
+def _summarise_signals(result: "Result") -> dict[str, Any]:
+    """Each signal's last, lowest and highest value; a vector's elements count as signals. NaN is passed over."""
+    import numpy as np
+
+    signals = {}
+    for name, signal in result.items():
+        for label, values in signal._columns().items() if len(signal) else ():
+            lowest, highest = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+            signals[label] = {"final": float(values[-1]), "min": lowest, "max": highest, "unit": result[name].unit}
+    return {"scenario": result.name, **_timings(result), "signals": signals}
+
+
+def _signal_lines(s: dict[str, Any]) -> list[str]:
+    from ..blocks._base import aligned
+
+    rows = [{"signal": name, **figures} for name, figures in s["signals"].items()]
+    lines = [
+        f"{s['scenario']}: simulated {_took(s)}",
+        aligned(["signal", "final", "min", "max", "unit"], rows[:_MOST_ROWS]),
+    ]
+    return lines + [f"and {len(rows) - _MOST_ROWS} more; --json gives all"] * (len(rows) > _MOST_ROWS)
+
+
+def _summarise_drive(result: "Result") -> dict[str, Any]:
     import numpy as np
 
     from ..estimators.analysis import unobservable_intervals
@@ -65,8 +105,8 @@ def _summarise(result: "Result") -> dict[str, Any]:
     summary: dict[str, Any] = {
         "scenario": result.name,
         "motor": vars(machine)["motor"].name,
-        "estimator": type(result.blocks["estimator"]).__name__ if "estimator" in result.blocks else None,
-        **{name: getattr(result, name) for name in ("simulated_seconds", "compile_seconds", "run_seconds")},
+        "estimator": _estimator_name(result),
+        **_timings(result),
         "final_speed": float(speed.values[-1]),
         "final_torque": float(result["motor.torque"].values[-1]),
         "final_reference": float(result["reference.y"].values[-1]) if "reference.y" in result else None,
@@ -86,15 +126,14 @@ def _summarise(result: "Result") -> dict[str, Any]:
     return summary
 
 
-def _lines(s: dict[str, Any]) -> list[str]:
+def _drive_lines(s: dict[str, Any]) -> list[str]:
     wanted = "" if s["final_reference"] is None else f" (reference {s['final_reference']:.4g})"
-    took = f"{s['run_seconds']:.2g} s, after {s['compile_seconds']:.2g} s of compiling"
     rows = {
-        "simulated": f"{s['simulated_seconds']:g} s in {took}",
+        "simulated": _took(s),
         "at the end": f"{s['final_speed']:z.2f} rad/s{wanted}, {s['final_torque']:z.2f} N m",
         "peak current": f"{s['peak_current']:.3g} A",
     }
-    if s["estimator"]:
+    if "speed_error_rms" in s:
         spans = [f"{start:.3f} to {end:.3f} s" for start, end in s["unobservable_intervals"]]
         when = ", ".join(spans[:4]) + (f" and {len(spans) - 4} more" if len(spans) > 4 else "")
         rows["speed error"] = (

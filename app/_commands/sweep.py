@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from ._options import check_outputs, print_json
-from ._study import METRICS, SCENARIO_HELP, add_study_options, assignment, failures, literal, study_options
+from ._options import ESTIMATOR_HELP, assignment, check_outputs, estimator_choice, literal, print_json
+from ._study import METRICS, SCENARIO_HELP, add_study_options, failures, study_options
 
 if TYPE_CHECKING:
     from ..studies._batch import Sweep
@@ -34,7 +34,7 @@ def register(parser: ArgumentParser) -> None:
         "(default: the torque-speed plane)",
     )
     parser.add_argument("--samples", type=int, metavar="N", help="draws at each grid point (default: 100 if any)")
-    parser.add_argument("--estimator", metavar="NAME", help="see `driveblocks list`")
+    parser.add_argument("--estimator", metavar="NAME", help=ESTIMATOR_HELP)
     parser.add_argument("--tuning", metavar="FILE", help="a file from `driveblocks tune`")
     add_study_options(parser)
     parser.add_argument("--out", metavar="FILE", help="save the table as CSV, case by case; run again to resume")
@@ -50,7 +50,8 @@ def run(arguments: Namespace) -> None:
     vary = {name: _values(name, text) for name, text in arguments.vary}
     if len(vary) < len(arguments.vary):
         raise ParameterError("A name is given to --vary twice. Put all its values in one list.")
-    options = study_options(arguments, scenario=[arguments.scenario]) | {"estimator": _estimator(arguments)}
+    options = study_options(arguments, scenario=[arguments.scenario])
+    _add_estimator(options, arguments)
     if not vary and arguments.samples is None:
         vary = _torque_speed_plane(arguments.scenario, options)
     try:
@@ -70,18 +71,18 @@ def run(arguments: Namespace) -> None:
         table.plot(arguments.metric, path=arguments.plot)
 
 
-def _estimator(arguments: Namespace) -> Any:
-    from dataclasses import replace
-
+def _add_estimator(options: dict[str, Any], arguments: Namespace) -> None:
     from ..blocks._base import ParameterError
     from ..studies._settings import Tuning
 
+    options["estimator"] = estimator_choice(arguments.estimator, arguments)
     if arguments.tuning is None:
-        return arguments.estimator
+        return
     tuning = Tuning.load(arguments.tuning)
     if tuning.estimator and arguments.estimator not in (None, tuning.estimator):
         raise ParameterError(f"{arguments.tuning} is for {tuning.estimator!r}. Leave out --estimator.")
-    return replace(tuning, estimator=tuning.estimator or arguments.estimator)
+    options["estimator"] = tuning.estimator or options["estimator"]
+    options["options"]["tuning"] = tuning
 
 
 def _values(name: str, text: str) -> Any:

@@ -6,7 +6,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from ._options import check_outputs, print_json
+from ._options import check_outputs, estimator_choice, print_json
 from ._study import METRICS, SCENARIO_HELP, add_study_options, span, study_options
 
 
@@ -18,7 +18,7 @@ def _parameter(text: str) -> tuple[str, tuple[float, float] | None]:
 def register(parser: ArgumentParser) -> None:
     parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help=f"{SCENARIO_HELP} (default: three usual ones)")
     parser.add_argument(
-        "--estimator", metavar="NAME|FILE", help="a name, or a tuning to go on from (default: robust-ekf)"
+        "--estimator", metavar="NAME|FILE", help="a name, a script, or a tuning to go on from (default: robust-ekf)"
     )
     parser.add_argument(
         "--parameter",
@@ -50,7 +50,8 @@ def run(arguments: Namespace) -> None:
     out = _free_name() if arguments.out is None else arguments.out
     check_outputs(out, ".toml")
     _protect(out)
-    options: dict[str, Any] = {k: getattr(arguments, k) for k in ("estimator", "metric", "method", "evaluations")}
+    options: dict[str, Any] = {k: getattr(arguments, k) for k in ("metric", "method", "evaluations")}
+    options["estimator"] = estimator_choice(arguments.estimator, arguments)
     options |= {"parameters": dict(arguments.parameter)} if arguments.parameter else {}
     try:
         tuning = tune(**options | study_options(arguments, scenarios=arguments.scenarios, held_out=arguments.held_out))

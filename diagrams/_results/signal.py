@@ -77,6 +77,11 @@ class Signal:
             raise ParameterError(f"{self.name} has no samples between {start:g} and {stop:g} s.")
         return Signal(self.name, self.t[rows], self.values[rows], self.quantity, self.frame, held=self.held)
 
+    def _columns(self) -> dict[str, Array]:
+        """Each element's samples under its label, such as "motor.current a"."""
+        table = self.values.reshape(len(self), max(len(self.components), 1))
+        return {f"{self.name} {part}".strip(): table[:, n] for n, part in enumerate(self.components or [""])}
+
     def __array__(self, dtype: Value = None, copy: bool | None = None) -> Value:
         return np.array(self.values, dtype=dtype, copy=copy)
 

@@ -3,7 +3,7 @@
 from .comparison import Comparison, compare
 from .distributions import LogUniform, Normal, Uniform
 from .optimiser import SearchInterrupted, tune
-from .subjects import Setting, subjects_of
+from .subjects import Setting, distinct, subjects_of
 from .sweeps import Sweep, sweep
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Sweep",
     "Uniform",
     "compare",
+    "distinct",
     "subjects_of",
     "sweep",
     "tune",

@@ -25,6 +25,7 @@ from .._drives.scenarios import Scenario, scenario, scenarios
 from .._drives.yin_tests import SCORED, SEEDS, YIN_TESTS, yin_diagram
 from .._recordings.recording import Recording
 from .._replay.setup import set_up
+from .._settings.knobs import set_all
 from .._settings.tuning import Tuning
 
 Source: TypeAlias = "PathLike | Scenario | Diagram | Recording | Callable[..., Scenario | Diagram]"
@@ -69,6 +70,10 @@ class Setting:
     stop: float | None = None
     window: tuple[float, float] | None = None
     signals: tuple[str, str] | None = None
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    """The option "set": values by path, or by the name of an option, for every trial."""
+    tuning: Tuning | None = None
+    """The option "tuning", which applies to whichever estimator is chosen, before the changes."""
 
     @classmethod
     def checked(
@@ -87,12 +92,17 @@ class Setting:
         if not isinstance(options, Mapping | None):
             raise ParameterError(f"options must be a dict, such as {{'inverter': 'pwm'}}, not {options!r}.")
         options = dict(options or {}) | ({} if estimator is None else {"estimator": estimator})
+        changes, tuning = options.pop("set", {}), options.pop("tuning", None)
+        if not isinstance(changes, Mapping) or not isinstance(tuning, Tuning | None):
+            raise ParameterError("The option 'set' is a dict such as {'load.after': 5.0}, and 'tuning' a Tuning.")
         return cls(
             None if motor is None else Motor.load(motor),
             {name: prepared(name, value) for name, value in options.items()},
             None if stop is None else positive_time("stop", stop),
             window,
             None if signals is None else tuple(signals),
+            dict(changes),
+            tuning,
         )
 
 
@@ -152,22 +162,26 @@ class Subject:
 
     def quiet_trial(self, options: Mapping[str, Any], seed: int) -> Trial:
         """The trial, for a caller who passes on its `doubt`."""
-        setting, options = self.setting, {**self.setting.options, **options}
+        setting = self.setting
+        rebuilding = {name: value for name, value in setting.changes.items() if "." not in name and self.takes(name)}
+        options = {**setting.options, **{name: prepared(name, v) for name, v in rebuilding.items()}, **options}
         for name in options:
             if name != "estimator" and not self.takes(name):
                 raise ParameterError(f"{self.name} has no option {name!r}. {suggest(name, self.option_names())}")
         chosen = options.pop("estimator", None)
         estimator = chosen.estimator if isinstance(chosen, Tuning) else chosen
         trial = _BUILDERS[self.kind](self, seed, options if estimator is None else options | {"estimator": estimator})
-        if isinstance(chosen, Tuning):
-            chosen.apply(trial.diagram)
+        for tuning in (chosen, setting.tuning):
+            if isinstance(tuning, Tuning):
+                tuning.apply(trial.diagram)
+        set_all(trial.diagram, {name: value for name, value in setting.changes.items() if name not in rebuilding})
         given = {name: value for name in ("stop", "window", "signals") if (value := getattr(setting, name))}
         if self.kind == "recording":
             given["stop"] = stop = min(trial.stop, setting.stop or math.inf)
             given.setdefault("window", (min(trial.window[0], stop / 2), math.inf))
         trial = dataclasses.replace(trial, **given)
         if trial.stop != trial.stop:
-            raise ParameterError(f"For how long is {self.name!r} to run? Give stop=..., or make it a Scenario.")
+            raise ParameterError(f"For how long is {self.name!r} to run? Give --stop or stop=..., or a Scenario.")
         if trial.window[0] >= trial.stop:
             raise ParameterError(
                 f"{self.name} is scored from {trial.window[0]:g} s, but stops at {trial.stop:g} s. Change the "
@@ -205,7 +219,9 @@ def _recording(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
 
 
 def _own(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
-    built = subject.origin
+    built, told = subject.origin, subject.setting.motor
+    if told and subject.kind == "function" and "motor" in inspect.signature(built).parameters:
+        options, told = {"motor": told} | options, None
     estimator = None if subject.kind == "function" and subject.takes("estimator") else options.pop("estimator", None)
     if subject.kind == "function":
         try:
@@ -217,12 +233,12 @@ def _own(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
             raise ParameterError(f"{subject.name} must return a Diagram or a Scenario, not {built!r}.")
     diagram, stop = (built.diagram.copy(), built.stop) if isinstance(built, Scenario) else (built.copy(), math.nan)
     if estimator is not None and not isinstance(estimator, Block | Diagram):
-        motor = subject.setting.motor or next(motors_in(diagram.get("estimator")), None)
+        motor = told or next(motors_in((diagram.get("estimator"), diagram)), None)
         if motor is None:
             name = label_of(estimator)
             raise ParameterError(f"Which motor is {name!r} to believe in {subject.name!r}? Give motor=....")
         estimator = estimator_for(estimator, motor)
-    elif subject.setting.motor:
+    elif told:
         raise ParameterError(f"{subject.name!r} already has its motor. Leave out motor, or build it with the other.")
     if estimator is not None:
         diagram.replace("estimator", estimator)

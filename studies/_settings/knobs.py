@@ -134,6 +134,11 @@ def changed(path: str, block: Block, values: Mapping[str, Any]) -> Block:
         raise ParameterError(f"Cannot set {', '.join(f'{path}.{name}' for name in values)}. {error}") from None
 
 
+def set_all(diagram: Diagram, settings: Mapping[str, Any]) -> None:
+    """Make changes under any names that `knob` knows."""
+    assign(diagram, absolute(diagram, {knob(diagram, name): value for name, value in settings.items()}))
+
+
 def assign(diagram: Diagram, changes: Mapping[str, Any]) -> None:
     """`Diagram.set` for many paths."""
     for path, values in by_block(diagram, changes).items():
