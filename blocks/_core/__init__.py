@@ -3,7 +3,7 @@
 from .block import Block, can_sample, has, interface, signature
 from .events import Events, next_event
 from .packing import Key, pack, with_numbers
-from .parameters import Parameters, Rules, cache_of, clone, given, parameter, positive, rules_of
+from .parameters import Parameters, Rules, cache_of, clone, given, is_ours, parameter, positive, rules_of
 from .ports import COMPONENTS, QUANTITIES, Declaration, Frame, Input, Output, Quantity, Socket, State, Stream
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "given",
     "has",
     "interface",
+    "is_ours",
     "next_event",
     "pack",
     "parameter",

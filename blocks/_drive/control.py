@@ -13,9 +13,15 @@ from .motor import Motor, circuit_of
 
 
 def _advanced(vector: Value, angle: Value) -> Value:
-    """A rotation of exactly unit gain without a sine; within 0.03 rad of the angle up to 1.3 rad."""
-    tangent = 0.5 * angle + angle**3 * (1 / 24)  # of half the angle
-    return rotate(vector, np.stack([1 - tangent**2, 2 * tangent]) * (1 / (1 + tangent**2)))
+    """A rotation of exactly unit gain without a sine, by the (5, 5) Pade form (a + j b) / (a - j b) of exp(j angle).
+
+    It is within 1e-10 rad of an angle below 1 rad, and within 3e-5 rad of any.
+    """
+    angle = wrap(angle)
+    square = angle * angle
+    a = 1 + square * (square * (1 / 1008) - 1 / 9)
+    b = angle * (0.5 + square * (square * (1 / 30240) - 1 / 72))
+    return rotate(vector, np.stack([(a - b) * (a + b), 2 * a * b]) * (1 / (a * a + b * b)))
 
 
 class _Orientation(Block):
@@ -106,7 +112,8 @@ class DelayCompensation(Block):
 
 
 def _remaining(limit: Value, used: Value) -> Value:
-    return np.sqrt(np.maximum((limit - used) * (limit + used), 0.0))  # exactly zero at the limit, even if fused
+    used = abs(used)
+    return np.sqrt(np.maximum(limit - used, 0.0) * abs(limit + used))  # exactly zero at the limit, even if fused
 
 
 class Headroom(Block):
@@ -134,7 +141,7 @@ class TorqueCurrentLimit(Block):
 
     def output(self, u: Value, flux: Value) -> Value:
         c = circuit_of(self.motor)
-        return np.minimum(_remaining(self.limit, u), flux * (c.coupling / c.leakage + 1 / c.Lm))
+        return np.minimum(_remaining(self.limit, u), np.maximum(flux, 0.0) * (c.coupling / c.leakage + 1 / c.Lm))
 
 
 class FieldWeakening(Block):
@@ -157,6 +164,8 @@ class FieldWeakening(Block):
 
     def step(self, u: Value, speed: Value, voltage: Value, limit: Value, factor: Value) -> Value:
         motor = self.motor
+        limit = np.maximum(limit, 1e-9)
         most = factor * limit * (motor.Lm / motor.Ls) / np.maximum(abs(motor.pole_pairs * speed), 1e-3)
-        trim = 2 * math.pi * self.bandwidth * self.period * (self.margin - norm(voltage) / np.maximum(limit, 1e-9))
+        share = np.minimum(2 * math.pi * self.bandwidth * self.period, 1.0)  # any more would overshoot
+        trim = share * (self.margin - norm(voltage) / limit)
         return {"y": np.minimum(u, most), "factor": np.clip(factor + trim, 0.5 * self.margin, 1.0)}

@@ -9,7 +9,9 @@ from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output, State
-from .._generic.linear import held_response
+from .._generic.exponential import halvings_for, held_change
+
+_LONGEST_PERIOD = 0.5  # s; what a matched filter allows for when it inherits its controller's period
 
 
 class AntialiasingFilter(Block):
@@ -71,6 +73,11 @@ class MatchedFilter(Block):
     u = Input()
     y = Output()
 
+    def prepare(self) -> None:
+        basis = np.eye(self.filter.order + 1)
+        rows = np.stack(self.filter._slopes(basis[-1], basis[:-1]))
+        self._halvings = halvings_for(rows[:, :-1], self.period or _LONGEST_PERIOD)
+
     def declare(self) -> list[Declaration]:
         return [*super().declare(), *(State(name=f"x{n}") for n in range(self.filter.order))]
 
@@ -78,7 +85,7 @@ class MatchedFilter(Block):
         n = self.filter.order
         basis = np.eye(n + 2)  # the filter's states, the mean of its output, and the input
         rows = np.stack([*self.filter._slopes(basis[-1], basis[:n]), basis[n - 1] / self.period])
-        response = held_response(rows[:, :-1], rows[:, -1:], self.period)
+        response = basis[:-1] + held_change(rows[:, :-1], rows[:, -1:], self.period, self._halvings)
         values = [*states.values(), 0.0, u]
         following = [sum(weight * value for weight, value in zip(row, values, strict=True)) for row in response]
         return dict(zip([*states, "y"], following, strict=True))

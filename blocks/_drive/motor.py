@@ -205,27 +205,41 @@ class Motor(_Values):
         return cls.from_inverse_gamma(**{**found, "rated": rated, "assumed": assumed, **rest})
 
     def steady_state(self, speed: Value, voltage: float | None = None, frequency: float | None = None) -> SteadyState:
-        """Torque, current and power against mechanical speed in rad/s, on the rated supply unless another is given."""
-        voltage = voltage or nameplate(self, "steady_state").voltage
-        supply = 2 * math.pi * (frequency or nameplate(self, "steady_state").frequency)
+        """Torque, current and power against mechanical speed in rad/s, on the rated supply unless another is given.
+
+        `voltage` is rms, line to line. A `frequency` below zero reverses the phases, and zero is DC braking, with
+        the voltage's space vector as long as it would be on AC.
+        """
+        voltage = nameplate(self, "steady_state").voltage if voltage is None else voltage
+        frequency = nameplate(self, "steady_state").frequency if frequency is None else frequency
+        if not (0 <= voltage < math.inf and math.isfinite(frequency)):
+            raise self.refuse(
+                f"steady_state needs a finite voltage of 0 or more and a finite frequency, not {voltage} V and "
+                f"{frequency} Hz. To reverse the motor, give a negative frequency."
+            )
+        supply = 2 * math.pi * frequency
         speed = np.asarray(speed, dtype=float)
         found, peak = self.to_inverse_gamma(), voltage * math.sqrt(2 / 3)
         rotor = 1j * (supply - self.pole_pairs * speed) / found["RR"]  # current per unit of flux
 
-        def solve(flux: Value) -> tuple[Value, Value]:
+        def per_flux(flux: Value) -> tuple[Value, Value]:
+            """The complex current and voltage for each Wb, at this flux."""
             magnetising = (1 + saturation(self, flux * self.Lr / self.Lm)) / found["LM"]
-            current = flux * (magnetising + rotor + 1j * supply / (self.Rc or math.inf))
-            return current, (self.Rs + 1j * supply * found["leakage"]) * current + 1j * supply * flux
+            current = magnetising + rotor + 1j * supply / (self.Rc or math.inf)
+            return current, (self.Rs + 1j * supply * found["leakage"]) * current + 1j * supply
 
-        low, high = np.zeros(speed.shape), np.full(speed.shape, 2 * peak / self.Rs * found["LM"])
-        for _ in range(80):  # the voltage rises with the flux
+        flux = high = peak / abs(per_flux(0.0)[1])  # that of a linear machine; saturation can only lower it
+        low = np.zeros(speed.shape)
+        for _ in range(0 if self.saturation_flux is None else 80):  # the voltage rises with the flux
             flux = (low + high) / 2
-            low, high = np.where(abs(solve(flux)[1]) > peak, (low, flux), (flux, high))
-        current, needed = solve(flux)
-        torque, power = 1.5 * self.pole_pairs * flux**2 * rotor.imag, 1.5 * (needed * np.conj(current)).real
+            low, high = np.where(flux * abs(per_flux(flux)[1]) > peak, (low, flux), (flux, high))
+        current, needed = per_flux(flux)
+        factor = (needed / current).real / abs(needed / current)
+        current = flux * abs(current)
+        torque = 1.5 * self.pole_pairs * flux**2 * rotor.imag
+        power = 1.5 * peak * current * factor
         friction = self.viscous_friction * speed + self.coulomb_friction * np.sign(speed)
-        factor = power / (1.5 * peak * abs(current))
-        return SteadyState(torque, abs(current) / math.sqrt(2), factor, power, (torque - friction) * speed)
+        return SteadyState(torque, current / math.sqrt(2), factor, power, (torque - friction) * speed)
 
     @property
     def base(self) -> Base:

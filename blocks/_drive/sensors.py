@@ -58,7 +58,10 @@ class Sensor(Block):
 
 
 class Encoder(Block):
-    """An incremental encoder, counted on all four edges of its `lines`. Speed is the count over `window` ticks."""
+    """An incremental encoder, counted on all four edges of its `lines`. Speed is the count over `window` ticks.
+
+    The shaft is taken to have stood still before the first tick, at whatever angle it then has.
+    """
 
     lines: int = parameter(default=1024, at_least=1, role="number")
     window: int = parameter(default=8, at_least=1, at_most=1000)
@@ -68,13 +71,14 @@ class Encoder(Block):
     _counted_angle = Output("angle", name="angle")
 
     def declare(self) -> list[Declaration]:
-        return [*super().declare(), State(shape=self.window, name="history")]
+        return [*super().declare(), State(shape=self.window, name="history"), State(shape=(), name="started")]
 
-    def step(self, angle: Value, history: Value) -> Value:
+    def step(self, angle: Value, history: Value, started: Value) -> Value:
         pitch = math.pi / (2 * self.lines)
         counted = np.floor(angle / pitch + 0.5) * pitch
+        history = np.where(started > 0, history, counted)
         speed = (counted - history[0]) / (self.window * self.period)
-        return {"speed": speed, "angle": counted, "history": np.append(history[1:], counted)}
+        return {"speed": speed, "angle": counted, "history": np.append(history[1:], counted), "started": 1.0}
 
     def caption(self) -> str:
         return f"{self.lines} lines"

@@ -54,7 +54,7 @@ class VoltsPerHertz(Block):
         return {
             "voltage": rotate(np.stack([self.boost, emf]), unit_vector(0.5 * (angle + angle_next))),
             "angle": wrap(angle_next),
-            "mean_current": mean_current + self.period / _FILTER_TIME * (along - mean_current),
+            "mean_current": mean_current + np.minimum(self.period / _FILTER_TIME, 1.0) * (along - mean_current),
         }
 
     def caption(self) -> str:

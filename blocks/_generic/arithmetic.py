@@ -1,12 +1,13 @@
 """Stateless arithmetic. It works element by element, and a scalar combines with a vector."""
 
+import functools
+
 import numpy as np
 
 from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output, Quantity
-from .._symbols.algebra import norm
 from .sources import brief
 
 
@@ -100,7 +101,7 @@ class Magnitude(Block):
     y = Output("same", shape=())
 
     def output(self, u: Value) -> Value:
-        return norm(u)
+        return functools.reduce(np.hypot, abs(np.ravel(u)))  # squares would overflow, or vanish
 
     def caption(self) -> str:
         return "\N{DOUBLE VERTICAL LINE}u\N{DOUBLE VERTICAL LINE}"

@@ -9,14 +9,10 @@ from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output, State
-from .._symbols.algebra import expm
+from .exponential import halvings_for, held_change
 from .sources import brief
 
-
-def held_response(a: Value, b: Value, period: Value) -> Value:
-    """The matrix that takes (x, u) to the next x, for x' = a x + b u with u held over the period."""
-    rows = np.concatenate([a, b], axis=1)
-    return expm(np.concatenate([rows * period, np.zeros((b.shape[1], rows.shape[1]))]))[: len(a)]
+_LONGEST_PERIOD = 1e4  # s; what a block allows for when it does not know the period that it will inherit
 
 
 class Integrator(Block):
@@ -77,6 +73,7 @@ class _Linear(Block):
     def _realise(self, a: Value, b: Value, c: Value, d: Value) -> None:
         self._a, self._b, self._c = a, b, c
         self._d = d if np.any(d) else None  # its absence is structure: nothing feeds through
+        self._halvings = halvings_for(a, self.period or _LONGEST_PERIOD) if self.domain == "s" else 0
 
     def _slope(self, u: Value, x: Value) -> Value:
         return self._a @ x + self._b @ u
@@ -84,7 +81,7 @@ class _Linear(Block):
     def _next(self, u: Value, x: Value) -> Value:
         if self.domain == "z":
             return self._slope(u, x)
-        return held_response(self._a, self._b, self.period) @ np.concatenate([x, u])
+        return x + held_change(self._a, self._b, self.period, self._halvings) @ np.concatenate([x, u])
 
     def _output(self, u: Value, x: Value) -> Value:
         return self._c @ x if self._d is None else self._c @ x + self._d @ u

@@ -9,13 +9,17 @@ from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Input, Output, State
 
+_FADE = 1e-3  # of the limit: how far past it a continuous integral comes to a stop
+_LEAST_FADE = 1e-12  # for a limit that falls to zero
+
 
 class PI(Block):
     """y = kp u + ki (integral of u), kept within +-limit. It is sampled if its input is, by forward Euler.
 
     `limit="input"` and `feedforward=True` each add an input of that name; the feedforward joins before the
-    limit. At the limit, the integral either tracks the limited output at the rate ki / kp
-    ("back-calculation"), or stops while the error pushes outward ("freeze").
+    limit. At the limit, the integral either tracks the limited output at the rate |ki / kp|, but no faster
+    than in one tick ("back-calculation"), or stops while the error pushes outward ("freeze"). A limit from the
+    input that is below zero counts as zero.
     """
 
     kp: Value
@@ -36,10 +40,13 @@ class PI(Block):
         if self.limit is not None and self.anti_windup == "back-calculation" and np.any(self.kp == 0):
             raise self.refuse('back-calculation divides by kp, which is zero. Pass anti_windup="freeze".')
 
+    def _bound(self, limit: Value) -> Value:
+        return np.maximum(limit, 0.0) if self._limit_is_input else self.limit
+
     def _outputs(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> tuple[Value, Value]:
         """The output before and after the limit."""
         wanted = self.kp * u + (integral if feedforward is None else integral + feedforward)
-        bound: Value = limit if self._limit_is_input else self.limit
+        bound = self._bound(limit)
         return wanted, wanted if bound is None else np.clip(wanted, -bound, bound)
 
     def output(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
@@ -50,15 +57,25 @@ class PI(Block):
         if self.limit is None:
             return self.ki * u
         if self.anti_windup == "back-calculation":
-            return self.ki * u + self.ki / self.kp * (y - wanted)
+            rate = abs(self.ki / self.kp)
+            if self.period is not None:  # any faster, forward Euler would overshoot, and at twice that diverge
+                rate = np.minimum(rate, 1 / self.period)
+            return self.ki * u + rate * (y - wanted)
         outward = (wanted - y) * self.ki * u > 0
         if self.period is not None:
             return np.where(outward, 0.0, self.ki * u)
         # A sudden stop would chatter along the limit, so a continuous integral fades out just past it.
-        return self.ki * u * np.where(outward, np.maximum(1 - abs(wanted - y) / (1e-3 * abs(y) + 1e-12), 0), 1)
+        band = _FADE * self._bound(limit) + (_LEAST_FADE if self._limit_is_input else 0.0)
+        return self.ki * u * np.where(outward, np.maximum(1 - abs(wanted - y) / band, 0), 1)
 
     def update(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
-        return integral + self.period * self.derivative(u, feedforward, limit, integral)
+        following = integral + self.period * self.derivative(u, feedforward, limit, integral)
+        if self.limit is None or self.anti_windup == "back-calculation":
+            return following
+        # With little proportional gain, one large error could carry the integral far past the limit before it froze.
+        bound = self._bound(limit)
+        middle = 0.0 if feedforward is None else -feedforward
+        return np.clip(following, np.minimum(integral, middle - bound), np.maximum(integral, middle + bound))
 
     def caption(self) -> str:
         return "PI"

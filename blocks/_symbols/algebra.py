@@ -48,18 +48,6 @@ def norm(x: Value) -> Value:
     return np.sqrt(np.sum(x * x))
 
 
-def expm(a: Value) -> Value:
-    """Matrix exponential, by a fixed amount of scaling and squaring; good for norms up to 1e4."""
-    halvings, eye = 20, np.eye(len(a))
-    small = a / 2**halvings
-    excess = small / 6  # exp(a) - I, carried apart from I so that squaring loses no digits
-    for order in range(5, 0, -1):
-        excess = small @ (eye + excess) / order
-    for _ in range(halvings):
-        excess = 2 * excess + excess @ excess
-    return eye + excess
-
-
 def jacobian(method: Callable[..., Value], x: Value, *args: Value) -> Value:
     """The matrix d method(x, *args) / dx, derived from the code of a bound method.
 

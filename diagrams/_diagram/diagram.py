@@ -62,8 +62,8 @@ class Diagram(Subsystem):
     """
 
     def __init__(self, name: str = "diagram", *, period: float | None = None) -> None:
-        period = None if period is None else positive_time(f"Diagram {name!r}: period", period)
-        super().__init__(Wiring(name, period))
+        super().__init__(Wiring(name))
+        self.period = period
 
     @property
     def name(self) -> str:
@@ -81,7 +81,7 @@ class Diagram(Subsystem):
 
     @period.setter
     def period(self, period: float | None) -> None:
-        self._wiring.period = period
+        self._wiring.period = None if period is None else positive_time(f"Diagram {self.name!r}: period", period)
 
     @property
     def blocks(self) -> "Mapping[str, Block | Diagram]":

@@ -14,6 +14,7 @@ from .rates import Rates, check_held, resolve_rates
 from .sorting import Dependencies
 from .tracing import Trace, trace
 from .typecheck import Types, block_graph, resolve_types, shapes_hold
+from .uncalled import require_called, require_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,11 @@ def _trace(path: str, block: Block, types: Types, rates: Rates) -> Trace:
 
 def _build(flat: Flat) -> Plan:
     graph = block_graph(flat)
+    for path, block in flat.blocks.items():
+        require_states(path, block)
     rates = resolve_rates(flat, graph)
+    for path, block in flat.blocks.items():
+        require_called(path, block, rates[path] is not None)
     types = resolve_types(flat, graph, lambda path: rates[path] is not None)
     check_held(flat, rates)
     traces = {path: _trace(path, block, types, rates) for path, block in flat.blocks.items()}
