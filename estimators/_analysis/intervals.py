@@ -11,7 +11,8 @@ from .runs import Run, as_vectors, block_of, blocks_of, logged, motor_of
 LEAST_FLUX = 0.05
 """Below this share of the rated flux a motor is not magnetised."""
 
-_SPACING = 2e-3  # s: the signals are read about this often, which a flux below 250 Hz cannot alias
+_SPACING = 2e-3  # s: the signals are read about this often
+_MOST_TURN = 1.5  # rad; or more often, so that the rotor turns no further in between and the flux cannot alias
 _SPEED_WINDOW, _ROTOR_WINDOW = 0.01, 0.1  # s
 _LEAST_ROTOR_CURRENT = 0.01  # of the rated current
 
@@ -57,7 +58,9 @@ def unobservable_intervals(
     motor, (flux, speed) = motor_of(result, source), logged(result, f"{source}.flux", f"{source}.speed")
     if len(flux.t) < 2:
         return []
-    every = max(1, min(int(_SPACING / (flux.t[1] - flux.t[0])), len(flux.t) // 100))
+    fastest = motor.pole_pairs * np.max(abs(speed.values), where=np.isfinite(speed.values), initial=1.0)
+    spacing = min(_SPACING, _MOST_TURN / fastest)
+    every = max(1, min(int(spacing / (flux.t[1] - flux.t[0])), len(flux.t) // 100))
     t, psi = flux.t[::every], flux.values[::every]
     size = np.hypot(*psi.T)
     rated_flux = motor.base.flux if motor.rated else np.nanmax(size)

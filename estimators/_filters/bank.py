@@ -6,19 +6,29 @@ import numpy as np
 
 from ...blocks._base import OptionalValue, Value
 from ...blocks._core import Declaration, Events, Output, State, parameter
-from .gaussian import as_matrix, is_present, log_likelihood, pack_lower, symmetric, unpack_lower
+from .gaussian import Correction, as_matrix, is_present, log_likelihood, pack_lower, symmetric, unpack_lower
 from .kalman import KalmanFilter
 from .sampled import Filter, between, measurement
 
 _LEAST = 1e-30  # the floor of a probability that has to be divided by
+_HOPELESS = -1e30  # the floor of a log weight
 
 
 def _normalise(logs: Value) -> tuple[Value, Value]:
     """Log weights shifted to sum to one, and the weights. None falls to minus infinity."""
-    logs = np.maximum(logs - np.max(logs), -1e30)
+    logs = np.maximum(logs - np.max(logs), _HOPELESS)
     weights = np.exp(np.maximum(logs, -600.0))  # stopping short of underflow, which is slow
     total = np.sum(weights)
     return logs - np.log(total), weights * (1 / total)
+
+
+def _weigh(log_weights: Value, found: list[Correction], present: Value) -> tuple[Value, Value, Value]:
+    """The new log weights, the weights, and which members are sound. One that has diverged has no weight."""
+    evidence = np.stack([log_likelihood(each.innovation, each.S) for each in found])
+    sound = np.isfinite(evidence + np.stack([each.x @ each.x + np.trace(each.P) for each in found]))
+    logs = np.maximum(log_weights + np.where(present, evidence, 0.0), _HOPELESS)
+    logs, weights = _normalise(np.where(sound, logs, -np.inf))
+    return np.where(sound, logs, np.log(_LEAST)), weights * sound, sound  # with none sound, all weights are NaN
 
 
 def _merge(weights: Value, means: list[Value], covariances: list[Value]) -> tuple[Value, Value]:
@@ -35,6 +45,8 @@ class BankBase(Filter):
     self-tuning one multiplies them by each pair's likelihood, after mixing in the share `forgetting` of the
     given matrix; at 0 the matrix collapses within a few dozen ticks, to a floor of 1e-30 from which only a gross
     outlier revives a member.
+
+    A member that diverges starts again from the others' estimate. If all do at once, the run fails.
     """
 
     transition: OptionalValue = parameter(default=None, at_least=0, kw_only=True)
@@ -88,6 +100,7 @@ class BankBase(Filter):
         start, end, kept = self._recall(values)
         u, rise = self._model._input(between(start, end)), self._rise(self._model, start, end)
         y = measurement(self._model, values, len(as_matrix(self._members[0].R)))
+        y = np.where(np.isfinite(y @ y), y, np.nan)  # one too large to square could not be weighed
         means, covariances = list(x + self._disturbance(events)), [unpack_lower(packed) for packed in P]
         transition = self._retune(markov, means, covariances, u, rise, y) if self._tunes else self.transition
         if self._mixing != "static":
@@ -101,10 +114,13 @@ class BankBase(Filter):
         for member, mean, covariance in zip(self._members, means, covariances, strict=True):
             mean, covariance = member._predict(mean, covariance, u, self.period, rise)
             found.append(member._correct(mean, covariance + member._process_noise(self.period), y))
-        evidence = np.stack([log_likelihood(each.innovation, each.S) for each in found])
-        log_weights, weights = _normalise(log_weights + np.where(is_present(y), evidence, 0.0))
-        mean, covariance = _merge(weights, [each.x for each in found], [each.P for each in found])
-        innovation, spread = _merge(weights, [each.innovation for each in found], [each.S for each in found])
+        log_weights, weights, sound = _weigh(log_weights, found, is_present(y))
+
+        def gathered(name: str, otherwise: Value = 0.0) -> list[Value]:
+            return [np.where(ok, getattr(each, name), otherwise) for ok, each in zip(sound, found, strict=True)]
+
+        mean, covariance = _merge(weights, gathered("x"), gathered("P"))
+        innovation, spread = _merge(weights, gathered("innovation"), gathered("S"))
         return (
             kept
             | self._model._report(mean, covariance)
@@ -114,8 +130,8 @@ class BankBase(Filter):
                 "innovation_covariance": spread,
                 "probabilities": weights,
                 "transition": transition,
-                "x": np.stack([each.x for each in found]),
-                "P": np.stack([pack_lower(each.P) for each in found]),
+                "x": np.stack(gathered("x", mean)),
+                "P": np.stack([pack_lower(each) for each in gathered("P", covariance)]),
                 "log_weights": log_weights,
                 "markov": transition,
             }
@@ -134,6 +150,7 @@ class BankBase(Filter):
                 evidence.append(log_likelihood(y - expected, symmetric(spread + as_matrix(judge.R))))
             # The row multiplies the likelihoods outside the logarithm, which saves one for every entry.
             logs = np.where(is_present(y), np.stack(evidence), 0.0)
+            logs = np.where(np.isfinite(logs), logs, _HOPELESS)
             weights = np.maximum(row, _LEAST) * np.exp(np.maximum(logs - np.max(logs), -600.0))
             rows.append(weights * (1 / np.sum(weights)))
         return np.stack(rows)

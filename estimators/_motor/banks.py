@@ -1,10 +1,13 @@
 """The banks of five-state filters in Yin et al."""
 
+import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...blocks._drive import Motor
+from ...blocks._base import Value
+from ...blocks._core import Declaration, Events, State
+from ...blocks._drive import Motor, circuit_of, nameplate
 from .._filters.bank import BankBase
 from .._filters.kalman import KalmanFilter, Tuned
 from .kalman import EKF5, YIN_START, default_tuning
@@ -15,9 +18,16 @@ from .models import TUNED_PERIOD, FiveStateModel
 _NOISE = np.array([[1, 1, 1, 1, 0.5], [2, 2, 2, 2, 8], [4, 4, 4, 4, 1]])
 _SENSOR = np.array([1, 1, 100])
 
+_WILD_VOLTAGE = 10.0  # times rated
+_WILD_CURRENT = 3.0  # times the current of a short circuit on the rated supply; a transient reaches twice that
+_MOST_SKIPPED = 8  # ticks; readings that stay out of range are believed, so that wrong units cannot hide
+
 
 class _MotorBank(BankBase, Tuned):
-    """Each row of `Q`, with its entry of `R`, is one member; the rest is as for `EKF5`."""
+    """Each row of `Q`, with its entry of `R`, is one member; the rest is as for `EKF5`.
+
+    A few readings in a row of a current or voltage that the motor could not have are taken as missing.
+    """
 
     motor: Motor
 
@@ -36,6 +46,20 @@ class _MotorBank(BankBase, Tuned):
             )
         shared = {name: getattr(self, name) for name in ("x0", "P0", "Q_period", "method")}
         return tuple(EKF5(self.motor, Q=Q, R=R, **shared) for Q, R in zip(self.Q, self.R, strict=True)), self._kind
+
+    def declare(self) -> list[Declaration]:
+        return [*super().declare(), State(shape=(), name="wild_ticks")]
+
+    def step(self, x: Value, P: Value, log_weights: Value, markov: Value, events: Events, **values: Value) -> Value:
+        rated = nameplate(self.motor, "A bank")
+        peak = math.sqrt(2 / 3) * rated.voltage
+        short_circuit = peak / (2 * math.pi * rated.frequency * circuit_of(self.motor).leakage)
+        limits = {"voltage": _WILD_VOLTAGE * peak, "current": _WILD_CURRENT * short_circuit}
+        wild = {name: values[name] @ values[name] > limit**2 for name, limit in limits.items()}
+        for name, is_wild in wild.items():
+            values[name] = np.where(is_wild & (values["wild_ticks"] < _MOST_SKIPPED), np.nan, values[name])
+        count = np.where(wild["voltage"] | wild["current"], np.minimum(values["wild_ticks"] + 1, _MOST_SKIPPED), 0.0)
+        return super().step(x, P, log_weights, markov, events, **values) | {"wild_ticks": count}
 
     @classmethod
     def published(cls, motor: Motor, **changes: Any) -> Self:

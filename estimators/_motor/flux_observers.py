@@ -8,17 +8,34 @@ import numpy as np
 from ...blocks._base import OptionalNumber, OptionalValue, Value
 from ...blocks._core import parameter
 from ...blocks._drive import Motor, circuit_of
-from ...blocks._symbols import conjugate, cross, rotate, turn, unit_vector
+from ...blocks._symbols import conjugate, cross, norm, rotate, turn, unit_vector
 from .._filters.sampled import between
 from .models import electrical_slopes
 from .observer import Inputs, Observer
 
 _ONE, _ZERO = np.array([1.0, 0.0]), np.zeros(2)
-_SERIES_TERMS = 18  # of the matrix exponential: exact to 1e-10 while no pole exceeds 2.5 / period
 
 
 def _inverse(z: Value) -> Value:
     return conjugate(z) * (1 / (z @ z))
+
+
+def _exp(z: Value) -> Value:
+    return np.exp(z[0]) * unit_vector(z[1])
+
+
+def _mean_exp(z: Value) -> Value:
+    """(exp(z) - 1) / z: the mean of exp(z t) from t = 0 to 1."""
+    series = _ONE + rotate(z, _ONE / 2 + rotate(z, _ONE / 6 + rotate(z, _ONE / 24 + z / 120)))
+    small = z @ z < 1e-4
+    return np.where(small, series, rotate(_exp(z) - _ONE, _inverse(np.where(small, _ONE, z))))
+
+
+def _root(z: Value) -> Value:
+    """The complex square root whose real part is not negative."""
+    larger = np.sqrt(0.5 * (norm(z) + abs(z[0])))
+    smaller = 0.5 * z[1] / np.where(larger > 0, larger, 1.0)
+    return np.where(z[0] >= 0, np.stack([larger, smaller]), np.stack([abs(smaller), np.copysign(larger, z[1])]))
 
 
 class FluxObserver(Observer):
@@ -53,10 +70,7 @@ class FluxObserver(Observer):
 
     def _mean_slope(self, slope: Value, speed: Value) -> Value:
         """(exp(s T) - 1) / (s T) times the slope, for the one complex pole s."""
-        x = self.period * self._free_slope(_ONE, speed)
-        exact = rotate(np.exp(x[0]) * unit_vector(x[1]) - _ONE, _inverse(x))
-        series = _ONE + rotate(x, _ONE / 2 + rotate(x, _ONE / 6 + rotate(x, _ONE / 24 + x / 120)))
-        return rotate(slope, np.where(x @ x < 1e-4, series, exact))
+        return rotate(slope, _mean_exp(self.period * self._free_slope(_ONE, speed)))
 
 
 class _Reduced(FluxObserver):
@@ -220,7 +234,19 @@ class FullOrderObserver(FluxObserver):
         return electrical_slopes(circuit_of(self.motor), z, inputs["voltage"], speed) + correction
 
     def _mean_slope(self, slope: Value, speed: Value) -> Value:
-        mean = slope
-        for order in range(_SERIES_TERMS, 1, -1):
-            mean = slope + self.period / order * self._free_slope(mean, speed)
-        return mean
+        """The same function f of the complex 2 by 2 matrix A T, by Newton's form on its two eigenvalues.
+
+        f(A T) = f(p) + f[p, q] (A T - p), where f[p, q] = (exp[p, q] - f(p)) / q and q is the larger. It holds for
+        poles of any size, and for equal ones.
+        """
+        (a, c), (b, d) = (self.period * self._free_slope(unit, speed).reshape(2, 2) for unit in np.eye(4)[::2])
+        middle, half_gap = 0.5 * (a + d), 0.5 * (a - d)
+        root = _root(rotate(half_gap, half_gap) + rotate(b, c))
+        outward = np.where(middle @ root >= 0, root, -root)
+        p, q = middle - outward, middle + outward
+        between_exps = rotate(_exp(middle + root), _mean_exp(-2 * root))  # exp[p, q], in the order that cannot overflow
+        at_p, tiny = _mean_exp(p), q @ q < 1e-12
+        divided = np.where(tiny, _ONE / 2, rotate(between_exps - at_p, _inverse(np.where(tiny, _ONE, q))))
+        moved = self.period * self._free_slope(slope, speed)
+        rows = zip(slope.reshape(2, 2), moved.reshape(2, 2), strict=True)
+        return np.concatenate([rotate(own, at_p) + rotate(turned - rotate(own, p), divided) for own, turned in rows])
