@@ -1,4 +1,4 @@
-"""Write an estimator, or the whole controller, as C with a self-test."""
+"""Write an estimator, or the whole controller, as C with a self-test or as an FMU."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -18,6 +18,13 @@ def register(parser: ArgumentParser) -> None:
         "--voltage", choices=("held", "sampled"), help="an estimator's voltage is a command (default) or a reading"
     )
     add_set_option(parser, "estimator.R=0.01")
+    parser.add_argument("--fmu", action="store_true", help="write DIR/NAME.fmu, for FMI 2.0 co-simulation")
+    parser.add_argument(
+        "--platform",
+        action="append",
+        choices=("windows", "macos", "linux", "all"),
+        help="with --fmu, a system to build for; may be repeated (default: this machine)",
+    )
     group = parser.add_argument_group("for `controller`")
     group.add_argument("--estimator", metavar="NAME", help="the estimator inside it (default: robust-ekf)")
     group.add_argument(
@@ -31,9 +38,12 @@ def run(arguments: Namespace) -> None:
     from ..blocks import Motor
     from ..blocks._base import ParameterError
     from ..diagrams._export import check_destination, export_c
+    from ..diagrams._fmi import export_fmu, fmu_destination
     from ._firmware import controller_with_vectors, estimator_with_vectors, with_full_nameplate
 
-    check_destination(arguments.out, arguments.name)
+    if arguments.platform and not arguments.fmu:
+        raise ParameterError("--platform applies to an FMU only. Add --fmu, or leave it out.")
+    (fmu_destination if arguments.fmu else check_destination)(arguments.out, arguments.name)
     motor, whole = with_full_nameplate(Motor.load(arguments.motor)), arguments.part.lower() == "controller"
     for option in ("voltage",) if whole else ("estimator", "speed_period", "delay"):
         if getattr(arguments, option) is not None:
@@ -48,6 +58,9 @@ def run(arguments: Namespace) -> None:
     else:
         part, vectors = estimator_with_vectors(motor, estimator, arguments.period, arguments.voltage, changes)
     options = {name: getattr(arguments, name) for name in ("name", "period", "float32")}
+    if arguments.fmu:
+        print(export_fmu(part, arguments.out, vectors=vectors, platforms=arguments.platform, **options))
+        return
     for path in export_c(part, arguments.out, vectors=vectors, **options):
         print(path)
     print(f"Run `make test` in {arguments.out} to check the code against the simulation.")
