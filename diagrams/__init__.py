@@ -2,6 +2,7 @@
 
 from ._diagram import Diagram, Node, Port, add_to_bdsim, from_bdsim, load_c
 from ._export import export_c
+from ._fmi import export_fmu, load_fmu
 from ._linear import FrequencyResponse, frequency_response, linearize
 from ._results.errors import Interrupted, SimulationError
 from ._results.result import Result
@@ -18,8 +19,10 @@ __all__ = [
     "SimulationError",
     "add_to_bdsim",
     "export_c",
+    "export_fmu",
     "frequency_response",
     "from_bdsim",
     "linearize",
     "load_c",
+    "load_fmu",
 ]

@@ -24,6 +24,7 @@ FLOORS = {  # from the ground up; rooms on one floor do not import each other
         "_results _plan",
         "_engine _drawing",
         "_linear _bdsim _export",
+        "_fmi",
         "_diagram",
     ],
     "studies": ["_drives _recordings _settings", "_replay", "_batch", "_papers"],

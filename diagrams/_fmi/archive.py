@@ -22,7 +22,7 @@ _LONGEST_REASON = 300  # characters of another library's error in ours
 
 @dataclass(frozen=True)
 class Archive:
-    """A checked FMU. It is kept in memory, so a run on another machine, or after the file has changed, gets the same."""
+    """A checked FMU. It is kept in memory, so that workers get it and a later change of the file does nothing."""
 
     name: str
     content: bytes = field(repr=False)

@@ -16,12 +16,11 @@ from ...blocks._core import Block
 from .._export.export import Translation, check_name_and_folder, create_folder, translate
 from .._export.manifest import MARK
 from .._export.spelling import prefix_for
-from .binaries import build, compilers_for
 from .extra import fmpy_folder
-from .variables import Variable, Variables
 
 if TYPE_CHECKING:
     from .._diagram import Diagram
+    from .variables import Variable, Variables
 
 _HEADERS = ("fmi2Functions.h", "fmi2FunctionTypes.h", "fmi2TypesPlatform.h")
 _KINDS = {"input": "InputKind", "output": "OutputKind", "fixed": "FixedKind", "tunable": "TunableKind"}
@@ -58,7 +57,9 @@ def export_fmu(
         DiagramError: a block is continuous, cannot be traced, or draws noise.
         FileError: there is no compiler, or the file would replace one that is not from an export.
     """
+    from .binaries import build, compilers_for
     from .description import model_description
+    from .variables import Variables
 
     path, name = fmu_destination(folder, name)
     compilers = compilers_for(platforms)
@@ -105,7 +106,7 @@ def fmu_destination(folder: PathLike, name: str | None) -> tuple[Path, str]:
     return path, name
 
 
-def _wrapper(made: Translation, variables: Variables, guid: str) -> str:
+def _wrapper(made: Translation, variables: "Variables", guid: str) -> str:
     largest = float(np.finfo(np.float32 if made.manifest.float32 else np.float64).max)
     return Template(Path(__file__).with_name("wrapper.c").read_text("utf-8")).substitute(
         name=made.manifest.prefix,
@@ -115,7 +116,7 @@ def _wrapper(made: Translation, variables: Variables, guid: str) -> str:
     )
 
 
-def _table_row(variable: Variable, largest: float) -> str:
+def _table_row(variable: "Variable", largest: float) -> str:
     """NaN stands for no strict lower limit, since nothing compares as at or below it."""
     rules = variable.rules
     widest = math.inf if rules.infinite else largest

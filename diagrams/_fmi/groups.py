@@ -49,7 +49,8 @@ def scalars_of(model: Any) -> dict[str, Group]:
     found = {}
     for variable in model.modelVariables:
         shape = tuple(variable.shape or ())
-        if variable.type in ("Binary", "Clock") or variable.clocks or 0 in shape or (variable.type == "String" and shape):
+        is_list_of_text = variable.type == "String" and shape
+        if variable.type in ("Binary", "Clock") or variable.clocks or is_list_of_text or 0 in shape:
             continue
         enumeration = "Integer" if model.fmiVersion == "2.0" else "Int64"
         kind = enumeration if variable.type == "Enumeration" else variable.type

@@ -1,14 +1,9 @@
-"""`load_fmu`, from the file to the block."""
+"""`load_fmu`. What it needs is imported only when it is called."""
 
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
-
-from ...blocks._base import DriveblocksError, FileError, ParameterError, PathLike, Value, suggest
+from ...blocks._base import PathLike, Value
 from ...blocks._core import Block
-from .groups import Group, scalars_of, with_arrays
-from .ports import Catalogue, Choice, Link, as_names, read_annotations
 
 
 def load_fmu(
@@ -16,8 +11,8 @@ def load_fmu(
     *,
     period: float | None = None,
     parameters: Mapping[str, Value] | None = None,
-    inputs: Choice = None,
-    outputs: Choice = None,
+    inputs: Iterable[str] | Mapping[str, str | Sequence[str]] | None = None,
+    outputs: Iterable[str] | Mapping[str, str | Sequence[str]] | None = None,
     feedthrough: Iterable[str] | None = None,
 ) -> Block:
     """A co-simulation FMU, of FMI 2 or 3, as a sampled block. It needs the `fmi` extra.
@@ -39,69 +34,6 @@ def load_fmu(
     Raises:
         FileError: the file is damaged, is not for co-simulation, or has no binary that loads on this machine.
     """
-    from .archive import DESCRIPTION, read_archive
-    from .block import class_for, parameter_paths
-    from .instance import Instance
-    from .session import Binding
+    from .loading import load
 
-    archive, model, text = read_archive(path)
-    try:
-        annotations = read_annotations(archive.name, text)
-        scalars = scalars_of(model)
-    except DriveblocksError:
-        raise
-    except (ValueError, TypeError, IndexError) as error:
-        raise FileError(f"The {DESCRIPTION} in {Path(path)} has a bad value: {error}. Export it again.") from None
-    fed = Catalogue("input", scalars, annotations).links(inputs)
-    read = Catalogue("output", scalars, annotations).links(outputs)
-    if feedthrough is None:
-        said = annotations.ports if annotations else {}
-        arrays = with_arrays(scalars)
-        direct = {piece for name in said if "direct" in said[name] and name in arrays for piece in arrays[name].pieces}
-        feedthrough = [link.port for link in fed if direct.intersection(link.group.pieces)]
-    paths = parameter_paths(_settable(scalars, fed))
-    binding = Binding(archive, fed, read, paths, _checked_ports(feedthrough, fed), annotations is not None)
-    if period is None and annotations:
-        period = annotations.period
-    block = class_for(binding)(binding, period=period).replace(**_by_path(parameters or {}, paths))
-    Instance(archive).close()  # so that a binary that cannot be loaded is found now, and not in a run
-    return block
-
-
-def _settable(scalars: Mapping[str, Group], fed: tuple[Link, ...]) -> list[Group]:
-    """Parameters, start values, and the inputs that are no ports."""
-    wired = [piece for link in fed for piece in link.group.pieces]
-    if len(set(wired)) < len(wired):
-        raise ParameterError("inputs= gives one of the FMU's variables to two ports, or twice to one. Name each once.")
-    free = {name: each for name, each in scalars.items() if each.start is not None and each.pieces[0] not in wired}
-    return list(with_arrays(free).values())
-
-
-def _checked_ports(feedthrough: Iterable[str], fed: tuple[Link, ...]) -> tuple[str, ...]:
-    ports = [link.port for link in fed]
-    names = as_names("feedthrough", feedthrough)
-    for name in names:
-        if name not in ports:
-            raise ParameterError(f"feedthrough names {name!r}, which is no input port. {suggest(name, ports)}")
-    return tuple(port for port in ports if port in names)
-
-
-def _by_path(changes: Mapping[str, Value], paths: Mapping[str, Group]) -> dict[str, Value]:
-    """Changes may go by a parameter's path in the block, by its name in the FMU, or by that of one element."""
-    if not isinstance(changes, Mapping):
-        raise ParameterError(f"parameters takes a dict of names and values, not {changes!r}.")
-    known: dict[str, tuple[str, int | None]] = {path: (path, None) for path in paths}
-    for path, group in paths.items():
-        known |= {piece.name: (path, n) for n, piece in enumerate(group.pieces)}
-        known[group.name] = (path, None)
-    found: dict[str, Value] = {}
-    for name, value in changes.items():
-        if name not in known:
-            raise ParameterError(f"The FMU has no parameter {name!r} that can be set. {suggest(name, known)}")
-        path, element = known[name]
-        if element is not None:
-            whole = np.array(found.get(path, paths[path].start), dtype=object)
-            whole.flat[element] = value
-            value = whole.tolist()
-        found[path] = value
-    return found
+    return load(path, period, parameters, inputs, outputs, feedthrough)

@@ -28,8 +28,10 @@ _LISTENING = threading.local()  # an FMU logs in the thread that called it
 def _log(status: int, message: bytes | None) -> None:
     text = (message or b"").decode(errors="replace").strip()
     heard = getattr(_LISTENING, "messages", None)
-    if heard is None:
-        print(text)  # of an FMU that the user runs with FMPy, whose proxy knows only one logger
+    if heard is None:  # of an FMU that the user runs with FMPy, whose proxy knows only the latest logger
+        from fmpy.fmi1 import printLogMessage
+
+        printLogMessage(None, b"", status, b"", text.encode())
     elif status >= _WARNING:
         heard.append(text)
 
@@ -105,7 +107,8 @@ class Instance:
     @contextlib.contextmanager
     def calls(self) -> Iterator[None]:
         """Around any use of the methods below: passes on what the FMU logs, with its failure or as warnings."""
-        _LISTENING.messages = heard = []
+        heard: list[str] = []
+        _LISTENING.messages = heard
         try:
             yield
         except DiagramError:
@@ -142,8 +145,10 @@ class Instance:
 
     def step(self, time: float, length: float) -> None:
         outcome = self._fmu.doStep(time, length)
-        if self._archive.version == 3 and outcome[1]:
-            raise DiagramError(f"{self._archive.name} ended its simulation at t = {outcome[3]:.9g} s. Stop before then.")
+        if self._archive.version == 3:
+            _, has_ended, _, reached = outcome
+            if has_ended:
+                raise DiagramError(f"{self._archive.name} ended its simulation at t = {reached:.9g} s. Stop sooner.")
 
     def get(self, group: Group) -> Value:
         numbers = []

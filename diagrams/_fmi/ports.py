@@ -72,7 +72,7 @@ class Catalogue:
         arrays = with_arrays(own)
         for name, group in arrays.items():
             wish = self._said.get(name, {}).get("name", name)
-            others = () if wish.isidentifier() else arrays  # a name that is fine as it is stays with its owner
+            others = () if wish.isidentifier() else arrays.keys() - {name}  # a fit name stays with its owner
             self._usual[python_name(wish, {*TAKEN_BY_METHODS, *self._usual, *others})] = group
         # Any variable can be read, but only an input can be set at each step.
         offered = numbers if causality == "output" else own

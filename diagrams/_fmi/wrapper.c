@@ -298,7 +298,7 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real step, fmi2Boolean
     if (!(step >= 0.0 && end + period > end)) {
         return report(self, fmi2Error, "Cannot take a step of %g s from t = %g s.", step, time);
     }
-    if (fabs(time - model->time) > 0.5 * period) {
+    if (!(fabs(time - model->time) <= 0.5 * period)) {
         return report(self, fmi2Error, "The step starts at t = %.9g s, but the model is at %.9g s.", time, model->time);
     }
     if (step == 0.0) {
