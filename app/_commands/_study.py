@@ -5,7 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
 from ._options import add_set_option, assignment, literal, scripts_of
-from .replay import add_reading_options, recording_from
+from ._reading import add_reading_options, recording_from
 
 METRICS = ("rms_error", "peak_error", "settled_error")
 SCENARIO_HELP = (
@@ -60,7 +60,7 @@ def study_options(arguments: Namespace, **sources: list[str] | None) -> dict[str
     models = {word: source_in(*scripts_of(arguments).open(word)) for word in words if is_script(word)}
     others = (*scenarios(), "yin", *models)
     files = {word: recording_from(word, arguments) for word in words if word not in others and os.path.isfile(word)}
-    for flag in ("channel", "unit", "scale", "start", "average", "voltage"):
+    for flag in ("channel", "unit", "scale", "offset", "bus", "sheet", "start", "average", "voltage"):
         if getattr(arguments, flag) not in (None, []) and not files:
             raise ParameterError(f"--{flag} is for recordings, but none of the scenarios is a file that exists.")
     own = {"inverter": arguments.inverter, "voltage": arguments.voltage, "period": None if files else arguments.period}

@@ -2,34 +2,20 @@
 
 import sys
 import warnings
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ._options import ESTIMATOR_HELP, add_set_option, check_outputs, estimator_from, print_json
+from ._reading import FILE_HELP, add_reading_options, recording_from
 
 if TYPE_CHECKING:
-    from ..studies import Recording, Replay
-
-
-def _pair(text: str) -> tuple[str, str]:
-    channel, equals, value = text.partition("=")
-    if not (channel.strip() and equals and value.strip()):
-        raise ArgumentTypeError(f"{text!r} must have the form CHANNEL=VALUE, such as i_a=CH1 or t=ms")
-    return channel.strip(), value.strip()
-
-
-def _factor(text: str) -> tuple[str, float]:
-    channel, value = _pair(text)
-    try:
-        return channel, float(value)
-    except ValueError:
-        raise ArgumentTypeError(f"{value!r} is not a number") from None
+    from ..studies import Replay
 
 
 def register(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a CSV, TSV, MAT or NPZ file")
+    add("file", metavar="FILE", help=FILE_HELP)
     add("--motor", metavar="NAME|FILE", required=True, help="a built-in motor or a TOML file")
     add("--estimator", metavar="NAME", help=f"{ESTIMATOR_HELP}; the default is robust-ekf")
     add("--tuning", metavar="FILE", help="parameters from `driveblocks tune`")
@@ -41,41 +27,6 @@ def register(parser: ArgumentParser) -> None:
     add("--json", action="store_true", help="print the summary as JSON")
     add_set_option(parser, "estimator.motor.Rs=3.9")
     add_reading_options(parser)
-
-
-def add_reading_options(parser: ArgumentParser) -> None:
-    channels = "t, u_a, u_b, u_c, u_ab, u_bc, u_ca, u_alpha, u_beta, i_a, i_b, i_c, i_alpha, i_beta, speed"
-    add = parser.add_argument_group(
-        "reading", f"The channels are {channels}; voltage and current stand for all of theirs."
-    ).add_argument
-    for flag, kind, value, text in (
-        ("--channel", _pair, "COLUMN", "a column's name or number, or none: i_a=CH1"),
-        ("--unit", _pair, "UNIT", "where the file has none: t=ms, speed=rpm"),
-        ("--scale", _factor, "FACTOR", "a probe's factor: current=10"),
-    ):
-        add(flag, type=kind, action="append", default=[], metavar=f"CHANNEL={value}", help=f"{text}; may be repeated")
-    add("--period", type=float, metavar="S", help="the sample period, where the file has no time")
-    add("--start", type=float, metavar="S", help="the first time to use")
-    add("--stop", type=float, metavar="S", help="the last time to use")
-    add("--average", type=float, metavar="S", help="average down to this period; raw PWM is averaged unasked")
-
-
-def recording_from(path: str, arguments: Namespace) -> "Recording":
-    from ..studies import Recording
-
-    recording = Recording.load(
-        path,
-        channels={key: None if value.lower() == "none" else value for key, value in arguments.channel},
-        units=dict(arguments.unit),
-        scale=dict(arguments.scale),
-        period=arguments.period,
-        start=arguments.start,
-        stop=arguments.stop,
-    )
-    recording.columns.clear()  # they are most of its memory
-    if arguments.average is None:
-        return recording
-    return recording.averaged(arguments.average, voltage=arguments.voltage)
 
 
 def run(arguments: Namespace) -> None:
@@ -133,6 +84,8 @@ def _report(result: "Replay") -> dict[str, Any]:
             key: {"column": each.column.name, "unit": each.unit, "factor": each.factor}
             for key, each in recording._choices.items()
         },
+        "offsets": recording.offsets,
+        "notes": recording._notes,
         "locked_at": result.locked_at,
         "final_speed": float(result["estimator.speed"].values[-1]),
         "speed_error": {"from": result.errors_from, **result.errors} if result.errors else None,

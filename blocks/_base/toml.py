@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,12 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.B
 def read_toml(path: PathLike, newest: int) -> dict[str, Any]:
     """A file's content, less its `format` key, which must not exceed `newest`; a file without one is format 1."""
     data = read_small(path, _LARGEST, "a settings file")
+    guessed = False
     try:
         text = data.decode(next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig"))
     except UnicodeDecodeError:  # keys and numbers are ASCII, so a wrong guess can touch only comments and names
         text = data.decode("cp1252", errors="replace")
+        guessed = True
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = re.sub(r'(?m)^[^"\'#\n]+', lambda start: start[0].replace("\xa0", " "), text)  # as pasted from a page
     try:
@@ -35,11 +38,26 @@ def read_toml(path: PathLike, newest: int) -> dict[str, Any]:
             "and no unit."
         ) from None
     version = next((table.pop(key) for key in list(table) if key.lower() == "format"), 1)
-    if type(version) is not int or not 1 <= version <= newest:
+    if not re.fullmatch(r"[1-9]\d{0,8}(\.0*)?", str(version).strip()):
+        raise FileError(f"{Path(path)} has format {version!r}, which is no format's number. Write `format = {newest}`.")
+    if float(version) > newest:
         raise FileError(
             f"{Path(path)} has format {version!r}, and this release reads formats up to {newest}. Upgrade driveblocks."
         )
+    if guessed and (doubtful := [text for text in _texts(table) if not text.isascii()]):
+        warnings.warn(
+            f"{path} is not UTF-8, and was read as Windows-1252. If that garbles {doubtful[0]!r}, save it as UTF-8.",
+            stacklevel=4,
+        )
     return table
+
+
+def _texts(value: Any) -> list[str]:
+    """Every key and string."""
+    if isinstance(value, dict | list):
+        members = [*value, *value.values()] if isinstance(value, dict) else value
+        return [text for member in members for text in _texts(member)]
+    return [value] if isinstance(value, str) else []
 
 
 def toml_value(value: Any) -> str:

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -50,8 +51,14 @@ def write_csv(signals: Sequence[Signal], path: PathLike) -> None:
             file.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
 
 
-def signals_of(table: "FileTable") -> list[Signal]:
-    """The signals of a CSV that `write_csv` wrote, with the components of each vector put together again."""
+def signals_of(tables: "list[FileTable]") -> list[Signal]:
+    """The signals of a CSV that `write_csv` wrote, with the components of each vector put together again.
+
+    It may have been saved again as the first sheet of a workbook.
+    """
+    table, *others = tables
+    if not table.columns:
+        raise FileError(table.warnings[0])
     time = next((column for column in table.columns if column.name.lower() == "t"), None)
     columns = [column for column in table.columns if column is not time]
     if time is None:
@@ -71,6 +78,10 @@ def signals_of(table: "FileTable") -> list[Signal]:
         at += len(parts)
     if len({signal.name for signal in signals}) < len(signals):
         raise FileError(f"{table.source} has two columns of the same name. Rename one.")
+    unread = [f"{table.source}: {name!r} is left out: {reason}." for name, reason in table.left_out.items()]
+    unread += [f"{other.source} is left out: a result has one sheet." for other in others]
+    for message in (*unread, *(doubt for doubt in table.doubts if "is left out" not in doubt)):
+        warnings.warn(message, stacklevel=4)
     return signals
 
 

@@ -104,15 +104,15 @@ def _arrays(result: Contents, for_matlab: bool) -> dict[str, Any]:
 
 
 def load_result(path: PathLike) -> Contents:
-    from .._tables import read_csv, read_tree  # a run need not wait for the readers
+    from .._tables import read_file  # a run need not wait for the readers
 
-    tree = read_tree(path)
-    if tree is None:
-        signals = signals_of(read_csv(path))
+    tree = read_file(path)
+    if isinstance(tree, list):
+        signals = signals_of(tree)
         return Contents(
             signals, Path(path).stem, {}, {"simulated_seconds": float(signals[0].t[-1]) if signals else 0.0}
         )
-    if INDEX not in tree:
+    if not isinstance(tree, dict) or INDEX not in tree:
         raise FileError(f"{path} is not a saved result. Read other files with studies.Recording.load.")
     return contents_of(tree, path)
 

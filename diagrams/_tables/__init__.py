@@ -1,8 +1,8 @@
-"""Tables of numbers in CSV, MAT and NPZ files."""
+"""Tables of numbers in files: text, spreadsheets, arrays, and the formats of data loggers."""
 
-from .binary import Opaque, read_tree
-from .columns import Column, FileTable
+from .columns import Bundle, Column, FileTable, Series, require_size
 from .csv_layout import encoding_of
-from .csv_reader import read_csv
+from .formats import read_file
+from .mat_values import Opaque
 
-__all__ = ["Column", "FileTable", "Opaque", "encoding_of", "read_csv", "read_tree"]
+__all__ = ["Bundle", "Column", "FileTable", "Opaque", "Series", "encoding_of", "read_file", "require_size"]

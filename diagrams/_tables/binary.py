@@ -1,9 +1,7 @@
 """MAT and NPZ files as plain trees of dicts, lists, text and arrays. Nothing in a file is ever executed."""
 
 import math
-import warnings
 import zipfile
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,31 +9,16 @@ import numpy as np
 
 from ...blocks._base import FileError, PathLike
 from .columns import first_bytes, require_size
+from .libraries import reading
 from .mat_check import mat_size
+from .mat_values import DEEPEST, Opaque, holds_objects, plain_value, with_objects
 
-_DEEPEST = 12
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "a spreadsheet. Save the sheet as CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"TDSm": "a TDMS file. Export it as CSV",
-    b"MDF     ": "an MDF file. Export it as CSV or MAT",
-}
-
-
-@dataclass(frozen=True)
-class Opaque:
-    """An object that only the program that saved it can read."""
-
-    kind: str
 
 
 def read_tree(path: PathLike) -> dict[str, Any] | None:
     """The variables of a MAT or NPZ file, which is known by its content; None for any other file."""
     head = first_bytes(path)
-    for start, advice in _FOREIGN.items():
-        if head.startswith(start):
-            raise FileError(f"{path} is {advice}.")
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x93NUMPY")):
         kind, read = "NumPy", _read_numpy
     elif _HDF5 in (head[:8], head[512:520]):
@@ -44,14 +27,9 @@ def read_tree(path: PathLike) -> dict[str, Any] | None:
         kind, read = "MAT", _read_mat
     else:
         return None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return read(path)
-    except FileError:
-        raise
-    except Exception as error:  # these libraries raise errors of every kind on a damaged file
-        raise FileError(f"{path} is damaged or cut short: it cannot be read as a {kind} file ({error}).") from None
+    with reading(path, f"a {kind} file"):
+        tree = read(path)
+        return with_objects(tree, path) if holds_objects(tree) else tree
 
 
 def _read_numpy(path: PathLike) -> dict[str, Any]:
@@ -63,7 +41,7 @@ def _read_numpy(path: PathLike) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         if not all(member.filename.endswith(".npy") for member in members):
-            raise FileError(f"{path} is a spreadsheet or an archive, not NPZ. Save the sheet as CSV, or unpack it.")
+            raise FileError(f"{path} is an archive, but not NPZ. Unpack it, or save a sheet as xlsx or CSV.")
         require_size(path, sum(member.file_size for member in members) // 8)
         for member in members:
             name = member.filename.removesuffix(".npy")
@@ -81,26 +59,12 @@ def _read_numpy(path: PathLike) -> dict[str, Any]:
 
 
 def _read_mat(path: PathLike) -> dict[str, Any]:
-    from scipy.io import loadmat, matlab
-
-    def plain(value: Any, depth: int) -> Any:
-        if isinstance(value, matlab.MatlabOpaque | matlab.MatlabObject | matlab.MatlabFunction):
-            return Opaque("MATLAB")
-        if not isinstance(value, np.ndarray) or depth > _DEEPEST:
-            return None
-        if value.dtype.names:
-            items = [{name: plain(item[name], depth + 1) for name in value.dtype.names} for item in value.ravel()]
-            return items[0] if len(items) == 1 else items
-        if value.dtype == object:
-            return [plain(item, depth + 1) for item in value.ravel()]
-        if value.dtype.kind == "U":
-            return "".join(value.ravel()) if value.size < 2 else [str(text).strip() for text in value.ravel()]
-        return value
+    from scipy.io import loadmat
 
     with open(path, "rb") as file:
         require_size(path, mat_size(file))
         file.seek(0)
-        return {name: plain(value, 0) for name, value in loadmat(file).items() if not name.startswith("__")}
+        return {name: plain_value(value) for name, value in loadmat(file).items() if not name.startswith("__")}
 
 
 def _read_hdf5(path: PathLike) -> dict[str, Any]:
@@ -119,8 +83,10 @@ def _read_hdf5(path: PathLike) -> dict[str, Any]:
         kind = node.attrs.get("MATLAB_class", b"")
         if "MATLAB_object_decode" in node.attrs:
             return Opaque("MATLAB")
-        if depth > _DEEPEST or node.attrs.get("MATLAB_empty", 0) or "MATLAB_sparse" in node.attrs:
+        if node.attrs.get("MATLAB_empty", 0):
             return None
+        if depth > DEEPEST or "MATLAB_sparse" in node.attrs:
+            return Opaque("deep" if depth > DEEPEST else "sparse")
         if isinstance(node, h5py.Group):
             fields = members(node)
             found = {name: plain(field, depth + 1) for name, field in fields.items()}
@@ -129,7 +95,7 @@ def _read_hdf5(path: PathLike) -> dict[str, Any]:
                 return [dict(zip(found, item, strict=True)) for item in zip(*found.values(), strict=True)]
             return found
         if node.external or node.is_virtual:  # its data lie in other files
-            return None
+            return Opaque("elsewhere")
         value = np.asarray(node[()])
         if h5py.check_ref_dtype(node.dtype):
             return [plain(node.file[reference], depth + 1) for reference in value.ravel()]

@@ -3,6 +3,7 @@
 import os
 import stat
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +22,42 @@ class Column:
     unit: str = ""
     number: int = 0
     clock: bool = False
+    native: tuple[Array, Array] | None = None
+    """If it was interpolated from times of its own: the fractional row of each of its samples, and the samples."""
+
+
+@dataclass(eq=False)
+class Series:
+    """A channel as a logger keeps it, with a row for each sample.
+
+    `times` are its own, in s. `group` is the part of the file that holds it, and `lines` are its lines of text.
+    """
+
+    name: str
+    values: Any
+    unit: str = ""
+    times: Array | None = None
+    group: str = ""
+    time_name: str = "t"
+    lines: Array | None = None
+
+
+@dataclass
+class Bundle:
+    """Channels that need not share their times or their length. The remarks are those of a `FileTable`."""
+
+    series: list[Series] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass
 class FileTable:
     """Columns of equal length. `period` and `start` are what the file states about its time base, in s.
 
-    `notes` say what was left out, and `warnings` what was damaged.
+    `notes` say how it was read, `warnings` what was damaged, and `doubts` what may have been misread. `left_out` has
+    the reason for each column of the file that is not among the `columns`.
     """
 
     source: str
@@ -39,12 +69,27 @@ class FileTable:
     first_line: int | None = None
     skipped: list[int] = field(default_factory=list)
     """For each line of text after the first row that holds no data, the number of rows before it."""
+    lines: Array | None = None
+    """Or else the line of each row."""
+    line_word: str = "line"
+    sheet: str = ""
+    doubts: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
         """Where a user finds a row."""
+        if self.lines is not None:
+            return f"line {self.lines[row]}"
         if self.first_line is None:
             return f"row {row + 1}"
-        return f"line {self.first_line + row + np.searchsorted(self.skipped, row, side='right')}"
+        return f"{self.line_word} {self.first_line + row + np.searchsorted(self.skipped, row, side='right')}"
+
+    def remarks(self) -> list[str]:
+        """The notes, and a sentence for each reason to leave columns out."""
+        by_reason: dict[str, list[str]] = {}
+        for name, reason in self.left_out.items():
+            by_reason.setdefault(reason, []).append(repr(name))
+        return self.notes + [f"Left out {', '.join(names)}: {reason}." for reason, names in by_reason.items()]
 
 
 def require_size(source: object, numbers: int) -> None:

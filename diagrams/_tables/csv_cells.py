@@ -23,7 +23,9 @@ _CLOCK = re.compile(
 )
 _UNIT = r"[mkuµμn]?(?:s|secs?|seconds?|v|volts?|a|amps?|amperes?)|rpm|rad/s(?:ec)?|1/min|u/min|k?hz|n ?m|wb|k?w|%|°c"
 _SUFFIXED = re.compile(rf"(.*\d)\s*({_UNIT})", re.IGNORECASE)
-_UNIT_ALONE = re.compile(rf"{_UNIT}|[\[(].*[\])]|sequence|-", re.IGNORECASE)
+_UNIT_ALONE = re.compile(rf"{_UNIT}|deg|rad|°|counts?|[\[(].*[\])]|sequence|-", re.IGNORECASE)
+_ACCOUNTING = re.compile(r"\((?!1\))\s*([\d.,][^()]*?)\s*\)|([\d.,][^-]*)-")  # "(1)" is a ratio's unit
+_NUMBER_LIKE = re.compile(r"\W{0,3}\d[\d.,]*(?:[eEdD][+-]?\d+)?\D{0,8}|0x[\da-fA-F]+")
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -42,7 +44,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_unit(cell: str) -> bool:
-    return bool(_UNIT_ALONE.fullmatch(cell))
+    return bool(_UNIT_ALONE.fullmatch(cell)) and not is_value(cell)
 
 
 def number(cell: str, mark: str) -> float | None:
@@ -50,6 +52,8 @@ def number(cell: str, mark: str) -> float | None:
     cell = cell.replace("\u2212", "-")
     if _NUMBER[mark].fullmatch(cell):
         return float(cell.translate(_PLAIN[mark]))
+    if (negative := _ACCOUNTING.fullmatch(cell)) and _NUMBER[mark].fullmatch(digits := negative[1] or negative[2]):
+        return -float(digits.translate(_PLAIN[mark]))
     return math.nan if is_missing(cell) else _INFINITE.get(cell.lower())
 
 
@@ -73,6 +77,11 @@ def is_value(cell: str) -> bool:
     bare = without_unit(cell)[0]
     readings = (number(bare, "."), number(bare, ","), time_of_day(cell))
     return not is_missing(cell) and any(reading is not None for reading in readings)
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether a cell is one number with a few marks around it, such as "$1.50" or "~3 mm", and no date or label."""
+    return is_value(cell) or bool(_NUMBER_LIKE.fullmatch(cell))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

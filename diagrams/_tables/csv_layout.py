@@ -4,7 +4,7 @@ import codecs
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ...blocks._base import FileError
@@ -27,6 +27,7 @@ _STATED = re.compile(
     r"[ \t\",;]*(?P<after>[a-zµμ/]*)(?![\d.:])",
     re.IGNORECASE,
 )
+_ORIGIN = re.compile(r"hoffset|[xt][ _]?(?:0|zero|start|origin)", re.IGNORECASE)
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _NOT_COLUMNS = ("start", "increment", "comment")
 
@@ -54,6 +55,8 @@ class CsvLayout:
     period: float | None = None
     start: float = 0.0
     note: str = ""
+    unread: tuple[tuple[int, str, str], ...] = ()
+    """The place, the name and a typical cell of each column that is no field."""
 
 
 def encoding_of(source: str, head: bytes) -> str:
@@ -65,7 +68,7 @@ def encoding_of(source: str, head: bytes) -> str:
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.02 * len(head):
         return "utf-16-le" if odd > even else "utf-16-be"
     if sum(head.count(code) for code in range(9)) > 0.01 * len(head) + 1:
-        raise FileError(f"{source} is not text, MAT or NPZ. Export it as CSV.")
+        raise FileError(f"{source} is not text, nor of a format that can be read. Export it as CSV.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
@@ -73,14 +76,22 @@ def encoding_of(source: str, head: bytes) -> str:
     return "utf-8"
 
 
-def find_layout(source: str, lines: list[str]) -> CsvLayout:
+def garbled(source: str, encoding: str, names: Iterable[str]) -> list[str]:
+    """A warning, if a name depends on the guess at a code page. The signs in units are alike in nearly all."""
+    pattern = r"[^\0-\x7fµ°²³·]" if encoding == "cp1252" else "\ufffd"
+    doubtful = [repr(name) for name in names if re.search(pattern, name)]
+    advice = "was read as Windows-1252. If that garbles" if encoding == "cp1252" else "has stray bytes. If they garble"
+    return [f"{source} is not UTF-8, and {advice} {', '.join(doubtful[:5])}, save it as UTF-8."] if doubtful else []
+
+
+def find_layout(source: str, lines: list[str], separators: tuple[str | None, ...] = _SEPARATORS) -> CsvLayout:
     """The last of the lines show what a row of data looks like; the header is found above the first such row."""
     filled = [line for line in lines if any(map(str.isdigit, line))][-60:]
     if filled and len(re.findall(r"[^\s,;|]+", filled[-1])) > 5000:
         raise FileError(
             f"{source} has thousands of columns. Save one row for each sample, and a column for each channel."
         )
-    separator = max(_SEPARATORS, key=lambda each: _share_of_values(filled[len(filled) // 2 :], each))
+    separator = max(separators, key=lambda each: _share_of_values(filled[len(filled) // 2 :], each))
     rows = [row for line in filled if _is_mostly_values(row := cells.split(line, separator))]
     if not rows:
         raise FileError(f"{source} has no rows of numbers in its first {len(lines)} lines.")
@@ -98,7 +109,10 @@ def find_layout(source: str, lines: list[str]) -> CsvLayout:
     mark = _file_mark(source, [row[n] for row in rows for n in numeric], separator)
     fields = [_field(n, [row[n] for row in rows], mark) for n in numeric]
     layout = CsvLayout(separator, mark, first, width, fields)
-    _read_preamble(layout, lines[:first], [n for n in range(width) if all(cells.is_missing(row[n]) for row in rows)])
+    typical = [next((row[n] for row in rows if not cells.is_missing(row[n])), "") for n in range(width)]
+    names = _read_preamble(layout, lines[:first], [n for n in range(width) if not typical[n]])
+    read = {field.index for field in layout.fields}
+    layout.unread = tuple((n, names[n], typical[n]) for n in range(width) if n not in read)
     return layout
 
 
@@ -184,8 +198,8 @@ def _header_cells(line: str, layout: CsvLayout) -> list[str] | None:
     return None
 
 
-def _read_preamble(layout: CsvLayout, lines: list[str], blank: list[int]) -> None:
-    """Fill in names, units and the stated time base."""
+def _read_preamble(layout: CsvLayout, lines: list[str], blank: list[int]) -> list[str]:
+    """Fill in names, units and the stated time base. Returns the names of all the columns."""
     candidates: list[tuple[tuple[bool, ...], list[str], str]] = []
     units: list[str] | None = None
     below: list[str] = []
@@ -193,6 +207,8 @@ def _read_preamble(layout: CsvLayout, lines: list[str], blank: list[int]) -> Non
         row = _header_cells(line, layout)
         own = [row[field.index] for field in layout.fields if row[field.index].strip("-=_ ")] if row else []
         if row is None or not own:
+            continue
+        if row[0].lower() == "hunit":  # Yokogawa states the unit of time under every channel
             continue
         if _UNITS_KEY.fullmatch(row[0]) or (not candidates and 2 * sum(map(cells.is_unit, own)) > len(own)):
             units = units or ["" if _UNITS_KEY.fullmatch(cell) else cell for cell in row]
@@ -220,6 +236,8 @@ def _read_preamble(layout: CsvLayout, lines: list[str], blank: list[int]) -> Non
         field.name = names[field.index]
         field.unit = field.unit or (units[field.index].strip("[]() -") if units else "")
     layout.period = layout.period or _stated_period(lines, layout)
+    layout.start = layout.start or _stated_start(lines, layout)
+    return ["" if _NAMES_KEY.fullmatch(name) or name.lower() in _NOT_COLUMNS else name for name in names]
 
 
 def _starts_with_number(line: str, layout: CsvLayout, blank: list[int]) -> bool:
@@ -239,6 +257,17 @@ def _read_increment(layout: CsvLayout, names: list[str], below: list[str]) -> No
     if (increment := stated.get("increment")) and 0 < increment < math.inf:
         start = stated.get("start") or 0.0
         layout.period, layout.start = increment, start if math.isfinite(start) else 0.0
+
+
+def _stated_start(lines: list[str], layout: CsvLayout) -> float:
+    """The time of the first row, such as Yokogawa's HOffset."""
+    for line in lines:
+        key, *values = (cell.strip('" :') for cell in cells.split(line, layout.separator) or [""])
+        if _ORIGIN.fullmatch(key) and values:
+            start = cells.number(values[0], layout.mark if "," in values[0] else ".")
+            if start is not None and math.isfinite(start):
+                return start
+    return 0.0
 
 
 def _stated_period(lines: list[str], layout: CsvLayout) -> float | None:

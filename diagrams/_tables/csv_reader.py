@@ -9,7 +9,7 @@ import numpy as np
 from ...blocks._base import Array, FileError, PathLike
 from . import csv_cells as cells
 from .columns import Column, FileTable, first_bytes, require_size
-from .csv_layout import CsvLayout, encoding_of, find_layout
+from .csv_layout import CsvLayout, encoding_of, find_layout, garbled
 
 _SAMPLE_LINES, _LONGEST_LINE, _CHUNK, _LONGEST_FOOTER = 2000, 1 << 20, 1 << 20, 30
 
@@ -18,18 +18,23 @@ def read_csv(path: PathLike) -> FileTable:
     source = str(path)
     encoding = encoding_of(source, first_bytes(path))
     with open(path, encoding=encoding, errors="replace") as file:
-        sample = list(itertools.islice(itertools.chain.from_iterable(_chunks(source, file)), _SAMPLE_LINES))
+        sample = list(itertools.islice(itertools.chain.from_iterable(chunks_of(source, file)), _SAMPLE_LINES))
         layout = find_layout(source, sample)
-        reader = _Rows(source, layout, _count_lines(path, len(layout.fields)))
+        reader = _Rows(source, layout, count_lines(path, len(layout.fields)), "line")
         file.seek(0)
-        skip = layout.first
-        for lines in _chunks(source, file):
-            reader.add(lines[skip:])
-            skip = max(skip - len(lines), 0)
-    return reader.finish()
+        table = reader.read(chunks_of(source, file))
+    table.doubts += garbled(source, encoding, (column.name for column in table.columns))
+    return table
 
 
-def _chunks(source: str, file: TextIO) -> Iterator[list[str]]:
+def read_lines(source: str, chunks: Iterator[list[str]], count: int, line_word: str) -> FileTable:
+    """The table in at most `count` lines of cells between tabs, which messages call by `line_word`."""
+    first = next(chunks)
+    layout = find_layout(source, first[:_SAMPLE_LINES], ("\t",))
+    return _Rows(source, layout, count, line_word).read(itertools.chain([first], chunks))
+
+
+def chunks_of(source: str, file: TextIO) -> Iterator[list[str]]:
     while text := file.read(_CHUNK):
         rest = file.readline(_LONGEST_LINE)
         if len(rest) == _LONGEST_LINE:
@@ -37,7 +42,7 @@ def _chunks(source: str, file: TextIO) -> Iterator[list[str]]:
         yield (text + rest).removesuffix("\n").split("\n")
 
 
-def _count_lines(path: PathLike, width: int) -> int:
+def count_lines(path: PathLike, width: int) -> int:
     """At least as many as there are. It stops as soon as they are too many."""
     lines = 1
     with open(path, "rb") as file:
@@ -52,17 +57,28 @@ def _count_lines(path: PathLike, width: int) -> int:
 class _Rows:
     """Collects the rows. A line that cannot be read is an error, unless no data follow it."""
 
-    def __init__(self, source: str, layout: CsvLayout, most: int) -> None:
+    def __init__(self, source: str, layout: CsvLayout, most: int, line_word: str) -> None:
         self._layout, self._rows, self._line = layout, 0, layout.first
         columns = [
             Column(f.name or f"column {f.index + 1}", np.empty(most), f.unit, f.index + 1, f.read is cells.time_of_day)
             for f in layout.fields
         ]
         self._table = FileTable(source, columns, layout.period, layout.start, first_line=layout.first + 1)
+        self._table.line_word = line_word
+        self._unread = {index: (name, cell) for index, name, cell in layout.unread}
         self._problems: list[str] = []
         self._blank = ' \t\x1a\0"' + (layout.separator or "")
 
-    def add(self, lines: list[str]) -> None:
+    def read(self, chunks: Iterator[list[str]]) -> FileTable:
+        skip = self._layout.first
+        for lines in chunks:
+            self._add(lines[skip:])
+            skip = max(skip - len(lines), 0)
+        return self._finish()
+
+    def _add(self, lines: list[str]) -> None:
+        if self._unread:
+            self._watch_unread(lines)
         values = self._read_quickly(lines)
         if values is None:
             filled = [n for n, line in enumerate(lines) if line.strip(self._blank)]
@@ -77,7 +93,30 @@ class _Rows:
             column.values[self._rows : self._rows + len(values)] = part
         self._rows, self._line = self._rows + len(values), self._line + len(lines)
 
-    def finish(self) -> FileTable:
+    def _watch_unread(self, lines: list[str]) -> None:
+        """Looks at a few rows for numbers in the columns that the first rows showed as text, or as empty."""
+        for line in lines[:: -(len(lines) // 50 + 1)]:
+            row = cells.split(line, self._layout.separator)
+            if len(row) != self._layout.width or line.lstrip().startswith("#"):
+                continue
+            for index, (name, _) in self._unread.items():
+                if cells.is_value(row[index]):
+                    self._unread[index] = name, row[index]
+
+    def _report_unread(self) -> None:
+        for index, (name, cell) in self._unread.items():
+            if not name and not cell:
+                continue
+            name = name or f"column {index + 1}"
+            self._table.left_out[name] = "it holds text" if cell else "it is empty"
+            if cells.resembles_number(cell):
+                self._table.left_out[name] = "its first rows are not plain numbers"
+                self._table.doubts.append(
+                    f"{self._table.source}: {name!r} is left out, as its first rows are not plain numbers, though it "
+                    f"has cells such as {cell[:40]!r}. If it is needed, save it with a plain number in each row."
+                )
+
+    def _finish(self) -> FileTable:
         table = self._table
         if not self._rows:
             raise FileError(self._problems[0] if self._problems else f"{table.source} has no rows of numbers.")
@@ -85,6 +124,7 @@ class _Rows:
             table.warnings.append(f"{self._problems[0]} No data follow, so the file was read up to there.")
         if self._layout.note:
             table.notes.append(self._layout.note)
+        self._report_unread()
         for column in table.columns:
             column.values = column.values[: self._rows]
             if column.clock:  # carry on past midnight
@@ -122,9 +162,9 @@ class _Rows:
             is_comment = line.lstrip().startswith(("# ", "##", "% ", "//"))
             found = None if is_comment or not line.strip(self._blank) else self._read_row(line)
             if isinstance(found, str):
-                self._problems.append(f"{self._table.source}, line {number}: {found}")
+                self._problems.append(f"{self._table.source}, {self._table.line_word} {number}: {found}")
             if self._problems and (isinstance(found, list) or len(self._problems) > _LONGEST_FOOTER):
-                raise FileError(f"{self._problems[0]} Correct or delete that line.")
+                raise FileError(f"{self._problems[0]} Correct or delete that {self._table.line_word}.")
             if isinstance(found, list):
                 rows.append(found)
             else:

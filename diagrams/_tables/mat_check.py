@@ -1,4 +1,4 @@
-"""Checking the frame of a MAT v5 file. SciPy's reader trusts it, and a damaged one can crash the process."""
+"""Checking the frame of a MAT v5 file. SciPy and mat-io both trust it, and a damaged one can crash the process."""
 
 import math
 import struct

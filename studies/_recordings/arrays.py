@@ -1,43 +1,83 @@
-"""The columns in arrays: those of MAT and NPZ files, and those given from Python."""
+"""The columns in arrays: those of binary files, and those given from Python."""
 
+import dataclasses
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ...blocks._base import Array, FileError, PathLike
+from ...blocks._base import Array, FileError, PathLike, suggest
 from ...diagrams import Result, Signal
 from ...diagrams._results import INDEX, contents_of, result_of, table_times
-from ...diagrams._tables import Column, FileTable, Opaque, read_csv, read_tree
+from ...diagrams._tables import Bundle, Column, FileTable, Opaque, Series, read_file, require_size
+from . import units
 from .names import meanings, split_unit
+from .timebase import rises
 
-_SAVE_AGAIN = {
-    "MATLAB": "MATLAB objects (such as timeseries, tables or Simulink datasets), which only MATLAB can read. Save "
-    "them again as plain arrays: t = ts.Time; i_a = squeeze(ts.Data); save('run.mat', 't', 'i_a', ...), or set the "
-    "To Workspace block's format to Structure With Time",
-    "pickled": "pickled Python objects, which are not safe to read. Save them again as arrays of numbers",
-}
 _PERIOD, _RATE = "ts|dt|tinterval|period|sample_?(time|period|interval)", "fs|sampl(e|ing)_?(rate|freq(uency)?)"
 _MOST_COLUMNS = 2000
 
 
-def read_table(path: PathLike) -> FileTable:
-    tree = read_tree(path)
-    if tree is None:
-        return read_csv(path)
-    return table_of(result_of(contents_of(tree, path)) if INDEX in tree else tree, str(path))
+def read_table(path: PathLike, sheet: str | None) -> FileTable:
+    found = read_file(path)
+    if isinstance(found, list):
+        return _sheet_of(found, sheet, str(path))
+    if isinstance(found, dict) and INDEX in found:
+        return table_of(result_of(contents_of(found, path)), str(path), sheet)
+    return table_of(found, str(path), sheet)
 
 
-def table_of(data: Any, source: str) -> FileTable:
+def table_of(data: Any, source: str, sheet: str | None) -> FileTable:
     finder = _Finder(source)
+    if sheet is not None:
+        data = _part_of(data, sheet, source)
     if isinstance(data, Result):
         finder.add_result(data)
     else:
-        finder.walk("", _from_frame(data) if hasattr(data, "columns") else data, None)
+        finder.walk("", data, None)
     return finder.table()
+
+
+def _require_sheet(sheet: str, names: Iterable[str], source: str) -> None:
+    known = [name for name in dict.fromkeys(names) if name]
+    if sheet not in known:
+        raise FileError(f"{source} has no sheet, group or struct {sheet!r}. {suggest(sheet, known)}")
+
+
+def _sheet_of(tables: list[FileTable], sheet: str | None, source: str) -> FileTable:
+    """The sheet that was asked for; or else the first with currents, or the largest."""
+    if sheet is not None:
+        _require_sheet(sheet, (table.sheet for table in tables), source)
+        tables = [table for table in tables if table.sheet == sheet]
+    with_currents = [table for table in tables if any(_is_current(column.name) for column in table.columns)]
+    chosen = (with_currents or sorted(tables, key=lambda table: -sum(len(c.values) for c in table.columns)))[0]
+    if not chosen.columns:
+        raise FileError(" ".join(table.warnings[0] for table in tables[:5]))
+    others = [table for table in tables if table is not chosen]
+    if others:
+        names = ", ".join(repr(table.sheet) for table in others)
+        remark = f"The sheet {chosen.sheet!r} is read, and not {names}. Choose with --sheet NAME (in Python, sheet=)."
+        damaged = any(not table.columns and "Correct or delete" in table.warnings[0] for table in others)
+        if len(with_currents) > 1 or damaged:
+            chosen.warnings.append(f"{source}: {remark}")
+        else:
+            chosen.notes.append(remark)
+    return chosen
+
+
+def _part_of(data: Any, sheet: str, source: str) -> Any:
+    if isinstance(data, Bundle):
+        _require_sheet(sheet, (series.group for series in data.series), source)
+        return dataclasses.replace(data, series=[series for series in data.series if series.group == sheet])
+    _require_sheet(sheet, data if isinstance(data, dict) else (), source)
+    return data[sheet]
+
+
+def _is_current(name: str) -> bool:
+    return any(meaning.channel.startswith("i_") for meaning in meanings(name))
 
 
 def _from_frame(frame: Any) -> dict[str, Any]:
@@ -81,7 +121,8 @@ class _Finder:
     def __init__(self, source: str) -> None:
         self._table = FileTable(source, [])
         self._found: list[tuple[Column, Column | None]] = []
-        self._opaque: dict[str, list[str]] = {}
+        self._aligned = 0
+        self._lines: dict[Column, Array] = {}
 
     def add_result(self, result: Result) -> None:
         times = table_times(list(result.values()))
@@ -97,18 +138,60 @@ class _Finder:
 
     def walk(self, name: str, value: Any, time: Column | None) -> None:
         if isinstance(value, Opaque):
-            self._opaque.setdefault(value.kind, []).append(name)
+            self._table.left_out[name] = value.reason
+        elif isinstance(value, Bundle):
+            self._add_bundle(name, value)
+        elif isinstance(value, Series):
+            label = name if _means_something(name) or not _means_something(value.name) else value.name
+            self._add_bundle("", Bundle([dataclasses.replace(value, name=label or value.name)]))
+        elif hasattr(value, "columns"):
+            self._walk_struct(name, _from_frame(value), time)
         elif isinstance(value, Signal):
             self._add_signal(name, value, value.values, Column("t", value.t, "s"))
         elif isinstance(value, Mapping):
             self._walk_struct(name, {str(key): item for key, item in value.items()}, time)
         elif isinstance(value, np.ndarray) and value.dtype.names:
             self._walk_struct(name, {field: value[field] for field in value.dtype.names}, time)
-        elif isinstance(value, list) and any(isinstance(item, Mapping | Opaque) for item in value[:100]):
+        elif isinstance(value, list) and any(
+            isinstance(item, Mapping | Opaque | Series | Bundle) for item in value[:100]
+        ):
             for number, item in enumerate(value, 1):
                 self.walk(f"{name}_{number}", item, time)
         else:
             self._add_array(name, value, time)
+
+    def _add_bundle(self, name: str, bundle: Bundle) -> None:
+        table = self._table
+        table.notes += bundle.notes
+        table.warnings += bundle.warnings
+        table.left_out |= bundle.left_out
+        clocks: dict[tuple[str, int], Column] = {}  # a channel of time serves those of its group and its length
+        others = []
+        for series in bundle.series:
+            key = series.group, len(series.values)
+            values, implied = _numbers(series.values) if _is_time(series.name) else (None, "")
+            if key not in clocks and values is not None and values.ndim == 1 and rises(values.real):
+                clocks[key] = Column(series.name, np.asarray(values.real, dtype=float), implied or series.unit)
+            else:
+                others.append(series)
+        names = Counter(series.name for series in others)
+        own = None
+        for series in others:
+            time = clocks.get((series.group, len(series.values)))
+            if series.times is not None:
+                if own is None or not np.array_equal(own.values, series.times):
+                    own = Column(series.time_name, series.times, "s")
+                time = own
+            label = series.name
+            grouped = f"{series.group}/{label}"
+            if series.group and (names[label] > 1 or (not _means_something(label) and _means_something(grouped))):
+                label = grouped
+            before = len(self._found)
+            self._add_array(f"{name}.{label}" if name else label, series.values, time, series.unit)
+            if series.lines is not None:
+                self._lines |= {column: series.lines for column, _ in self._found[before:]}
+        used = {time for _, time in self._found}
+        self._found += [(clock, None) for clock in clocks.values() if clock not in used]
 
     def _walk_struct(self, name: str, fields: dict[str, Any], time: Column | None) -> None:
         if _items(fields.get("X"), "Data") and _items(fields.get("Y"), "Data"):
@@ -151,6 +234,8 @@ class _Finder:
 
     def _add_array(self, name: str, value: Any, time: Column | None, unit: str = "") -> None:
         array, implied = _numbers(value)
+        if array is None and (len(value) > 1 if isinstance(value, list | tuple) else getattr(value, "size", 0) > 1):
+            self._table.left_out[name] = "it holds text, or values of mixed kinds"
         if array is None or not array.size:
             return
         if array.ndim == 0:
@@ -169,7 +254,7 @@ class _Finder:
             names = [f"{stem}_{suffix}{written}" if name else f"column {suffix}" for suffix in suffixes]
             parts = dict(zip(names, rows, strict=True))
         else:
-            self._table.notes.append(f"{name!r} is left out: it has the shape {array.shape}.")
+            self._table.left_out[name] = f"it has the shape {array.shape}"
             return
         with np.errstate(all="ignore"):
             self._found += [(Column(n, np.asarray(v, dtype=float), unit or implied), time) for n, v in parts.items()]
@@ -183,11 +268,10 @@ class _Finder:
     def table(self) -> FileTable:
         """The columns on the time base of the currents, or else on the longest."""
         table = self._table
-        table.notes += [f"{', '.join(names[:8])}: {_SAVE_AGAIN[kind]}." for kind, names in self._opaque.items()]
         data = [(column, time) for column, time in self._found if column is not time]
         if not data:
-            raise FileError(f"{table.source} has no arrays of numbers. {' '.join(table.notes)}".strip())
-        currents = [item for item in data if any(m.channel.startswith("i_") for m in meanings(item[0].name))]
+            raise FileError(" ".join([f"{table.source} has no arrays of numbers.", *table.warnings, *table.remarks()]))
+        currents = [item for item in data if _is_current(item[0].name)]
         leader, main = max(currents or data, key=lambda item: len(item[0].values))
         rows = len(leader.values)
         if main and len(main.values) != rows:
@@ -196,20 +280,50 @@ class _Finder:
                 f"{len(main.values)}. Save them with equal lengths."
             )
         table.columns = [main] if main else []
+        table.lines = self._lines.get(leader)
         for column, time in data:
             if main and time and time is not main and len(time.values) == len(column.values):
-                if not np.all(np.diff(time.values) >= 0):
-                    raise FileError(f"{table.source}: the time of {column.name!r} is missing or runs backwards.")
-                if not np.array_equal(time.values, main.values):
-                    column.values = np.interp(main.values, time.values, column.values, left=np.nan, right=np.nan)
-                    table.notes.append(f"{column.name!r} has its own times, and is interpolated.")
+                self._align(column, time.values * _seconds(time) / _seconds(main), main.values)
             if len(column.values) == rows:
                 table.columns.append(column)
             else:
-                table.notes.append(f"{column.name!r} is left out: it has {len(column.values)} samples, not {rows}.")
+                table.left_out[column.name] = f"it has {len(column.values)} samples, not {rows}"
         for number, column in enumerate(table.columns, 1):
             column.number = number
         return table
+
+    def _align(self, column: Column, own: Array, main: Array) -> None:
+        """Brings a column from its own times to the main ones."""
+        table = self._table
+        step = abs(main[-1] - main[0]) / len(main)
+        if len(own) == len(main) and np.allclose(own, main, rtol=0, atol=1e-6 * step, equal_nan=True):
+            return
+        if not np.all(np.diff(own) >= 0):
+            if _means_something(column.name):
+                raise FileError(f"{table.source}: the time of {column.name!r} is missing or runs backwards.")
+            column.values = np.full(len(main), np.nan)
+            table.notes.append(f"{column.name!r} has no values, as its time is missing or runs backwards.")
+            return
+        self._aligned += len(main)
+        require_size(table.source, self._aligned)
+        inside = (own >= main[0]) & (own <= main[-1])
+        column.native = np.interp(own[inside], main, np.arange(len(main))), column.values[inside]
+        reach = 1.001 * (own[-1] - own[0]) / max(len(own) - 1, 1)  # a slow channel holds for one of its steps
+        column.values = np.interp(main, own, column.values)
+        if reach < 1.5 * step:
+            reach = 1e-6 * step
+        column.values[(main < own[0] - reach) | (main > own[-1] + reach)] = np.nan
+        table.notes.append(f"{column.name!r} has its own times, and is interpolated.")
+
+
+def _means_something(name: str) -> bool:
+    return any(meanings(name + suffix) for suffix in ("", "_1"))
+
+
+def _seconds(time: Column) -> float:
+    """The length of a time's unit."""
+    written = [time.unit, *(meaning.unit for meaning in meanings(time.name))]
+    return next((factor for unit in written if (factor := units.factor("time", unit))), 1.0)
 
 
 def _items(value: Any, field: str) -> list[Mapping[str, Any]]:

@@ -11,15 +11,24 @@ import numpy as np
 from ...blocks._base import FileError, ParameterError, suggest
 from ...diagrams._tables import Column, FileTable
 from . import units
-from .names import LETTERS, PARTS, Meaning, form_of, meanings, quantity_of, split_unit
+from .names import PARTS, PHASED, Meaning, form_of, meanings, quantity_of, split_unit
+from .timebase import rises
 
 CHANNELS = (
     "t",
     *(f"u_{part}" for parts in PARTS.values() for part in parts),
     *(f"i_{part}" for form in ("phases", "vector") for part in PARTS[form]),
+    *(f"d_{part}" for part in PARTS["phases"]),
+    "u_dc",
     "speed",
+    "angle",
 )
-_NEEDED = {("voltage", "phases"): 3, ("voltage", "lines"): 2, ("current", "phases"): 2}
+_NEEDED = {("voltage", "phases"): 3, ("voltage", "lines"): 2, ("current", "phases"): 2, ("duty", "phases"): 3}
+_FORMS = {
+    "voltage": "three phases, two line-to-line voltages, alpha and beta, or three duty ratios and a bus",
+    "current": "two or three phases, or alpha and beta",
+    "duty": "all three phases",
+}
 # In a result of this package, what its estimator was given; the first that is there.
 _OWN = {
     "voltage": ("recording.voltage", "voltage_clarke.y", "controller.voltage", "grid.voltage", "inverter.voltage"),
@@ -62,13 +71,13 @@ class Chooser:
     ) -> None:
         self._table, self.own = table, False
         self._mapped, self._scale, self._units = (
-            dict(_by_channel(label, given))
+            dict(by_channel(label, given))
             for label, given in (("channels", channels), ("scale", scale), ("units", stated))
         )
         for key, value in self._scale.items():
             if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < abs(float(value)) < math.inf:
                 raise ParameterError(f"The scale of {key} must be a finite number other than 0, not {value!r}.")
-        named = {k: self._find(k, v) for k, v in self._mapped.items() if v is not None and k not in LETTERS}
+        named = {k: self._find(k, v) for k, v in self._mapped.items() if v is not None and k not in PHASED}
         self._given = {key: _given_choice(key, column) for key, column in named.items()}
         taken = list(named.values())
         for key, column in named.items():
@@ -95,13 +104,13 @@ class Chooser:
         raise FileError(f"{self._table.source} has no column {text!r} of numbers for {key}. {hint}")
 
     def single(self, channel: str) -> Choice | None:
-        """The time, the index or the speed, before its unit is applied."""
+        """A channel of one column, before its unit is applied."""
         if channel in self._mapped:
             return self._given.get(channel)
         found = [Choice(column, meaning) for column, meaning in self._free if meaning.channel == channel]
         found = [each for each in found if not np.isnan(each.column.values).all()]
         if channel == "t":  # a T for torque or temperature may stand beside the real one
-            found = [each for each in found if _rises(each.column)] or found
+            found = [each for each in found if rises(each.column.values)] or found
         if channel == "speed":
             found = [each for each in found if not _counts_rows(each.column)]
 
@@ -112,7 +121,11 @@ class Chooser:
                 and split_unit(each.column.name)[0] == "T"
                 and not units.factor("time", each.meaning.unit)
             )
-            return each.column.name != "motor.speed", bool(each.meaning.context), each.column.clock, brief
+            if channel == "angle":  # a bare "theta" may as well be a controller's
+                brief = each.meaning.lettering in ("theta", "angle")
+            if channel == "u_dc":
+                brief = each.meaning.is_command
+            return each.column.name != f"motor.{channel}", bool(each.meaning.context), each.column.clock, brief
 
         best = [each for each in found if rank(each) == min(map(rank, found))]
         if channel != "index" and not all(_are_proportional(best[0].column, other.column) for other in best[1:]):
@@ -126,7 +139,7 @@ class Chooser:
         )
 
     def group(self, quantity: str) -> Choices:
-        """The columns of the voltage or the current, in SI units."""
+        """The columns of the voltage, the current or the duty ratios, in SI units."""
         given = {key: each for key, each in self._given.items() if quantity_of(key) == quantity}
         if len({form_of(key) for key in given}) > 1:
             raise ParameterError(f"channels mixes two forms of the {quantity}: {', '.join(given)}. Keep one.")
@@ -134,7 +147,7 @@ class Chooser:
             found = self._by_stem(quantity, str(stem))
             if not found:
                 raise FileError(f"{self._table.source} has no columns such as '{stem}_a' or '{stem}_alpha'.")
-        elif not given and (own := [c for name in _OWN[quantity] if (c := self._by_stem(quantity, name))]):
+        elif not given and (own := [c for name in _OWN.get(quantity, ()) if (c := self._by_stem(quantity, name))]):
             found, self.own = own[0], True
         else:
             found = self._by_names(quantity, given)
@@ -144,7 +157,7 @@ class Chooser:
         by_name = {column.name: column for column in self._table.columns}
         for form, suffixes in (("vector", PARTS["vector"]), ("phases", PARTS["phases"]), ("phases", "123")):
             if all(f"{stem}_{suffix}" in by_name for suffix in suffixes):
-                keys = [f"{LETTERS[quantity]}_{part}" for part in PARTS[form]]
+                keys = [f"{PHASED[quantity]}_{part}" for part in PARTS[form]]
                 return {k: Choice(by_name[f"{stem}_{s}"], Meaning(k)) for k, s in zip(keys, suffixes, strict=True)}
         return {}
 
@@ -176,18 +189,38 @@ class Chooser:
         return found
 
     def _missing(self, quantity: str, found: Choices) -> FileError:
-        letter, table = LETTERS[quantity], self._table
+        letter, table = PHASED[quantity], self._table
         keys = [f"{letter}_{part}" for part in PARTS[form_of(next(iter(found))) if found else "phases"]]
         lacking = [key for key in keys if key not in found]
         have = f" beside {', '.join(repr(each.column.name) for each in found.values())}" if found else ""
-        forms = "three phases, two line-to-line voltages" if quantity == "voltage" else "two or three phases"
         names = [column.name for column in table.columns]
         return FileError(
             f"{table.source}: the {quantity} is missing: no column was found for {', '.join(lacking)}{have}. It needs "
-            f"{forms}, or alpha and beta. The columns are: {', '.join(names[:40])}{', ...' * (len(names) > 40)}. "
-            f"{''.join(note + ' ' for note in table.notes)}Say which is which with "
+            f"{_FORMS[quantity]}. The columns are: {', '.join(names[:40])}{', ...' * (len(names) > 40)}. "
+            f"{''.join(note + ' ' for note in table.remarks())}Say which is which with "
             f"{option('channel', lacking[0], 'NAME')}, by name or by number."
         )
+
+    def is_mapped(self, quantity: str) -> bool:
+        """Whether the user named a column for any channel of a quantity."""
+        return any(quantity_of(key) == quantity and value is not None for key, value in self._mapped.items())
+
+    def stated_unit(self, channel: str) -> str | None:
+        return None if (unit := self._units.get(channel)) is None else str(unit)
+
+    def take_for_angle(self) -> None:
+        """The speed comes from an angle, so a unit or a scale given for the one is that of the other."""
+        if "speed" in self._units:
+            self._units.setdefault("angle", self._units.pop("speed"))
+        if "speed" in self._scale:
+            self._scale["angle"] = self._scale.get("angle", 1.0) * self._scale.pop("speed")
+
+    def is_refused(self, channel: str) -> bool:
+        return self._mapped.get(channel, "") is None
+
+    def offers(self, quantity: str) -> bool:
+        """Whether any column's name suggests a quantity."""
+        return any(quantity_of(meaning.channel) == quantity for _, meaning in self._free)
 
     def is_stated(self, key: str) -> bool:
         """Whether the user gave a channel's unit or scale."""
@@ -231,11 +264,11 @@ class Chooser:
                 )
 
 
-def _by_channel(label: str, given: Mapping[str, Any] | None) -> Iterable[tuple[str, Any]]:
+def by_channel(label: str, given: Mapping[str, Any] | None) -> Iterable[tuple[str, Any]]:
     if given is not None and not isinstance(given, Mapping):
         raise ParameterError(f"{label} must be a dict by channel, such as {{'i_a': ...}}, not {given!r}.")
     for key, value in (given or {}).items():
-        known = (*CHANNELS, *LETTERS)
+        known = (*CHANNELS, *PHASED)
         found = [str(key).lower(), *(m.channel for m in meanings(str(key)) if not m.context and not m.unit)]
         if not (found := [name for name in found if name in known]):
             raise ParameterError(f"{label}: there is no channel {key!r}. {suggest(key, known)}")
@@ -255,11 +288,6 @@ def _given_choice(key: str, column: Column) -> Choice:
 
 def _is_whole(quantity: str, found: Choices) -> bool:
     return bool(found) and len(found) >= _NEEDED.get((quantity, form_of(next(iter(found)))), 2)
-
-
-def _rises(column: Column) -> bool:
-    steps = np.diff(column.values[:5000])
-    return bool(np.sum(steps > 0) > 20 * np.sum(steps < 0))
 
 
 def _counts_rows(column: Column) -> bool:

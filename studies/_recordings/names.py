@@ -12,12 +12,16 @@ from . import units
 
 PARTS = {"phases": ("a", "b", "c"), "lines": ("ab", "bc", "ca"), "vector": ("alpha", "beta")}
 LETTERS = {"voltage": "u", "current": "i"}
+PHASED = LETTERS | {"duty": "d"}
 
-_GREEK = str.maketrans({"α": " alpha ", "β": " beta ", "ω": " omega ", "*": " ref ", "^": " est "})
+_GREEK = str.maketrans(
+    {"α": " alpha ", "β": " beta ", "ω": " omega ", "θ": " theta ", "ϑ": " theta ", "*": " ref ", "^": " est "}
+)
 _FILLER = "(?:stator|motor|phase|ph|measured|meas|mess|actual|act|inst|line|abc|uvw|alphabeta|s)*"
 _QUANTITIES = {
     "voltage": "voltages?|volts?|spannung|tension|u|v",
     "current": "currents?|curr?|strom|courant|corriente|amps|i",
+    "duty": "duty(?:cycles?|ratios?)?|pwm(?:duty)?|tastgrad|d",
 }
 # Each lettering of the three phases, in order. "b" alone cannot tell which of two it belongs to.
 _LETTERINGS = ("abc", "uvw", "123", "rst", "ryb", "012")
@@ -31,12 +35,35 @@ _SPEED = re.compile(
     "(?:speed|velocity|vel|drehzahl|vitesse|velocidad|rpm|omega|w|n|encoder|tacho)(?:rpm)?"
     "(?:r|m|rotor|motor|mech|mechanical|measured|meas|actual|act|ist|encoder|enc|true|real)*"
 )
+_SHAFT = "rotor|motor|shaft|mech|mechanical|measured|meas|actual|act|encoder|enc|resolver|qep|true|real|raw|angular"
+_ANGLE = re.compile(
+    f"(?:{_SHAFT})*(?:position|pos|angle|theta|winkel|lage)(?:{_SHAFT}|r|m|ist|counts?|cnt|ticks?|wrapped|unwrapped)*"
+    f"|(?:{_SHAFT})*(?:encoder|enc|resolver|qep)(?:counts?|counter|cnt|ticks?|pulses|increments|raw)+|qposcnt"
+)
+_BUS = re.compile(
+    "(?:u|v|voltage|volt|spannung)(?:dc(?:bus|link)?|bus|link|zk)(?:measured|meas)?"
+    "|(?:dc(?:bus|link)?|bus|link|zwischenkreis)(?:voltage|volts?|u|v|spannung)|dc(?:bus|link)"
+)
 _COMMANDS = {"ref", "reference", "cmd", "command", "set", "setpoint", "soll", "demand", "target"}
 _DERIVED = {"est", "estimate", "estimated", "estimator", "hat", "obs", "observer", "err", "error", "rms", "std"}
 _DERIVED |= {"max", "min", "peak", "limit", "angle", "thd", "offset", "gain", "dc", "pu", "filter", "smoother"}
 _REMARKS = (_COMMANDS | _DERIVED | {"measured", "meas", "filtered", "actual", "encoder", "wm"}) - {"pu", "rms", "peak"}
 _NOT_STATOR = {"rotor", "r", "ll", "ltl", "grid", "dq", "dq0", "d", "q"}
 _NOT_SHAFT = {"e", "el", "elec", "electrical", "s", "sync", "synchronous", "slip", "stator", "load", "fan", "wind"}
+_NOT_ENCODER = _NOT_SHAFT | {
+    "flux",
+    "field",
+    "psi",
+    "phase",
+    "voltage",
+    "current",
+    "u",
+    "i",
+    "v",
+    "grid",
+    "pll",
+    "park",
+}
 
 
 class Meaning(NamedTuple):
@@ -53,7 +80,9 @@ class Meaning(NamedTuple):
 
 
 def quantity_of(channel: str) -> str:
-    return {"u": "voltage", "i": "current", "t": "time"}.get(channel.partition("_")[0], channel)
+    if channel == "u_dc":
+        return "bus"
+    return {"u": "voltage", "i": "current", "d": "duty", "t": "time"}.get(channel.partition("_")[0], channel)
 
 
 def form_of(channel: str) -> str:
@@ -82,9 +111,9 @@ def _words(text: str) -> list[str]:
 @functools.cache
 def _parts(quantity: str) -> dict[str, list[tuple[str, str]]]:
     """For each way to write a phase or an axis, the channels that it may name, each with its lettering."""
-    letter, found = LETTERS[quantity], defaultdict(list)
+    letter, found = PHASED[quantity], defaultdict(list)
     for part, spellings in (("alpha", "alpha alfa alp al abalpha"), ("beta", "beta bet be abbeta")):
-        for text in spellings.split():
+        for text in spellings.split() if quantity in LETTERS else ():
             found[text].append((f"{letter}_{part}", ""))
     for marks, n in itertools.product(_LETTERINGS, range(3)):
         this, then = ([mark, f"l{mark}"] if mark.isdigit() else [mark] for mark in (marks[n], marks[(n + 1) % 3]))
@@ -126,6 +155,10 @@ def _readings(text: str, unit: str) -> list[Meaning]:
                     ]
             if _SPEED.fullmatch(run) and not _NOT_SHAFT.intersection(context) and (len(run) > 2 or not context):
                 found.append(Meaning("speed", unit or ("rpm" if "rpm" in run else ""), run, context))
+            if _ANGLE.fullmatch(run) and not _NOT_ENCODER.intersection(context):
+                found.append(Meaning("angle", unit, run, context))
+            if _BUS.fullmatch(run):
+                found.append(Meaning("u_dc", unit, "", context))
             if _TIME.fullmatch(run) and (len(run) > 1 or not context):
                 implied = {"milli": "ms", "micro": "us", "secon": "s"}.get(run[:5], "")
                 found.append(Meaning("t", unit or implied, "", context))
@@ -152,4 +185,4 @@ def meanings(name: str) -> tuple[Meaning, ...]:
         found = whole
     elif whole and len(unit) == 1 and len(whole[0].context) == len(found[0].context):
         found += whole  # "i_s_a" is either; the other columns will tell
-    return tuple(m for m in found if not m.is_command or m.channel.lstrip("-").startswith("u_"))
+    return tuple(m for m in found if not m.is_command or m.channel.lstrip("-").startswith(("u_", "d_")))

@@ -17,11 +17,14 @@ from ...blocks._core import Frame
 from ...diagrams._tables import FileTable
 from ...diagrams._wiring import Clock, exact, positive_time
 from .channels import Choice, Choices, Chooser, option
-from .names import LETTERS, Meaning, split_unit
+from .duty import voltage_channels
+from .names import LETTERS, Meaning, meanings, split_unit
+from .probes import given_offsets, remove_offsets
+from .shaft import shaft_channel, shaft_speed
 from .source import Playback, Samples
 from .timebase import time_base
 from .units import factor
-from .vectors import averaged, averaged_voltage, channel_values, is_absent, space_vector
+from .vectors import averaged, averaged_voltage, is_absent, space_vector
 
 Timing: TypeAlias = Literal["held", "sampled"]
 
@@ -34,15 +37,22 @@ class Recording:
     """Evenly spaced samples from a file, a dict of arrays, a data frame or a `Result`.
 
     `voltage` and `current` are space vectors, and `speed` is in mechanical rad/s or None. `columns` has every
-    column by its own name and in its own unit. Printing a recording shows what was taken for what.
+    column by its own name and in its own unit, as it was in the file. `offsets` has what was removed from each
+    channel, in V or A. Printing a recording shows what was taken for what, and what was left out or corrected.
 
     Args:
         channels: the column, by name or by number from 1, for any of t, u_a, u_b, u_c, u_ab, u_bc, u_ca, u_alpha,
-            u_beta, i_a, i_b, i_c, i_alpha, i_beta and speed. None leaves a channel out.
-        units: the unit of a channel, or of all of "voltage" or "current", where the file has none or a wrong one.
+            u_beta, i_a, i_b, i_c, i_alpha, i_beta, speed, the encoder's angle, the duty ratios d_a, d_b and d_c, and
+            their bus u_dc. None leaves a channel out.
+        units: the unit of a channel, or of all of "voltage", "current" or "duty", where the file has none or a
+            wrong one. That of an encoder's count is the counts in a turn, as in "4096/rev".
         scale: a further factor for a channel, such as a probe's; -1 reverses it.
         period: the sample period in s, where there is no column of time or it is not to be used.
         start, stop: the part to keep, in s on the recording's own time.
+        offsets: the probes' offsets in V or A by channel, False to remove none, or True to find them. By default
+            they are found, except in a result of this package.
+        bus: a steady bus voltage in V, for duty ratios that were logged without one.
+        sheet: the one sheet of a workbook, group of a TDMS or MDF file, or struct of a MAT file to read.
     """
 
     def __init__(
@@ -55,6 +65,9 @@ class Recording:
         period: float | None = None,
         start: float | None = None,
         stop: float | None = None,
+        offsets: Mapping[str, float] | bool | None = None,
+        bus: float | None = None,
+        sheet: str | None = None,
     ) -> None:
         from .arrays import read_table, table_of
 
@@ -62,31 +75,44 @@ class Recording:
         for label, value in (("start", start), ("stop", stop)):
             if value is not None and (not isinstance(value, numbers.Real) or math.isnan(value)):
                 raise ParameterError(f"{label} must be a number of seconds, not {value!r}.")
-        table = read_table(data) if isinstance(data, str | os.PathLike) else table_of(data, "The recording")
+        if bus is not None and (not isinstance(bus, numbers.Real) or not 0 < bus < math.inf):
+            raise ParameterError(
+                f"bus must be a voltage above 0, not {bus!r}. For a column, use channels={{'u_dc': ...}}."
+            )
+        given = given_offsets(offsets)
+        is_file = isinstance(data, str | os.PathLike)
+        table = read_table(data, sheet) if is_file else table_of(data, "The recording", sheet)
         chooser = Chooser(table, channels, scale, units)
-        self.name = os.path.basename(table.source)
+        self.name = os.path.basename(data) if is_file else table.source
         self._lacks: dict[str, str] = {}
         self._choices: Choices = {}
         groups = {}
         for quantity in LETTERS:
             try:
-                groups[quantity] = chooser.group(quantity)
+                groups[quantity] = (
+                    voltage_channels(table, chooser, bus) if quantity == "voltage" else chooser.group(quantity)
+                )
             except FileError as error:  # the other columns can still serve as sources
                 self._lacks[quantity] = str(error)
-        if not self._lacks and (speed := chooser.single("speed")):
-            groups["speed"] = {"speed": chooser.in_si("speed", speed)}
         with np.errstate(all="ignore"):
+            if not self._lacks:
+                groups["shaft"] = shaft_channel(table, chooser)
             self._fill(table, groups, self._times(table, chooser, period), start, stop)
+            search = offsets if isinstance(offsets, bool) else not chooser.own
+            self.offsets = remove_offsets(table, groups, self._vectors, self.period, given, search)
         if not self._lacks:
             chooser.require_used(["t", *self._choices])
-        self._own, self._notes, self._averaged = chooser.own, table.notes, False
+        self._own, self._notes, self._averaged = chooser.own, table.remarks(), False
         self._timing = _timing_by_names(groups.get("voltage", {}), table)
-        for message in table.warnings:
+        for message in (*table.warnings, *table.doubts, *_missed(table, self._choices)):
             warnings.warn(message, RecordingWarning, stacklevel=2)
 
     @classmethod
     def load(cls, path: PathLike, **options: Any) -> "Recording":
-        """Read a CSV, TSV, MAT or NPZ file. The options are those of `Recording`."""
+        """Read a file of text, a workbook, or a MAT, NPZ, Parquet, TDMS, MDF or COMTRADE file.
+
+        The options are those of `Recording`.
+        """
         return cls(os.fspath(path), **options)
 
     def _times(self, table: FileTable, chooser: Chooser, period: float | None) -> Array:
@@ -94,7 +120,8 @@ class Recording:
         time, index = (None if period else chooser.single("t")), chooser.single("index")
         if time and table.period and not chooser.is_stated("t") and _is_count(time):
             time, index = None, time
-        if not (time or period or table.period) and _could_be_time(first := Choice(table.columns[0], Meaning("t"))):
+        first = Choice(table.columns[0], Meaning("t"))
+        if not (time or period) and _could_be_time(first) and not table.period:
             time = first
             time.meaning = Meaning("t", split_unit(first.column.name)[1])
         if time:
@@ -104,13 +131,16 @@ class Recording:
             names = ", ".join(column.name for column in table.columns[:40])
             raise FileError(
                 f"{table.source} has no column of time, and states no sample period. The columns are: {names}. "
-                f"{''.join(note + ' ' for note in table.notes)}Give --period S (in Python, period=), or name the "
+                f"{''.join(note + ' ' for note in table.remarks())}Give --period S (in Python, period=), or name the "
                 f"column with {option('channel', 't', 'NAME')}."
             )
         if not period:
             table.notes.append(f"The file states a sample period of {step:.6g} s.")
         counts = index.column.values if index and _is_count(index) else np.arange(rows, dtype=float)
-        return table.start + step * counts
+        origin = table.start
+        if _could_be_time(first) and np.isclose(np.median(np.diff(first.column.values[:1000])), step, rtol=0.01):
+            origin = origin if period else float(first.column.values[0])  # a column of time with no name
+        return origin + step * counts
 
     def _fill(
         self, table: FileTable, groups: dict[str, Choices], times: Array, start: float | None, stop: float | None
@@ -121,8 +151,8 @@ class Recording:
         self.period, self._start, self._count = base.period, base.start, base.count
         self._vectors = {q: space_vector(table, groups[q], rows, base) for q in LETTERS if q in groups}
         self.speed: Array | None = None
-        if speed := groups.get("speed", {}).get("speed"):
-            self.speed = base.take(channel_values(table, "speed", speed, rows)) * speed.factor
+        for key, choice in groups.get("shaft", {}).items():
+            self.speed = shaft_speed(table, key, choice, rows, base)
         self.columns: dict[str, Array] = {}
         for column in table.columns:
             name = f"{column.name} ({column.number})" if column.name in self.columns else column.name
@@ -132,6 +162,7 @@ class Recording:
         for choice in self._choices.values():  # keep what was chosen, but not the numbers a second time
             choice.column = copy.copy(choice.column)
             choice.column.values = np.empty(0)
+            choice.column.native = None
 
     @functools.cached_property
     def t(self) -> Array:
@@ -218,7 +249,9 @@ def checked_timing(voltage: object) -> Timing:
 
 
 def _timing_by_names(voltage: Choices, table: FileTable) -> Timing | None:
-    """A command is held. So is the voltage in this package's drives, unless it passed a filter."""
+    """A command or a duty ratio is held. So is the voltage in this package's drives, unless it passed a filter."""
+    if "u_dc" in voltage:
+        return "held"
     first = next(iter(voltage.values()), None)
     if first is None:
         return None
@@ -226,6 +259,17 @@ def _timing_by_names(voltage: Choices, table: FileTable) -> Timing | None:
     if block == ["grid"] or (block == ["voltage_clarke"] and blocks & {"grid", "voltage_filter"}):
         return "sampled"
     return "held" if first.meaning.is_command or block in (["controller"], ["voltage_clarke"]) else None
+
+
+def _missed(table: FileTable, choices: Choices) -> list[str]:
+    """A warning for each column that was left out, though its name says that it is one of those still wanted."""
+    wanted = {"speed", "angle"} if choices.keys().isdisjoint({"speed", "angle"}) else set()
+    return [
+        f"{table.source}: {name!r} is left out: {reason}."
+        for name, reason in table.left_out.items()
+        if any(meaning.channel in wanted for meaning in meanings(name))
+        and not any(repr(name) in d for d in table.doubts)
+    ]
 
 
 def _is_count(choice: Choice) -> bool:
@@ -245,8 +289,8 @@ def _could_be_time(choice: Choice) -> bool:
 def _window(table: FileTable, times: Array, start: float | None, stop: float | None, voltage: Choices) -> slice:
     """The rows from `start` to `stop`, less any at either end that lack the time or the voltage."""
     absent = is_absent(times)
-    for choice in voltage.values():
-        absent |= is_absent(choice.column.values)
+    for key, choice in voltage.items():
+        absent |= key != "u_dc" and is_absent(choice.column.values)
     first, last = int(np.argmin(absent)), len(absent) - int(np.argmin(absent[::-1]))
     if (first, last) != (0, len(times)):
         table.warnings.append(

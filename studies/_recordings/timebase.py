@@ -117,6 +117,12 @@ def time_base(table: FileTable, times: Array, rows: slice, witness: Array | None
     return TimeBase(start, period, int(t[-1] / period * (1 + 1e-12)) + 1, chosen, t)
 
 
+def rises(values: Array) -> bool:
+    """Whether a column could be a time, but for a few damaged rows."""
+    steps = np.diff(values[:5000])
+    return bool(np.sum(steps > 0) > 20 * np.sum(steps < 0))
+
+
 def _others(count: int) -> str:
     return f" (and at {count - 1} more places)" if count > 1 else ""
 

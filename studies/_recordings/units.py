@@ -14,6 +14,12 @@ _PREFIXES = {"": 1.0, "k": 1e3, "kilo": 1e3, "m": 1e-3, "milli": 1e-3, "μ": 1e-
 _PREFIXES |= {"n": 1e-9, "nano": 1e-9, "p": 1e-12}
 _OTHERS = {
     "time": {"min|minutes?": 60.0, "h|hours?": 3600.0},
+    "duty": {r"1|-|pu|p\.u\.?|ratio": 1.0, "%|percent|pct": 0.01},
+    "angle": {
+        r"(mech\.?)?rad(ians?)?": 1.0,
+        r"(mech\.?)?(deg(rees?)?|°|grad)": math.pi / 180,
+        "rev(olution)?s?|turns?": 2 * math.pi,
+    },
     "speed": {
         r"(mech\.?)?rad(/|per)?(s|sec)|rad[*·]?s\^?-1": 1.0,
         r"rpm|r\.p\.m\.?|(1|r|u|rev|tr|obr)/min|min\^?-1|upm": _RPM,
@@ -22,13 +28,20 @@ _OTHERS = {
         "(deg|°)/(s|sec)": math.pi / 180,
     },
 }
-SI = {"time": "s", "voltage": "V", "current": "A", "speed": "rad/s"}
+_COUNTS = "counts?|cnts?|ticks?|pulses?|inc(?:rements?)?|steps?|lsb"
+SI = {"time": "s", "voltage": "V", "current": "A", "speed": "rad/s", "duty": "1", "bus": "V", "angle": "rad"}
 EXAMPLES = {"time": "s, ms or us", "voltage": "V, mV or kV", "current": "A, mA or kA", "speed": "rad/s, rpm or rev/s"}
+EXAMPLES |= {"duty": "1 or %", "bus": "V or kV", "angle": "rad, deg, rev, or the counts in a turn as in 4096/rev"}
 
 
 def factor(quantity: str, unit: str) -> float | None:
     """What turns this unit into SI; None if it is no unit of the quantity."""
     text = unicodedata.normalize("NFKC", unit).replace("\u2212", "-").replace(" ", "").replace("_", "").lower()
+    quantity = "voltage" if quantity == "bus" else quantity
+    if quantity == "angle" and (
+        counted := re.fullmatch(rf"([1-9]\d*(?:\.\d+)?)(?:{_COUNTS})?(?:/rev|/turn|cpr)", text)
+    ):
+        return 2 * math.pi / float(counted[1])
     for pattern, value in _OTHERS.get(quantity, {}).items():
         if re.fullmatch(pattern, text):
             return value
@@ -37,5 +50,9 @@ def factor(quantity: str, unit: str) -> float | None:
     return None
 
 
+def is_count(unit: str) -> bool:
+    return bool(re.fullmatch(_COUNTS, unit.strip().lower()))
+
+
 def is_known(unit: str) -> bool:
-    return unit.lower() in ("pu", "hz") or any(factor(quantity, unit) for quantity in SI)
+    return unit.lower() in ("pu", "hz", "%") or any(factor(quantity, unit) for quantity in SI if quantity != "duty")

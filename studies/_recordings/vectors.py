@@ -1,5 +1,8 @@
 """From the chosen columns to space vectors, with missing values dealt with."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from ...blocks._base import Array, FileError
@@ -23,7 +26,7 @@ def channel_values(table: FileTable, key: str, choice: Choice, rows: slice) -> A
     absent = rows.start + np.flatnonzero(is_absent(values[rows]))
     if not len(absent):
         return values
-    runs = np.split(absent, np.flatnonzero(np.diff(absent) > 1) + 1) if quantity == "voltage" else []
+    runs = np.split(absent, np.flatnonzero(np.diff(absent) > 1) + 1) if quantity in ("voltage", "duty") else []
     worst = max(runs, key=len, default=absent)
     where = f"{table.source}, {table.place(worst[0])}: {choice.column.name!r} has no value"
     if (runs and len(worst) > LONGEST_BRIDGE) or len(absent) == rows.stop - rows.start:
@@ -37,24 +40,33 @@ def channel_values(table: FileTable, key: str, choice: Choice, rows: slice) -> A
     return values
 
 
+def vector_of(channels: Mapping[str, Any]) -> Array:
+    """Alpha and beta, along the last axis, from the values of the channels of one quantity."""
+    form = form_of(next(iter(channels)))
+    known = {key[2:]: values for key, values in channels.items()}
+    if form == "vector":
+        return np.stack([known["alpha"], known["beta"]], axis=-1)
+    rest = -np.sum(list(known.values()), axis=0)
+    a, b, c = (known.get(part, rest) for part in PARTS[form])
+    found: Array = clarke((a, b, c) if form == "phases" else ((a - c) / 3, (b - a) / 3, (c - b) / 3)).T
+    return found
+
+
 def space_vector(table: FileTable, choices: Choices, rows: slice, base: TimeBase) -> Array:
-    """Alpha and beta side by side."""
+    """Alpha and beta side by side. Duty ratios come with their bus."""
     first = next(iter(choices))
-    take = base.take_mean if quantity_of(first) == "voltage" else base.take
-    columns = {key[2:]: (take(channel_values(table, key, each, rows)), each.factor) for key, each in choices.items()}
+    take = base.take if quantity_of(first) == "current" else base.take_mean
+    columns = {key: (take(channel_values(table, key, each, rows)), each.factor) for key, each in choices.items()}
     form, vector = form_of(first), np.empty((base.count, 2))
     common = total = 0.0
     for start in range(0, base.count, _ROWS_AT_ONCE):
         stretch = slice(start, start + _ROWS_AT_ONCE)
-        known = {part: values[stretch] * factor for part, (values, factor) in columns.items()}
-        if form == "vector":
-            vector[stretch, 0], vector[stretch, 1] = known["alpha"], known["beta"]
-            continue
-        rest = -np.sum(list(known.values()), axis=0)
-        a, b, c = (known.get(part, rest) for part in PARTS[form])
-        vector[stretch] = clarke((a, b, c) if form == "phases" else ((a - c) / 3, (b - a) / 3, (c - b) / 3)).T
+        known = {key: values[stretch] * factor for key, (values, factor) in columns.items()}
+        bus = known.pop("u_dc", None)
+        vector[stretch] = vector_of(known) if bus is None else vector_of(known) * bus[:, None]
         if len(known) == 3:
-            common, total = common + np.nansum(rest**2), total + np.nansum(a**2 + b**2 + c**2) / 3
+            common += np.nansum(sum(known.values()) ** 2)
+            total += np.nansum(sum(values**2 for values in known.values())) / 3
     # Phase voltages may have any common part, but three currents or line voltages must cancel.
     if common > 0.25 * total and (form == "lines" or quantity_of(first) == "current"):
         table.warnings.append(

@@ -123,6 +123,8 @@ def _timed(recording: Recording, motor: Motor, voltage: Timing | None) -> tuple[
             return recording.averaged(period, voltage=voltage), "held", "as it is a mean of PWM"
     if voltage:
         return recording, voltage, "as given"
+    if "u_dc" in recording._choices and survey.looks_sampled(recording, motor):
+        return recording, "sampled", "going by the motor's equations, though duty ratios are usually held"
     if recording._timing:
         return recording, recording._timing, "going by its name"
     if survey.looks_held(recording, motor):

@@ -109,7 +109,31 @@ def check_wiring(recording: Recording, motor: Motor) -> None:
         fast = turning & (abs(voltage.rate) > 0.15 * base.electrical_speed)
         if fast.any():
             ratios = recording.speed[rows[fast]].mean(axis=1) * motor.pole_pairs / voltage.rate[fast]
-            _check_speed(recording, float(np.median(ratios)), motor.pole_pairs)
+            if "angle" in recording._choices:
+                _check_angle(recording, ratios, motor.pole_pairs)
+            else:
+                _check_speed(recording, float(np.median(ratios)), motor.pole_pairs)
+
+
+def _check_angle(recording: Recording, ratios: Array, pole_pairs: int) -> None:
+    """`ratios` are those of the angle's slope to the synchronous speed, which a start nears only at its end."""
+    choice = recording._choices["angle"]
+    ratio = float(np.percentile(abs(ratios), 90) * np.sign(np.median(ratios)))
+    found = (
+        f"{recording.name}: read in {choice.unit}, {choice.column.name!r} turns at {ratio:.3g} times the "
+        "synchronous speed"
+    )
+    if choice.assumed and choice.unit == "rad" and 0.7 < math.radians(abs(ratio)) < 1.2:
+        raise FileError(
+            f"{found}, and the file does not state its unit. Give it with {option('unit', 'angle', 'deg')}."
+        )
+    if ratio < -0.5:
+        _warn(f"{found}. If the encoder counts the other way, give {option('scale', 'angle', '-1')}.")
+    elif ratio > 1.3 or (choice.assumed and abs(ratio) < 0.7):
+        _warn(
+            f"{found}. Give its unit, or the counts in a turn, with {option('unit', 'angle', '4096/rev')}. If it is "
+            f"an electrical angle, give --scale angle={1 / pole_pairs:.6g}; if it is no encoder, --channel speed=none."
+        )
 
 
 def _check_speed(recording: Recording, ratio: float, pole_pairs: int) -> None:
@@ -158,6 +182,27 @@ def looks_held(recording: Recording, motor: Motor) -> bool:
     rows = np.argsort(abs(np.diff(u[:-1], 2)))[-12:]
     held, sampled = (np.nansum(abs(np.diff(v - needed, 2)[rows]) ** 2) for v in (u[:-1], (u[1:] + u[:-1]) / 2))
     return bool(held < 0.4 * sampled and sampled > (0.01 * motor.base.voltage) ** 2)
+
+
+def looks_sampled(recording: Recording, motor: Motor) -> bool:
+    """Whether a steady state fits the motor closely with a sampled voltage, and plainly not with a held one.
+
+    The speed is unknown, but the current along the flux must be the one that the flux needs at any speed.
+    """
+    rows = window_rows(recording, _WINDOW)
+    u, i = (np.nan_to_num(as_complex(vector[rows])) for vector in (recording.voltage, recording.current))
+    c, turning = circuit_of(motor), _rotation(i, recording.period)
+    steady = (turning.evenness > 0.99) & (abs(turning.rate) > 0.2 * motor.base.electrical_speed)
+    if not steady.any():
+        return False
+    rate = turning.rate[steady]
+    impedance = np.mean(u * i.conj(), axis=1)[steady] / turning.size[steady] ** 2
+
+    def misfit(delay: float) -> float:
+        flux = ((impedance * np.exp(-1j * rate * delay) - c.Rs) / (1j * rate) - c.leakage) / c.coupling  # per A
+        return float(np.median(abs((c.Lm / flux).real - 1)))
+
+    return misfit(0.0) < min(0.01, 0.1 * misfit(recording.period / 2))
 
 
 def current_noise(recording: Recording) -> float:

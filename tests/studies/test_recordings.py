@@ -1,6 +1,7 @@
 """Reading recordings from each kind of file, and playing them."""
 
 import io
+import sys
 import zipfile
 
 import h5py
@@ -103,14 +104,14 @@ def test_data_frames():
 def test_files_that_cannot_be_read_say_what_to_do(load, tmp_path):
     sheet, pickled = io.BytesIO(), io.BytesIO()
     with zipfile.ZipFile(sheet, "w") as archive:
-        archive.writestr("xl/workbook.xml", "")
+        archive.writestr("run.csv", "")
     np.savez(pickled, run=np.array([{"t": 1}], dtype=object))
     for content, message in [
         (b"", "is empty"),
         (b"t,ia\n", "no rows of numbers"),
         (b"t,ia\n0,1\n", "fewer than two rows|no column of time"),
         (bytes(range(256)) * 9, "not text"),
-        (sheet.getvalue(), "Save the sheet as CSV"),
+        (sheet.getvalue(), "an archive, but not NPZ. Unpack it"),
         (pickled.getvalue(), "pickled"),
         (b"t\tia\n1,000\t1,234\n2,000\t2,345\n", "decimal mark or group thousands"),
     ]:
@@ -152,8 +153,9 @@ def test_files_from_instruments(reference_data, name, rows, period, start, colum
         _ = recording.voltage
 
 
-def test_matlab_objects_say_how_to_save_again(reference_data):
-    with pytest.raises(db.FileError, match=r"ans.signal1.*Save them again as plain arrays"):
+def test_matlab_objects_say_how_to_save_again(reference_data, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matio", None)
+    with pytest.raises(db.FileError, match=r"ans.signal1.*driveblocks\[files\].*Save them again as plain arrays"):
         Recording.load(reference_data / "formats" / "simulink_simout.mat")
 
 
