@@ -1,13 +1,17 @@
 """A diagram's state space about an operating point."""
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import casadi as ca
 import numpy as np
 
+from ...blocks import Block, Sensor, WhiteNoise
 from ...blocks._base import Array, DiagramError, ParameterError
 from ...blocks._core import interface
+from ...blocks._symbols import CASADI_LOCK
 from .._plan.calling import Target
 from .._wiring.clocks import Clock, positive_time
 from .._wiring.wiring import End
@@ -15,6 +19,7 @@ from .signals import Probed
 
 if TYPE_CHECKING:
     from .._diagram import Diagram
+    from .tangents import Break
 
 
 def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Sequence[str], *, at: float = 0.0) -> Any:
@@ -25,13 +30,15 @@ def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Se
 
     A diagram with one clock gives a discrete system, with the additions held and the continuous part sampled
     exactly. The states are the blocks' in the order added, the continuous ones first.
+
+    A quantiser counts with its mean slope. A relay, a comparator or a corner on the way has none, and is warned of.
     """
     from scipy.linalg import expm
     from scipy.signal import StateSpace
 
     from .tangents import Tangents
 
-    opened = Probed(diagram)
+    opened = _quiet(Probed(diagram))
     plan, clock = opened.plan, _only_clock(opened)
     sources, sinks = (_ends(opened, names) for names in (inputs, outputs))
     if len(set(sources)) < len(sources):
@@ -63,7 +70,42 @@ def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Se
             dynamics[:n] = expm(held * float(clock.period))[:n]
             dynamics[:n, n : 2 * n] += dynamics[:n, :n]
     parts = [rows[:, span] for rows in (dynamics, seen) for span in (slice(n, first_input), slice(first_input, None))]
+    reached = _reached(parts[0], parts[1])
+    moved = np.concatenate([reached[:n], reached, np.ones(width - first_input, dtype=bool)])
+    on_the_way = opened.between(sources, sinks)
+    _warn_of([each for each in tangents.breaks if each.end.block in on_the_way and each.row[moved].any()], time)
     return StateSpace(*parts, **({"dt": float(clock.period)} if clock else {}))
+
+
+def _quiet(opened: Probed) -> Probed:
+    """Without the library's noise and rounding. They would leave the operating point at a chance place in their
+    jitter, and a filter whose innovation is not zero there has other slopes than it has on average."""
+    quiet: dict[str, Block] = {}
+    for path, block in opened.flat.blocks.items():
+        if isinstance(block, Sensor) and (block.noise is not None or block.bits is not None):
+            quiet[path] = block.replace(noise=None, bits=None)
+        elif isinstance(block, WhiteNoise):
+            quiet[path] = block.replace(std=0 * block.std)
+    opened.replace(quiet)
+    return opened
+
+
+def _reached(A: Array, B: Array) -> Any:
+    """Which states the inputs move at all."""
+    reached = B.any(axis=1)
+    while ((more := reached | A[:, reached].any(axis=1)) != reached).any():
+        reached = more
+    return reached
+
+
+def _warn_of(breaks: "list[Break]", time: float) -> None:
+    if places := dict.fromkeys(f"{each.end} {each.how}" for each in breaks):
+        warnings.warn(
+            f"The linear form at t = {time:g} s leaves out what has no slope, which may cut a loop: "
+            f"{'; '.join(list(places)[:5])}. Linearize at another time, use a smooth block, or measure with "
+            "frequency_response.",
+            stacklevel=3,
+        )
 
 
 def _ends(opened: Probed, names: str | Sequence[str]) -> list[End]:
@@ -101,7 +143,22 @@ def _operating_point(opened: Probed, clock: Clock | None, at: float) -> tuple[fl
         time = clock.time(ticks)
         if ticks:  # a run's last tick has already moved the sampled states on
             states |= _states_at(opened, time - float(clock.period) / 2, sampled=True)
+        else:
+            states |= _first_tick_flags(opened)
     return time, states | (_states_at(opened, time, sampled=False) if time else {})
+
+
+def _first_tick_flags(opened: Probed) -> dict[End, Array]:
+    """The lasting value of each state that only marks the first tick, on which a block may skip its equations."""
+    found = {}
+    with CASADI_LOCK:
+        for path, trace in opened.plan.traces.items():
+            for method in trace.methods if opened.plan.rates[path] else ():
+                results = method.function.call(method.function.sx_in()) if method.function else ()
+                for (is_state, name), result in zip(method.call.targets, results, strict=False):
+                    if is_state and result.is_constant():
+                        found[End(path, name)] = np.ravel(ca.evalf(result).full())
+    return found
 
 
 def _states_at(opened: Probed, stop: float, sampled: bool) -> dict[End, Array]:

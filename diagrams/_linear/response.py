@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...blocks._base import Array, ParameterError, PathLike, Value
-from ...blocks._core import Block, Events, Input, Output, positive
+from ...blocks._core import Block, Events, Input, Output, interface, positive
 from .._wiring.clocks import positive_time
 from .._wiring.wiring import End, unique, wiring_of
 from .signals import Probed
@@ -94,7 +94,8 @@ def frequency_response(
 
     Both signals are scalars, named as for `linearize`. Each frequency, in Hz, is run with the sine and with its
     negative; the difference is free of the operating point, its drift and the seeded noise. The response is
-    fitted after `settle` seconds. By default that time is doubled until the response stands still.
+    fitted after `settle` seconds. By default that time is doubled until the response stands still; it starts
+    above the longest dead time that the blocks on the way could make.
     """
     opened = Probed(diagram)
     for signal in (input, output):
@@ -114,6 +115,12 @@ def frequency_response(
             f"{0.5 / slowest:g} Hz."
         )
     response, uncertainty = map(np.array, zip(*(bench.measure(float(f), settle) for f in hertz), strict=True))
+    if (silent := hertz[response == 0]).size and bench.is_connected:
+        warnings.warn(
+            f"Nothing of the sine reached {output} at {', '.join(f'{f:g}' for f in silent)} Hz, although wires lead "
+            "there. It may be lost in a limit, a dead zone or rounding; try another amplitude or a longer settle.",
+            stacklevel=2,
+        )
     if (doubtful := hertz[uncertainty > _DOUBTFUL]).size:
         warnings.warn(
             f"The response of {output} has not settled at {', '.join(f'{f:g}' for f in doubtful)} Hz. The diagram "
@@ -121,6 +128,16 @@ def frequency_response(
             stacklevel=2,
         )
     return FrequencyResponse(input, output, hertz, response, uncertainty)
+
+
+def _dead_time(opened: Probed, path: str) -> float:
+    """The longest that a block can hide a change: a tick for each number that it keeps, or its stated delay."""
+    block, clock = opened.flat.blocks[path], opened.plan.rates[path]
+    found, shapes = interface(block), opened.plan.types.locals[path]
+    if clock is None:
+        return sum(getattr(block, by) for port in found.inputs.values() if (by := getattr(port, "by", None)))
+    kept = sum(math.prod(shapes[name]) for name in found.states)
+    return float(clock.offset + clock.period * (kept + 1))
 
 
 class _Bench:
@@ -132,6 +149,9 @@ class _Bench:
         clock, sampling = rates[opened.end(source).block], rates[opened.end(sink).block]
         self.slowest = max((float(each.period) for each in (clock, sampling) if each), default=0.0)
         self._fastest = min((float(each.period) for each in rates.values() if each), default=None)
+        on_the_way = opened.between([opened.end(source)], [opened.end(sink)])
+        self.is_connected = bool(on_the_way)
+        self._dead_time = sum(_dead_time(opened, path) for path in on_the_way)
         timing = {"period": float(clock.period), "tick_offset": float(clock.offset)} if clock else {}
         injection = _Injection(amplitude, 1.0, at, **timing)
         *parents, block, port = opened.name(source).split(".")
@@ -152,13 +172,15 @@ class _Bench:
         # Near half the sample rate, sine and cosine take a whole beat to tell apart.
         spacing = max(self.slowest, step)
         least = max(_LEAST_SAMPLES * spacing, spacing / (0.5 - frequency * spacing))
-        stretch = max(math.ceil(least * frequency), 2) / frequency
+        # Until an echo arrives, and between two of them, a response stands still without having settled.
+        stretch = max(math.ceil(max(least, self._dead_time) * frequency), 2) / frequency
         for _ in range(_DOUBLINGS + 1):
             stop = self._at + (2 * stretch if settle is None else settle) + 2 * stretch
             t, wave = self._run(step, stop)
             before, last = (self._fit(t, wave, frequency, stop - n * stretch, stretch) for n in (2, 1))
-            doubt = abs(last - before) / abs(last) if last else 0.0
-            if settle is not None or doubt < _SETTLED:
+            doubt = abs(last - before) / abs(last) if last else float(before != 0)
+            awaited = self.is_connected and not last
+            if settle is not None or (doubt < _SETTLED and not awaited):
                 break
             stretch *= 2
         return last, doubt

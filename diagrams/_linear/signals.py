@@ -1,12 +1,17 @@
 """Finding the signals at which a diagram is disturbed and observed."""
 
+from collections.abc import Iterable, Mapping
+
+import networkx as nx
 import numpy as np
 
 from ...blocks._base import ParameterError, UnknownNameError, suggest
+from ...blocks._core import Block
 from ...blocks._generic import Constant
 from .._plan.flatten import Flat, flatten
 from .._plan.plan import Plan, plan_for
 from .._plan.selection import all_signals
+from .._plan.typecheck import block_graph
 from .._wiring.wiring import End, Subsystem, wiring_of
 
 
@@ -22,7 +27,17 @@ class Probed:
             zero = Constant(np.zeros(port.shape) if isinstance(port.shape, tuple) else 0.0)
             self._own[name] = str(d.close_input(name, zero))
         self._own |= {name: str(end) for name, end in d.outputs.items() if name not in self._own}
-        self.flat: Flat = flatten(d)
+        self._check()
+
+    def replace(self, blocks: Mapping[str, Block]) -> None:
+        """Put other blocks at these paths."""
+        for path, block in blocks.items():
+            self.diagram.replace(path, block)
+        if blocks:
+            self._check()
+
+    def _check(self) -> None:
+        self.flat: Flat = flatten(self.diagram)
         self.plan: Plan = plan_for(self.flat)
         self._signals = all_signals(self.flat)
 
@@ -38,3 +53,10 @@ class Probed:
     def end(self, signal: str) -> End:
         """The block output behind a signal."""
         return self._signals[self.name(signal)]
+
+    def between(self, sources: Iterable[End], sinks: Iterable[End]) -> set[str]:
+        """The blocks that a change of these sources can pass through on its way to these sinks."""
+        graph, starts = block_graph(self.flat), set(sources)
+        fed = {end.block for end, start in self.flat.sources.items() if start in starts}
+        after = fed.union(*(nx.descendants(graph, path) for path in fed))
+        return after & {path for end in sinks for path in (end.block, *nx.ancestors(graph, end.block))}

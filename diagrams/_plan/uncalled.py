@@ -32,6 +32,8 @@ def require_called(path: str, block: Block, sampled: bool) -> None:
     mover = "step" if stepping else "update" if sampled else "derivative"
     moves = bool(interface(block).states)
     if moves and not has(block, mover):
+        if not sampled and has(block, "jump"):  # its states move at events alone
+            return
         raise DiagramError(f"{label} is {mode} here, but has no `{mover}` method. Add one.")
     idle = {"output": "step", "update": "step"} if stepping else {}
     if moves:
