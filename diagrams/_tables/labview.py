@@ -261,6 +261,8 @@ def _joined_times(pieces: list[_Piece], bundle: Bundle, source: str) -> Array | 
     joined: Array = np.concatenate(parts)
     if unbroken and rounded and len(parts) > 1:  # the segments' starts give the step more digits
         measured = (parts[-1][0] - parts[0][0]) / (len(joined) - len(parts[-1]))
+        if abs(measured - step) * len(joined) <= _ROUNDING:
+            measured = step
         if abs(measured - step) <= _ROUNDING:
             return float(joined[0]) + float(measured) * np.arange(len(joined), dtype=float)
     if rounded and abs(1 / step - round(1 / step)) > 1e-6 and round(step * 1e6) % 10:

@@ -1,5 +1,7 @@
 """TDMS, MDF and Parquet files, each through its library. Their sizes are checked before any sample is read."""
 
+import gc
+import sys
 from typing import Any
 
 import numpy as np
@@ -55,7 +57,7 @@ def read_mdf(path: PathLike) -> Bundle:
         complaints("asammdf") as logged,
         reading(path, kind),
         open(path, "rb") as stream,
-        asammdf.MDF(path if stream.read(2) == b"Un" else stream, process_bus_logging=False) as file,
+        _open_mdf(asammdf, path if stream.read(2) == b"Un" else stream) as file,  # it mends a copy of an unfinished one
     ):
         require_size(path, sum(map(_mdf_size, file.groups)))
         for number in range(len(file.groups)):
@@ -63,6 +65,21 @@ def read_mdf(path: PathLike) -> Bundle:
     if logged:
         bundle.warnings.append(f"{path} may be damaged: {logged[0]}")
     return bundle
+
+
+def _open_mdf(asammdf: Any, source: Any) -> Any:
+    """A file that fails to open leaves an object whose destructor fails too, and would print a traceback."""
+    hook = sys.unraisablehook
+    try:
+        try:
+            return asammdf.MDF(source, process_bus_logging=False)
+        except Exception as error:
+            reason = str(error)
+            sys.unraisablehook = lambda _: None
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
+    raise ValueError(reason)
 
 
 def _mdf_size(group: Any) -> int:

@@ -61,13 +61,20 @@ def steps_of(values: Array, wrap: float | None) -> Array:
     return steps if wrap is None else steps - wrap * np.round(steps / wrap)
 
 
+def _convolved(values: Array, kernel: Array) -> Array:
+    if len(kernel) < 500:  # SciPy takes longer to load than this takes to run
+        return np.convolve(values, kernel, "valid")
+    from scipy.signal import oaconvolve
+
+    found: Array = oaconvolve(values, kernel, "valid")
+    return found
+
+
 def speed_of(angle: Array, period: float) -> tuple[Array, float]:
     """The slope of an unwrapped angle, with no delay, and the seconds over which it is smoothed.
 
     It is that of a cubic, fitted over as few samples as bring the angle's roughness down to `_NOISE`.
     """
-    from scipy.signal import oaconvolve
-
     if len(angle) < 5:
         return np.gradient(angle, period), period
     roughness = math.sqrt(np.mean(np.diff(angle[:2_000_000], 4) ** 2) / 70)
@@ -77,7 +84,7 @@ def speed_of(angle: Array, period: float) -> tuple[Array, float]:
     weights = np.linalg.pinv(np.vander(x, 4, increasing=True))[1] / (half * period)
     speed = np.empty(len(angle))
     # On the steps, not the angle, so that a long run loses no digits.
-    speed[half:-half] = oaconvolve(np.diff(angle), -np.cumsum(weights)[-2::-1], mode="valid")
+    speed[half:-half] = _convolved(np.diff(angle), -np.cumsum(weights)[-2::-1])
     for end, part in ((slice(None, len(x)), slice(None, half)), (slice(-len(x), None), slice(-half, None))):
         curve = np.polynomial.Polynomial.fit(x, angle[end] - angle[end][0], 2 if half > 4 else 3)
         speed[part] = curve.deriv()(x[part]) / (half * period)

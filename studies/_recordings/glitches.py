@@ -10,6 +10,7 @@ from ...blocks._base import Array
 
 _ABSURD = 1e5  # rad/s; a million rpm
 _SHARE = 0.02  # of the top speed; smaller glitches are left in
+_FASTEST_START = 0.015  # s; no shaft reaches its top speed sooner
 _STEPS = 6.0  # usual steps; Gaussian noise passes it about once in a hundred million samples
 _NEIGHBOURS = 20  # steps on either side, which show what is usual
 _MEDIAN_SPAN = 0.04  # s; glitches up to half as long are found by the median
@@ -26,15 +27,27 @@ def glitches_in(speed: Array, period: float) -> "np.ndarray":
         return absurd
     if absurd.any():
         speed = bridged(speed, absurd)
-    jumps, least, top = _jumps(speed)
+    jumps, least, top = _jumps(speed, period)
     if not len(jumps):
         return absurd
-    found = _strays(speed, jumps, least, max(round(_MEDIAN_SPAN / period / 2), 5))
-    if found.all():
-        return absurd
-    mended = bridged(speed, found)
-    found |= absurd | _dropouts(mended, _jumps(mended)[0], top, round(_LONGEST_DROPOUT / period))
+    mended = speed
+    for _ in range(2):  # a long glitch shifts the median, so that is taken again without it
+        found = _strays(speed, speed - _median(mended, max(round(_MEDIAN_SPAN / period / 2), 5)), jumps, least)
+        if found.all():
+            return absurd
+        mended = bridged(speed, found)
+    found |= absurd | _dropouts(mended, _jumps(mended, period)[0], top, round(_LONGEST_DROPOUT / period))
     return found
+
+
+def updates_in(values: Array) -> "np.ndarray | None":
+    """The samples at which a channel takes a new value, if it is updated regularly but more slowly than logged."""
+    changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    gaps = np.diff(changes)
+    if len(gaps) < _NEIGHBOURS or (usual := np.median(gaps)) < 2:
+        return None
+    regular = (gaps > 1) & (abs(gaps - usual) <= 1 + 0.1 * usual)
+    return changes if regular.mean() > 0.7 else None
 
 
 def bridged(values: Array, bad: "np.ndarray") -> Array:
@@ -44,7 +57,7 @@ def bridged(values: Array, bad: "np.ndarray") -> Array:
     return mended
 
 
-def _jumps(speed: Array) -> tuple["np.ndarray", float, float]:
+def _jumps(speed: Array, period: float) -> tuple["np.ndarray", float, float]:
     """The samples after which the speed jumps, the least that counts as a jump, and the top speed."""
     steps = abs(np.diff(speed))
     stride = len(speed) // 200_000 + 1
@@ -52,6 +65,7 @@ def _jumps(speed: Array) -> tuple["np.ndarray", float, float]:
     usual = steps[::stride]
     usual = usual[(usual > 0) & (usual < max(0.25 * top, 50.0))]  # a held or counted speed mostly stands still
     least = max(_SHARE * top, _STEPS * float(np.median(usual)) if len(usual) >= _NEIGHBOURS else 0.0, 0.5)
+    least = max(least, top * period / _FASTEST_START)
     jumps = np.flatnonzero(steps > least)
     if len(jumps) > _MOST_JUMPS:
         return jumps[:0], least, top
@@ -60,26 +74,42 @@ def _jumps(speed: Array) -> tuple["np.ndarray", float, float]:
     return jumps[steps[jumps] > _STEPS * np.percentile(steps[around], 60, axis=1)], least, top
 
 
-def _strays(speed: Array, jumps: "np.ndarray", least: float, half: int) -> "np.ndarray":
-    """The runs far from the running median that a jump of about their size leads into or out of."""
-    from scipy.ndimage import label, maximum, median_filter
+def _median(speed: Array, half: int) -> Array:
+    """The running median over `half` samples on either side, or over a part of them if they are many."""
+    from scipy.ndimage import median_filter
 
     half = min(half, len(speed) // 4)
     stride = half // 100 + 1
     coarse = median_filter(speed[::stride], 2 * (half // stride) + 1, mode="mirror")
-    away = speed - (
-        coarse if stride == 1 else np.interp(np.arange(len(speed)), stride * np.arange(len(coarse)), coarse)
-    )
-    runs, count = label(abs(away) > 0.5 * least)
-    if not count:
-        return np.zeros(len(speed), dtype=bool)
-    peaks = np.concatenate([[np.inf], maximum(abs(away), runs, np.arange(1, count + 1))])
-    size = abs(speed[jumps + 1] - speed[jumps])
-    chosen = np.zeros(count + 1, dtype=bool)
-    for side in (jumps, jumps + 1):
-        chosen[runs[side][(size > 0.3 * peaks[runs[side]]) & (abs(away[side]) > 0.5 * size)]] = True
-    found: np.ndarray = chosen[runs]
+    found: Array = np.interp(np.arange(len(speed)), stride * np.arange(len(coarse)), coarse)
     return found
+
+
+def _strays(speed: Array, away: Array, jumps: "np.ndarray", least: float) -> "np.ndarray":
+    """The runs that lie `away` from the running median, and that a jump of about their size leads into or out of."""
+    from scipy.ndimage import find_objects, label
+
+    runs = label(abs(away) > 0.5 * least)[0]
+    spans = find_objects(runs)
+    found = np.zeros(len(speed), dtype=bool)
+    for run in np.setdiff1d(runs[np.concatenate([jumps, jumps + 1])], [0]):
+        start, stop = spans[run - 1][0].start, spans[run - 1][0].stop
+        own = jumps[slice(*np.searchsorted(jumps, [start - 1, stop]))]
+        before, after = abs(away[own]), abs(away[own + 1])
+        sizes = abs(speed[own + 1] - speed[own])
+        if np.any((sizes > 0.3 * abs(away[start:stop]).max()) & (abs(after - before) > 0.5 * sizes)):
+            entries, exits = own[(after > before) & (before < 3 * least)], own[(before > after) & (after < 3 * least)]
+            start = entries[0] + 1 if len(entries) and not (len(exits) and exits[0] < entries[0]) else start
+            stop = exits[-1] + 1 if len(exits) and not (len(entries) and entries[-1] > exits[-1]) else stop
+            # A filter's tail counts, but not the median's lag at a step that stays.
+            if (len(entries) and len(exits)) or start == 0 or stop == len(speed) or _fades(away[start:stop]):
+                found[start:stop] = True
+    return found
+
+
+def _fades(away: Array) -> bool:
+    """Whether a run that was entered by a jump dies away, or one that is left by a jump builds up."""
+    return bool(abs(away).min() < 0.3 * abs(away).max())
 
 
 def _dropouts(speed: Array, jumps: "np.ndarray", top: float, longest: int) -> "np.ndarray":

@@ -15,8 +15,10 @@ from .vectors import averaged
 
 _SURE = 5.0  # standard errors; an offset is removed only beyond doubt
 _NEGLIGIBLE = 1e-4  # of the signal's size
+_VAGUE = 0.003  # of the signal's size; with a larger standard error, finding no offset says nothing
 _SMALL = 0.1  # of the signal's size; a larger reading at the start is not a probe at rest
 _LONG_REST = 16  # samples
+_DEAD_TIME_ANGLE = 0.6  # rad; an inverter's error turns a small voltage by up to 30 degrees
 _CYCLES = 3  # in a window
 _DEGREE = 5  # of the polynomials that follow the length and the angle over a window
 _HARMONICS = (-1, -5, 7)  # of unbalance and of dead time
@@ -49,8 +51,13 @@ def find_offsets(voltage: Array, current: Array, period: float) -> dict[str, Est
         return dict.fromkeys(vectors)
     resting, rest = _at_rest(voltage, current, sizes)
     turning = _while_turning(vectors, period)
-    if _is_direct_current(turning, sizes):
+    if _is_direct_current(resting, 0.02 * sizes["current"], _DEAD_TIME_ANGLE):  # the motor is being magnetised
+        resting = dict.fromkeys(vectors)
+    if _is_direct_current(turning, _SMALL * sizes["current"], 0.05):  # a signal is injected on top of that
         turning = dict.fromkeys(vectors)
+    if (centre := turning["current"]) and np.hypot(*current[0]) < 0.5 * abs(centre.value):
+        # The current started from a true zero, and its transient has not yet died away.
+        turning["current"] = centre._replace(error=max(centre.error, abs(centre.value)))
     found: dict[str, Estimate | None] = {}
     for quantity in vectors:
         still, centre = resting[quantity], turning[quantity]
@@ -58,18 +65,18 @@ def find_offsets(voltage: Array, current: Array, period: float) -> dict[str, Est
         if still and centre and still.differs(centre):
             best = still if rest >= _LONG_REST or quantity == "current" else centre
         if best and abs(best.value) < max(_SURE * best.error, _NEGLIGIBLE * sizes[quantity]):
-            best = best._replace(value=0j)
+            best = best._replace(value=0j) if best.error < _VAGUE * sizes[quantity] else None
         found[quantity] = best
     return found
 
 
-def _is_direct_current(turning: dict[str, Estimate | None], sizes: dict[str, float]) -> bool:
-    """Whether the centres are a large current and the voltage that drives it, as under an injected signal."""
-    voltage, current = turning["voltage"], turning["current"]
+def _is_direct_current(found: dict[str, Estimate | None], least: float, angle: float) -> bool:
+    """Whether these are a current of at least `least` and, within `angle` of it, the voltage that drives it."""
+    voltage, current = found["voltage"], found["current"]
     if not (voltage and current) or abs(voltage.value) < _SURE * voltage.error:
         return False
-    in_line = abs(np.angle(voltage.value * current.value.conjugate())) < 0.05
-    return bool(in_line and abs(current.value) > _SMALL * sizes["current"])
+    in_line = abs(np.angle(voltage.value * current.value.conjugate())) < angle
+    return bool(in_line and abs(current.value) > least)
 
 
 def _noise(z: Any) -> tuple[float, float]:
@@ -184,6 +191,8 @@ def _centre(z: Any) -> tuple[complex, float] | None:
     rest = float(np.std(z - turning - basis @ fitted))
     if not rest < 0.3 * np.std(z) or abs(fitted[2 : 3 + _DEGREE]).max() > 0.01:
         return None
+    if abs(fitted[3 + _DEGREE :]).max(initial=0) > 0.5:  # it swings along a line, as in a standstill test
+        return None
     noise = rest * float(np.linalg.norm(inverse[0]))
     return complex(fitted[0]), max(noise, 0.5 * abs(fitted[1]), 1e-12 * float(np.std(z)))
 
@@ -201,4 +210,11 @@ def _common(centres: list[tuple[complex, float]], overlap: float) -> Estimate | 
     error = max(math.sqrt(overlap / np.sum(errors**-2)), scatter * math.sqrt(overlap / counted))
     if scatter > 0.3 * abs(value) and scatter > 3 * np.sum(errors**-2 / len(errors)) ** -0.5:
         error = max(error, scatter)  # it is not steady
+    order = np.arange(len(values)) - weights @ np.arange(len(values))
+    if (spread := weights @ order**2) > 0:
+        trend = (weights * order) @ values / spread
+        rest = math.sqrt(weights @ abs(values - value - trend * order) ** 2)
+        change = abs(trend) * math.sqrt(12 * spread)
+        if len(values) > 2 and change > 0.1 * abs(value) and change > 4 * rest:
+            error = max(error, abs(value))  # it is a slow transient
     return Estimate(value, error, "while turning")

@@ -8,7 +8,7 @@ from ...blocks._base import Array, FileError
 from ...diagrams._tables import FileTable
 from . import angles, units
 from .channels import Choice, Choices, Chooser, option
-from .glitches import bridged, glitches_in
+from .glitches import bridged, glitches_in, updates_in
 from .names import meanings
 from .timebase import TimeBase
 from .vectors import channel_values, is_absent
@@ -52,7 +52,8 @@ def _holds_angle(choice: Choice, stated: str | None) -> bool:
     values = _samples(choice)[1]
     wrap = angles.wrap_of(values)
     steps = angles.steps_of(values, wrap)
-    if len(steps) < 8 or abs(np.sign(steps).sum()) <= 0.9 * np.count_nonzero(steps):
+    signs = np.sign(steps[steps != 0])
+    if len(signs) < 8 or np.mean(signs[1:] == signs[:-1]) < 0.9:  # a speed wavers
         return False
     if wrap:
         return angles.unit_by_wrap(wrap, angles.is_whole(values)) is not None
@@ -94,24 +95,29 @@ def shaft_speed(table: FileTable, key: str, choice: Choice, rows: slice, base: T
     if len(values) < 2:
         return base.take(filled) * choice.factor if key == "speed" else np.zeros(base.count)
     row_time = base.period * (base.count - 1) / (rows.stop - rows.start - 1)
-    period = row_time * (places[-1] - places[0]) / (len(places) - 1)
+    updates = updates_in(values)
+    fresh = slice(None) if updates is None else updates
+    stride = float(np.median(np.diff(places[fresh][:100_000])))
     if key == "speed":
-        bad = glitches_in(values * choice.factor, period)
+        bad = glitches_in(values[fresh] * choice.factor, stride * row_time)
         if bad.any():
+            bad = bad if updates is None else np.repeat(bad, np.diff(updates, append=len(values)))
             _report(table, choice, places, values, bad)
             filled = np.interp(np.arange(len(filled)), places[~bad], values[~bad])
         return base.take(filled) * choice.factor
 
+    if updates is not None:  # and the last sample, if the shaft has long stood still
+        updates = np.append(updates, len(values) - 1) if places[-1] - places[updates[-1]] > 2 * stride else updates
+        places, values = places[updates], values[updates]
     wrap = angles.wrap_of(values)
     angle = _unwrapped(table, choice, places, values, wrap, row_time)
-    if choice.column.native is None:
-        speed, span = angles.speed_of(
-            base.take(_extended(np.arange(len(filled), dtype=float), places, angle)), base.period
-        )
+    every_row = np.arange(len(filled), dtype=float)
+    if stride <= 1:
+        speed, span = angles.speed_of(base.take(_extended(every_row, places, angle)), base.period)
     else:
-        even = np.linspace(places[0], places[-1], len(places))
-        slow, span = angles.speed_of(np.interp(even, places, angle), period)
-        speed = base.take(np.interp(np.arange(len(filled)), even, slow))
+        even, step = np.linspace(places[0], places[-1], round((places[-1] - places[0]) / stride) + 1, retstep=True)
+        slow, span = angles.speed_of(np.interp(even, places, angle), float(step) * row_time)
+        speed = base.take(np.interp(every_row, even, slow))
     wraps = f", which wraps at {wrap:.10g}," if wrap else ""
     table.notes.append(f"The speed is the slope of {choice.column.name!r}{wraps} over {1e3 * span:.3g} ms.")
     return speed

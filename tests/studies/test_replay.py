@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from recordings import steady, write
 
 import driveblocks as db
 from driveblocks import blocks, estimators, studies
@@ -14,24 +15,6 @@ from driveblocks.studies._replay import smoother
 
 pytestmark = pytest.mark.filterwarnings("error::driveblocks.studies.RecordingWarning")
 RPM = 30 / np.pi
-
-
-def steady(motor, speed=150.0, period=125e-6, seconds=0.6, noise=0.0):
-    """A motor on the mains at a constant speed, from the phasors of its T circuit."""
-    t, w = np.arange(round(seconds / period)) * period, 100 * np.pi
-    rotor = motor.Rr * w / (w - motor.pole_pairs * speed) + 1j * w * motor.Lr
-    u = 326.6 * np.exp(1j * w * t)
-    i = u / (motor.Rs + 1j * w * motor.Ls + (w * motor.Lm) ** 2 / rotor)
-    i = i + noise * np.random.default_rng(0).standard_normal((len(t), 2)) @ [1, 1j]
-    table = {
-        f"{q}_{p}": (z * np.exp(-2j * np.pi * n / 3)).real for q, z in (("u", u), ("i", i)) for n, p in enumerate("abc")
-    }
-    return {"t": t, **table, "speed": np.full(len(t), speed)}
-
-
-def write(path, table):
-    np.savetxt(path, np.column_stack(list(table.values())), delimiter=",", header=",".join(table), comments="")
-    return str(path)
 
 
 @pytest.fixture(scope="module")
