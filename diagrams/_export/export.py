@@ -1,5 +1,6 @@
 """`export_c`, from the part to the files."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,7 +50,8 @@ def export_c(
     paths = check_destination(folder, name)
     made = translate(part, name, period, float32, outputs, vectors)
     tables = simulate(made.routine.harness, list(made.routine.memory))
-    texts = [made.header, made.code, made.manifest.text(), self_test(made.routine, made.dialect, tables), MAKEFILE]
+    test = self_test(made.routine, made.dialect, tables, made.manifest.operations)
+    texts = [made.header, made.code, made.manifest.text(), test, MAKEFILE]
     create_folder(folder)
     for path, text in zip(paths, texts, strict=True):
         write_text(path, text)
@@ -85,6 +87,12 @@ def translate(
     with CASADI_LOCK:
         routine = Routine(harness, dialect.float32)
         source = CSource(routine, dialect)
+        if dialect.float32 and routine.count:
+            warnings.warn(
+                f"{harness.title} reads the time, which single precision keeps to seven digits: to 0.06 ms after ten "
+                "minutes, and to 8 ms after a day. For long runs, make the signal an input, or export in double.",
+                stacklevel=3,
+            )
         manifest = _manifest(name, dialect, routine, source.operations)
         return Translation(source.header(), source.code(), manifest, routine, dialect)
 

@@ -1,12 +1,13 @@
 """One step of the exported part: its structs, and its work as guarded groups of assignments."""
 
+import functools
 import itertools
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
-from ...blocks._core import Rules, interface
+from ...blocks._core import Block, Rules, interface
 from .._engine.memory_map import MemoryMap
 from .._engine.tasks import Slots, Task
 from .._plan.calling import Target
@@ -14,6 +15,7 @@ from .._wiring.clocks import Clock, tick_time
 from .._wiring.signal_types import SignalType
 from .._wiring.wiring import End
 from .arithmetic import count_operations
+from .carries import Accumulation, masked
 from .harness import Harness
 from .structs import Struct, StructField, notes_of
 from .tunables import Tunables
@@ -58,6 +60,8 @@ class Routine:
         self._lay_out_state(tasks, read)
         self.sections = [Section(clock, self._assignments(task)) for clock, task in tasks]
         self.sections = [section for section in self.sections if section.assignments]
+        if float32:
+            self._carry_rounding()
         self._keep_derived()
 
     def _guard(self, path: str) -> Clock | None:
@@ -175,6 +179,46 @@ class Routine:
         values = ca.substitute(ca.vcat(list(stores.values())), ca.vcat([s for _, s in loads]), ca.vcat(meant))
         return dict(zip(stores, ca.vertsplit(ca.densify(values)), strict=True))
 
+    def _carry_rounding(self) -> None:
+        """Give each state that accumulates a carry, which keeps what rounding takes from it."""
+        states = {
+            self._places[slot]
+            for end, slots in self._layout.states.items()
+            if not forgets_rounding(self.harness.blocks[end.block])
+            for slot in slots
+        }
+        constants = {place for field in self.params.members for place in self.params.places(field)}
+        found = []
+        for section in self.sections:
+            staged = functools.partial(self._staged, section, {})
+            for place, value in section.assignments.items():
+                if place in states and (way := Accumulation(self._symbol(place), staged, constants)).is_in(value):
+                    found.append((section, place, value, way, staged))
+        if not found:
+            return
+        field = StructField((self._own, "carry"), (len(found),), "what rounding has taken from states that accumulate")
+        self._state_fields.append(field)
+        self.state = Struct("state", self._state_fields)
+        after = {id(section): (Section(section.clock, {}), Section(section.clock, {})) for section in self.sections}
+        for carry, (section, place, value, way, staged) in zip(self.state.places(field), found, strict=True):
+            mending, keeping = after[id(section)]
+            rounded, lost = staged(value), way.lost_in(value, self._symbol(carry))
+            mending.assignments |= {place: rounded + lost, carry: lost}
+            left = self._symbol(carry) - (self._symbol(place) - rounded)
+            keeping.assignments[carry] = masked(self._symbol(carry), left)
+            self.start[carry] = ca.SX(0)
+        self.sections = [each for first in self.sections for each in (first, *after[id(first)]) if each.assignments]
+
+    def _staged(self, section: Section, known: dict[int, ca.SX], value: ca.SX) -> ca.SX:
+        """A variable that keeps a value from this section for later ones."""
+        if value.is_constant():
+            return value
+        if value.element_hash() not in known:
+            self.locals.append(f"w{len(self.locals)}")
+            section.assignments[self.locals[-1]] = value
+            known[value.element_hash()] = self._symbol(self.locals[-1])
+        return known[value.element_hash()]
+
     def _keep_derived(self) -> None:
         """Move costly work on parameters alone, such as discretising a filter, out of the usual step."""
         self.derive: dict[str, ca.SX] = {}
@@ -197,6 +241,11 @@ class Routine:
         rest = iter(ca.vertsplit(ca.densify(ca.substitute(values, ca.vcat(stand_ins), meant))))
         for section in self.sections:
             section.assignments = {place: next(rest) for place in section.assignments}
+
+
+def forgets_rounding(block: Block) -> bool:
+    """Whether measurements keep correcting the block's states, as they do a Kalman filter's."""
+    return bool(getattr(block, "_forgets_rounding", False))
 
 
 def _item(end: End) -> tuple[str, Target]:

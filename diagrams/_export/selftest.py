@@ -6,8 +6,9 @@ from string import Template
 import numpy as np
 
 from ...blocks._base import Array
+from .endurance import endure
 from .manifest import MARK
-from .routine import Routine
+from .routine import Routine, forgets_rounding
 from .spelling import Dialect
 from .vectors import RESTART, Vectors
 
@@ -39,7 +40,7 @@ $ports
 static const ${name}_real rows[STEPS][INPUTS + OUTPUTS] = {
 $rows
 };
-$restart
+$restart$ending
 /* Rows are copied whole, so this stops the build if a struct has padding. */
 typedef char packed[sizeof(${name}_inputs) == INPUTS * sizeof(${name}_real)
                     && sizeof(${name}_outputs) == OUTPUTS * sizeof(${name}_real) ? 1 : -1];
@@ -78,13 +79,13 @@ $restarting        memcpy(&in, rows[step], sizeof in);
             }
         }
     }
-    for (int port = 0; port < PORTS; port++) {
+$enduring    for (int port = 0; port < PORTS; port++) {
         double error = worst[port] / ports[port].full_scale;
         failed |= error > tolerance;
         printf("%-24s worst error %.2e of full scale, at step %ld%s\\n", ports[port].name, error, when[port],
                error > tolerance ? ": too large" : "");
     }
-    printf("$name: %s, %ld steps, tolerance %g\\n", failed ? "FAILED" : "passed", (long)STEPS, tolerance);
+    printf("$name: %s, %ld steps, tolerance %g\\n", failed ? "FAILED" : "passed", (long)$total, tolerance);
     return failed;
 }
 """)
@@ -109,6 +110,56 @@ _RESTARTING = """\
         }
 """
 
+_ENDING = Template("""
+/* Single precision can lose a little at each step. So the last inputs are then held for long, and the outputs are
+ * compared once more. A full scale of zero marks one that has no settled value to compare. */
+static const long last_step = $last;
+static const ${name}_real last_outputs[OUTPUTS] = {$outputs};
+static const double last_full_scale[PORTS] = {$scales};
+""")
+_ENDURING = Template("""\
+    {
+        ${name}_inputs in;
+        ${name}_outputs out;
+        ${name}_real got[OUTPUTS];
+
+        memcpy(&in, rows[STEPS - 1], sizeof in);
+        memset(&out, 0, sizeof out);
+        for (long step = STEPS; step <= last_step; step++) {
+            ${name}_step(&state, &${name}_defaults, &in, &out);
+        }
+        memcpy(got, &out, sizeof out);
+        for (int port = 0, column = 0; port < PORTS; port++) {
+            for (int k = 0; k < ports[port].size; k++, column++) {
+                double error = difference((double)got[column], (double)last_outputs[column]);
+                if (last_full_scale[port] > 0 && error / last_full_scale[port] > worst[port] / ports[port].full_scale) {
+                    worst[port] = error / last_full_scale[port] * ports[port].full_scale;
+                    when[port] = last_step;
+                }
+            }
+        }
+    }
+""")
+
+
+def _long_part(routine: Routine, dialect: Dialect, vectors: Vectors, operations: int) -> dict[str, str]:
+    """The program's pieces for it, which are empty where there is none."""
+    harness = routine.harness
+    # A filter may have nothing to go by on steady inputs, and a block that reads the time is known to coarsen.
+    suits = dialect.float32 and not routine.count and not any(map(forgets_rounding, harness.blocks.values()))
+    found = endure(harness, vectors, operations) if suits and routine.memory else None
+    if found is None:
+        return {"ending": "", "enduring": "", "total": "STEPS"}
+    names = list(found.outputs)
+    judged = [np.ravel(found.outputs[name]) * (name in found.judged) for name in names]
+    ending = _ENDING.substitute(
+        name=dialect.prefix,
+        last=found.last,
+        outputs=_table(np.concatenate(judged)[None], dialect).strip(" {},"),
+        scales=", ".join(repr(found.full_scale[name]) if name in found.judged else "0" for name in names),
+    )
+    return {"ending": ending, "enduring": _ENDURING.substitute(name=dialect.prefix), "total": "last_step + 1"}
+
 
 def _table(rows: Array, dialect: Dialect) -> str:
     with warnings.catch_warnings():
@@ -116,7 +167,7 @@ def _table(rows: Array, dialect: Dialect) -> str:
         return "\n".join("    {" + ", ".join(map(dialect.number, row)) + "}," for row in rows.tolist())
 
 
-def self_test(routine: Routine, dialect: Dialect, vectors: Vectors) -> str:
+def self_test(routine: Routine, dialect: Dialect, vectors: Vectors, operations: int) -> str:
     steps = vectors.steps
     inputs = np.hstack([rows.reshape(steps, -1) for rows in vectors.inputs.values()] or [np.zeros((steps, 1))])
     outputs = np.hstack([rows.reshape(steps, -1) for rows in vectors.outputs.values()])
@@ -131,6 +182,7 @@ def self_test(routine: Routine, dialect: Dialect, vectors: Vectors) -> str:
             assignments="\n".join(f"    {place} = row[{n}];" for n, place in enumerate(routine.memory.values())),
         )
     return _PROGRAM.substitute(
+        _long_part(routine, dialect, vectors, operations),
         mark=MARK,
         name=dialect.prefix,
         steps=steps,

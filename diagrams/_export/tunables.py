@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 
 from ...blocks._base import Array, Value
-from ...blocks._core import Block, Parameters, Rules, given, interface, pack, rules_of
+from ...blocks._core import Block, Parameters, Rules, clone, given, interface, pack, rules_of
 from .._engine.run import initial_state
 from .harness import Harness
 from .structs import notes_of
@@ -163,7 +163,7 @@ class Tunables:
         for tunable in values:
             for (block, n), power in tunable.powers.items():
                 if block == path:
-                    ratio = values[tunable][0] * (1 / tunable.value)
+                    ratio = values[tunable][0] * (1 / np.ravel(tunable.value)[0])
                     found[n] = found[n] * (ratio**power if power % 1 == 0 else ca.sqrt(ratio) ** (2 * power))
         return found
 
@@ -181,6 +181,9 @@ class Tunables:
                 built = {path: _rebuild(self._harness.blocks[path], change) for path, change in changes.items()}
         except (ValueError, ArithmeticError):  # a block refuses them
             return None
+        for path, block in built.items():  # the code keeps the reach in poles that it is exported with
+            if (halvings := getattr(self._harness.blocks[path], "_halvings", None)) is not None:
+                built[path] = clone(block, _halvings=halvings)
         return {
             path: self._measure(path, block)
             if interface(block).key == interface(self._harness.blocks[path]).key

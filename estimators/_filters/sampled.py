@@ -81,6 +81,8 @@ class Filter(Estimator):
     state_error: OptionalValue = parameter(default=None, kw_only=True)
     state_error_time: float = parameter(default=0.0, unit="s", kw_only=True)
 
+    _forgets_rounding = True  # so single-precision C need not keep what is rounded off its states
+
     def _outline(self, model: Model, states: int, measurements: int) -> list[Declaration]:
         if self.state_error is not None and np.shape(self.state_error) != (states,):
             raise self.refuse(f"state_error must have {states} elements, one for each state.")
