@@ -5,6 +5,8 @@ from ._drives.controller import controller
 from ._drives.drive import sensorless_drive, watch
 from ._drives.field_orientation import FieldOrientation
 from ._drives.scenarios import Scenario, scenario, scenarios
+from ._fitting import Fit, fit
+from ._identification import Identification, identify
 from ._papers import Claim, Reproduction, plot_observability, reproduce
 from ._recordings import Recording, RecordingWarning
 from ._replay import Replay, replay
@@ -14,6 +16,8 @@ __all__ = [
     "Claim",
     "Comparison",
     "FieldOrientation",
+    "Fit",
+    "Identification",
     "LogUniform",
     "Normal",
     "Recording",
@@ -26,6 +30,8 @@ __all__ = [
     "Uniform",
     "compare",
     "controller",
+    "fit",
+    "identify",
     "plot_observability",
     "replay",
     "reproduce",

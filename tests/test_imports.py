@@ -27,7 +27,7 @@ FLOORS = {  # from the ground up; rooms on one floor do not import each other
         "_fmi",
         "_diagram",
     ],
-    "studies": ["_drives _recordings _settings", "_replay", "_batch", "_papers"],
+    "studies": ["_drives _recordings _settings", "_replay _fitting", "_batch _identification", "_papers"],
     "app": ["_models", "_commands", "_cli", "__main__"],
 }
 

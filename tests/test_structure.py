@@ -43,6 +43,8 @@ def is_only_received(item):
         db.diagrams.Node,
         db.diagrams.Port,
         db.studies.Replay,
+        db.studies.Fit,
+        db.studies.Identification,
         db.studies.Sweep,
         db.studies.Comparison,
     )

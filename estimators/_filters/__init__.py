@@ -1,7 +1,8 @@
 """Kalman filters and banks of them, for any model."""
 
-from .gaussian import pack_lower, unpack_lower
+from .gaussian import correct, pack_lower, symmetric, unpack_lower
 from .kalman import KalmanFilter, Tuned
+from .model import integrate
 from .sampled import between
 
-__all__ = ["KalmanFilter", "Tuned", "between", "pack_lower", "unpack_lower"]
+__all__ = ["KalmanFilter", "Tuned", "between", "correct", "integrate", "pack_lower", "symmetric", "unpack_lower"]

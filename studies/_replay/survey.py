@@ -47,6 +47,11 @@ def _rotation(z: Any, period: float) -> Rotation:
     return Rotation(rate, np.sqrt(power), abs(steady) / np.sqrt(power + 1e-300))
 
 
+def rotation_in(vector: Array, rows: Any, period: float) -> Rotation:
+    """How a vector turns in each window of `rows`."""
+    return _rotation(*_smoothed(vector, rows, period))
+
+
 def check_period(recording: Recording) -> None:
     if recording.period > _LONGEST_PERIOD:
         time = recording._choices.get("t")
@@ -206,12 +211,17 @@ def looks_sampled(recording: Recording, motor: Motor) -> bool:
 
 
 def current_noise(recording: Recording) -> float:
-    """The standard deviation in A of white noise on each axis of the current.
+    """The standard deviation in A of white noise on each axis of the current."""
+    return white_noise(recording.current[window_rows(recording, _WINDOW)])
+
+
+def white_noise(windows: Array) -> float:
+    """The standard deviation of white noise on a signal, given with a window to each row.
 
     A fourth difference leaves little of any waveform but multiplies the variance by 70. The largest are left out,
     as transients; unlike a median, what remains is not zero for a coarse converter.
     """
-    rough = np.diff(recording.current[window_rows(recording, _WINDOW)], 4, axis=1).ravel() ** 2
+    rough = np.diff(windows, 4, axis=1).ravel() ** 2
     rough = np.sort(rough[np.isfinite(rough)])
     kept = rough[: math.ceil(0.95 * len(rough))]
     return math.sqrt(kept.mean() / 0.7588 / 70) if len(kept) else 0.0  # that share of a Gaussian's variance is kept
