@@ -3,8 +3,8 @@
     python benchmarks/export_sizes.py [NAME ...]
 
 Needs gcc and arm-none-eabi-gcc (Debian: gcc-arm-none-eabi, libnewlib-arm-none-eabi). The ARM code is only
-compiled, never run. Prints the table of docs/c-export.md, and fails if a self-test does or a float export calls
-a double routine.
+compiled here; cortex_m4.py runs it. Prints the table of docs/c-export.md, and fails if a self-test does or a float
+export calls a double routine.
 """
 
 import contextlib

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import driveblocks as db
+from driveblocks.diagrams._export.compiler import find_compiler
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -14,6 +15,14 @@ def reference_data():
     if not folder:
         pytest.skip("DRIVEBLOCKS_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def c_compiler():
+    try:
+        return find_compiler()
+    except db.FileError:
+        pytest.skip("needs a C compiler")
 
 
 @pytest.fixture(scope="session")

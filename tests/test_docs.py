@@ -27,9 +27,14 @@ def run_cells(cells, name):
         exec(compile(cell, f"{name}, sample {number}", "exec"), namespace)
 
 
-@pytest.mark.filterwarnings("ignore:.*loaded C code:driveblocks.SlowBlockWarning")
+@pytest.mark.filterwarnings("ignore:.*(loaded C code|calls an FMU):driveblocks.SlowBlockWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if SAMPLES[page]], ids=lambda page: page.name)
-def test_the_samples_of_a_page_run(page):
+def test_the_samples_of_a_page_run(page, request):
+    code = "".join(SAMPLES[page])
+    if "_fmu(" in code:
+        pytest.importorskip("fmpy")
+    if "_fmu(" in code or "load_c(" in code:
+        request.getfixturevalue("c_compiler")
     run_cells(SAMPLES[page], page.name)
 
 

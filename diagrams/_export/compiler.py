@@ -23,7 +23,8 @@ def zig() -> list[str] | None:
     """The command of the compiler that the `ziglang` package holds, if that is installed."""
     package = importlib.util.find_spec("ziglang")
     program = package and package.origin and shutil.which("zig", path=Path(package.origin).parent)
-    return [program, "cc"] if program else None
+    # Else it adds debugging data and run-time checks, whose support takes it a minute to build.
+    return [program, "cc", "-s", "-fno-sanitize=undefined"] if program else None
 
 
 def find_compiler() -> list[str]:

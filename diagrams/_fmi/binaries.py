@@ -41,7 +41,7 @@ def compilers_for(platforms: str | Iterable[str] | None) -> dict[str, list[list[
 def _compilers(name: str) -> list[list[str]]:
     """A named platform is built by zig if it is there, since its binaries also run on older systems."""
     if command := zig():
-        return [[*command, "-s", "-target", target] for target in PLATFORMS[name].zig_targets]
+        return [[*command, "-target", target] for target in PLATFORMS[name].zig_targets]
     if name == _HERE:
         return [find_compiler()]
     raise FileError(f"Building for {name} needs the package ziglang. Install it with: {INSTALL_FMI}")

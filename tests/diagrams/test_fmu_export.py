@@ -19,7 +19,7 @@ fmpy = pytest.importorskip("fmpy")
 from fmpy.fmi1 import FMICallException  # noqa: E402
 from fmpy.validation import validate_fmu  # noqa: E402
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*calls an FMU")
+pytestmark = [pytest.mark.filterwarnings("ignore:.*calls an FMU"), pytest.mark.usefixtures("c_compiler")]
 PERIOD = 250e-6
 
 

@@ -22,7 +22,7 @@ from driveblocks.diagrams._export.compiler import build_library, find_compiler
 from driveblocks.diagrams._fmi import archive
 
 fmpy = pytest.importorskip("fmpy")
-pytestmark = pytest.mark.filterwarnings("ignore:.*calls an FMU")
+pytestmark = [pytest.mark.filterwarnings("ignore:.*calls an FMU"), pytest.mark.usefixtures("c_compiler")]
 DATA = Path(__file__).parents[1] / "data"
 
 FAN = """
