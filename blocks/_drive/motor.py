@@ -230,7 +230,7 @@ class Motor(_Values):
 
         flux = high = peak / abs(per_flux(0.0)[1])  # that of a linear machine; saturation can only lower it
         low = np.zeros(speed.shape)
-        for _ in range(0 if self.saturation_flux is None else 80):  # the voltage rises with the flux
+        for _ in range(0 if self.saturation_flux is None else 200):  # the voltage rises with the flux
             flux = (low + high) / 2
             low, high = np.where(flux * abs(per_flux(flux)[1]) > peak, (low, flux), (flux, high))
         current, needed = per_flux(flux)

@@ -14,6 +14,8 @@ from .._motor.models import TUNED_PERIOD
 from .runs import Run, block_of, logged, ticks_of
 from .systems import System, true_states
 
+_MOST_TICKS = 10_000_000  # in one window; the matrix then takes gigabytes
+
 
 @dataclass(frozen=True)
 class Observability:
@@ -74,7 +76,12 @@ def observability_at(
     if system.motor is None:
         raise ParameterError("Only a motor has a speed and a torque. For another model, use observability.")
     period = positive("period", getattr(estimator, "period", None) or TUNED_PERIOD if period is None else period)
-    t: Value = period * np.arange(max(round(positive("window", window) / period), 1))
+    if (ticks := positive("window", window) / period) > _MOST_TICKS:
+        raise ParameterError(
+            f"A window of {window:g} s has {ticks:.3g} ticks of {period:g} s, but the limit is {_MOST_TICKS:,}. Give "
+            "a shorter window."
+        )
+    t: Value = period * np.arange(max(round(ticks), 1))
     size = system.motor.base.flux if flux is None else positive("flux", flux)
     known = field_oriented(system.motor, t, speed, torque, size + 0 * t, 0 * t)
     inputs = np.column_stack([known[name] for name in system.drives])

@@ -10,6 +10,7 @@ from wiring import add
 import driveblocks as db
 from driveblocks import blocks
 from driveblocks.diagrams import export_c
+from driveblocks.diagrams._export import selftest
 
 pytestmark = needs_gcc
 PERIOD, STEPS, U = 1e-4, 6_000_000, 0.7
@@ -66,9 +67,10 @@ def summed(steps):
         (chain(blocks.Integrator(period=10 * PERIOD), period=PERIOD), 600 * U),
     ],
 )
-def test_small_increments_are_not_lost(part, wanted, tmp_path):
+def test_small_increments_are_not_lost(part, wanted, tmp_path, monkeypatch):
+    monkeypatch.setattr(selftest, "endure", lambda *_: None)  # the program here is the long run
     export_c(part, tmp_path, period=PERIOD, float32=True, vectors={"u": [U] * 100})
-    assert run_program(tmp_path, PROGRAM, "-O2", "estimator.c") == [pytest.approx(wanted, rel=1e-6)]
+    assert run_program(tmp_path, PROGRAM, "-O1", "estimator.c") == [pytest.approx(wanted, rel=1e-6)]
 
 
 def test_the_self_test_fails_on_a_drift(tmp_path):

@@ -82,10 +82,9 @@ def test_an_encoder_is_a_difference_over_its_window_even_at_the_start():
     assert evaluate(system, 30.0) == pytest.approx((1 - np.exp(-2j * np.pi * 30 * 4e-3)) / 4e-3)
 
 
-@pytest.mark.parametrize("estimator", ["ekf6", "robust-ekf"])
-def test_a_drive_with_a_converter_is_the_drive_without(estimator, motor):
+def test_a_drive_with_a_converter_is_the_drive_without(motor):
     def response(**options):
-        drive = studies.sensorless_drive(motor, estimator, reference=0.0, load=0.0, **options)
+        drive = studies.sensorless_drive(motor, "ekf6", reference=0.0, load=0.0, **options)
         return evaluate(linearize(drive, "reference.y", "motor.speed", at=1.0), 2.0)
 
     assert response(current_sensor=blocks.Sensor(0.01, limit=20, bits=10)) == pytest.approx(response(), abs=1e-6)

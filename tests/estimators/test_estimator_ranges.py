@@ -69,3 +69,8 @@ def test_a_spindle_at_500_hz_is_not_taken_to_stand_still(motor):
 
     run = Run({"motor.flux": result["b.flux"], "motor.speed": result["speed.y"]})
     assert all(end < 0.1 for _, end in analysis.unobservable_intervals(run))
+
+
+def test_a_window_of_too_many_ticks_is_refused(motor):
+    with pytest.raises(db.ParameterError, match="shorter window"):
+        analysis.observability_at(estimators.EKF5(motor), 10.0, 1.0, period=1e-30)

@@ -48,3 +48,11 @@ def test_a_period_left_behind_is_warned_of(motor):
     for drive in (slow, behind):
         with pytest.warns(UserWarning, match="but controller.period is"):
             drive.run(0.01)
+
+
+def test_a_sweep_of_the_period_moves_the_whole_drive():
+    by_path, rebuilt = (
+        studies.sweep("speed-load-step", {name: [125e-6]}, estimator="ekf5", stop=0.3, workers=1)
+        for name in ("controller.period", "period")
+    )
+    assert by_path["rms_error"] == pytest.approx(rebuilt["rms_error"])
