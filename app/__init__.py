@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import blocks, diagrams, estimators, studies
-    from .blocks import Block, Input, Motor, Noise, Output, Quantity, State, Value, block, parameter
+    from .blocks import Block, Crossing, Input, Motor, Noise, Output, Quantity, State, Value, block, parameter
     from .blocks._base import DiagramError, DriveblocksError, FileError, ParameterError, SlowBlockWarning
     from .diagrams import Diagram, Interrupted, Result, Signal, SimulationError
 
 __all__ = [
     "Block",
+    "Crossing",
     "Diagram",
     "DiagramError",
     "DriveblocksError",

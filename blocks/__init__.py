@@ -5,7 +5,7 @@ from ._core.block import Block
 from ._core.events import Events
 from ._core.function import block
 from ._core.parameters import parameter
-from ._core.ports import Input, Noise, Output, Quantity, State
+from ._core.ports import Crossing, Input, Noise, Output, Quantity, State
 from ._drive.avoidance import ZeroFrequencyAvoidance
 from ._drive.control import (
     Decoupling,
@@ -27,6 +27,7 @@ from ._drive.transforms import Clarke, InverseClarke, InversePark, Park
 from ._drive.volts_per_hertz import VoltsPerHertz
 from ._generic.arithmetic import Abs, DeadZone, Gain, Lookup, Magnitude, Product, Saturation, Sum
 from ._generic.discrete import Delay, ZeroOrderHold
+from ._generic.hybrid import Relay, Stop, TransportDelay
 from ._generic.linear import Integrator, LowPass, StateSpace, TransferFunction
 from ._generic.pi import PI
 from ._generic.routing import Mux, Select, Switch
@@ -40,6 +41,7 @@ __all__ = [
     "ChangeOver",
     "Clarke",
     "Constant",
+    "Crossing",
     "DeadTimeCompensation",
     "DeadZone",
     "Decoupling",
@@ -77,6 +79,7 @@ __all__ = [
     "Quantity",
     "Ramp",
     "Rated",
+    "Relay",
     "Saturation",
     "Select",
     "Sensor",
@@ -84,12 +87,14 @@ __all__ = [
     "State",
     "StateSpace",
     "Step",
+    "Stop",
     "Sum",
     "Switch",
     "ThreePhaseSource",
     "Time",
     "TorqueCurrentLimit",
     "TransferFunction",
+    "TransportDelay",
     "TwoMassShaft",
     "Value",
     "VoltsPerHertz",

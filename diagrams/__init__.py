@@ -1,6 +1,7 @@
 """Wiring blocks into diagrams, running them, and their results."""
 
 from ._diagram import Diagram, Node, Port, add_to_bdsim, from_bdsim, load_c
+from ._engine.stepping import Run
 from ._export import export_c
 from ._fmi import export_fmu, load_fmu
 from ._linear import FrequencyResponse, frequency_response, linearize
@@ -15,6 +16,7 @@ __all__ = [
     "Node",
     "Port",
     "Result",
+    "Run",
     "Signal",
     "SimulationError",
     "add_to_bdsim",

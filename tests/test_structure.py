@@ -42,6 +42,7 @@ def is_only_received(item):
         BaseException,
         db.diagrams.Node,
         db.diagrams.Port,
+        db.diagrams.Run,
         db.studies.Replay,
         db.studies.Fit,
         db.studies.Identification,
@@ -52,7 +53,18 @@ def is_only_received(item):
 
 
 def public_surface():
-    equations = {"output", "derivative", "update", "step", "prepare", "declare", "caption", "inherit"}
+    equations = {
+        "output",
+        "derivative",
+        "update",
+        "step",
+        "prepare",
+        "crossing",
+        "jump",
+        "declare",
+        "caption",
+        "inherit",
+    }
     yield from (f"driveblocks.{name}" for name in db.__all__)
     for module in (db.blocks, db.estimators, analysis, db.diagrams, db.studies):
         for name in module.__all__:

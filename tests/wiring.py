@@ -45,7 +45,8 @@ def assert_same(a, b, tolerance=0.0):
     """Two results have the same signals, to a share of each signal's full scale."""
     assert sorted(a) == sorted(b)
     for name in a:
-        np.testing.assert_array_equal(a[name].t, b[name].t, err_msg=name)
+        located = tolerance * a.simulated_seconds if a.crossings else 0.0  # an event's time is a result too
+        np.testing.assert_allclose(a[name].t, b[name].t, rtol=0, atol=located, err_msg=name)
         scale = max(np.nanmax(np.abs(a[name].values)), 1e-3)
         np.testing.assert_allclose(b[name].values, a[name].values, rtol=0, atol=tolerance * scale, err_msg=name)
 

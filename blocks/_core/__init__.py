@@ -1,20 +1,38 @@
 """Parameters, ports and `Block`."""
 
-from .block import Block, can_sample, has, interface, signature
+from .block import EVENT_METHODS, Block, can_sample, has, interface, signature
 from .events import Events, next_event
 from .packing import Key, pack, with_numbers
 from .parameters import Parameters, Rules, cache_of, clone, given, is_ours, parameter, positive, rules_of
-from .ports import COMPONENTS, QUANTITIES, Declaration, Frame, Input, Output, Quantity, Socket, State, Stream
+from .ports import (
+    COMPONENTS,
+    QUANTITIES,
+    Crossing,
+    Declaration,
+    Delayed,
+    Frame,
+    Input,
+    Noise,
+    Output,
+    Quantity,
+    Socket,
+    State,
+    Stream,
+)
 
 __all__ = [
     "COMPONENTS",
+    "EVENT_METHODS",
     "QUANTITIES",
     "Block",
+    "Crossing",
     "Declaration",
+    "Delayed",
     "Events",
     "Frame",
     "Input",
     "Key",
+    "Noise",
     "Output",
     "Parameters",
     "Quantity",

@@ -10,7 +10,7 @@ from .._base.errors import DiagramError, suggest
 from .._base.values import OptionalNumber
 from .packing import Key, pack
 from .parameters import Parameters, parameter, rules_of
-from .ports import Declaration, Input, Output, State, Stream
+from .ports import Crossing, Declaration, Delayed, Input, Output, State, Stream
 
 
 class Block(Parameters):
@@ -35,6 +35,9 @@ class Block(Parameters):
     - `derivative` gives the states' slopes, for a continuous block.
     - `update` gives the states at the next tick, for a sampled block; `self.period` is the sample period.
     - `step` gives a sampled block's outputs and next states in one dict, where they share their work.
+    - `crossing` gives the value of each `Crossing`, for a continuous block.
+    - `jump` gives the states just after one has fired; a dict may leave out those that stay. An argument named
+      after a crossing says whether that one fired.
 
     A block with both `derivative` and `update` is sampled if it has or inherits a period.
     """
@@ -49,6 +52,8 @@ class Block(Parameters):
     """Set it for a block that stays continuous when fed by sampled signals, such as an integrator."""
 
     _decides: ClassVar[bool] = False
+    _is_gentle: ClassVar[bool] = False
+    """Its decisions only round off corners that last, so the integrator need not spend time on locating them."""
     _declared: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
@@ -82,10 +87,13 @@ class Interface:
     outputs: Mapping[str, Output]
     states: Mapping[str, State]
     streams: Mapping[str, Stream]
+    crossings: Mapping[str, Crossing]
     key: Key
 
 
 METHODS = ("output", "derivative", "update", "step")
+EVENT_METHODS = ("crossing", "jump")
+"""These two count only in a block that declares a crossing; any other may use the names as it likes."""
 _INTERFACES: dict[Key, Interface] = {}
 """Our own blocks' declarations do not depend on their run-time numbers, so a changed block need not declare anew."""
 _D = TypeVar("_D", bound=Declaration)
@@ -96,7 +104,11 @@ def has(block: Block, method: str) -> bool:
 
 
 def can_sample(block: Block) -> bool:
-    return not has(block, "derivative") or has(block, "update") or has(block, "step")
+    if has(block, "update") or has(block, "step"):
+        return True
+    found = interface(block)
+    delays = any(isinstance(port, Delayed) for port in found.inputs.values())
+    return not (has(block, "derivative") or found.crossings or delays)
 
 
 def interface(block: Block) -> Interface:
@@ -112,7 +124,7 @@ def interface(block: Block) -> Interface:
         def of(kind: type[_D]) -> dict[str, _D]:
             return {item.name: item for item in present if isinstance(item, kind)}
 
-        found = Interface(of(Input), of(Output), of(State), of(Stream), Key(packed.key, *present))
+        found = Interface(of(Input), of(Output), of(State), of(Stream), of(Crossing), Key(packed.key, *present))
         _check(block, found, everything)
         cache[Interface] = found
         if shared and len(_INTERFACES) < 4096:
@@ -140,12 +152,12 @@ def signature(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
 
 def _check(block: Block, found: Interface, everything: list[Declaration]) -> None:
     name = type(block).__name__
-    readable = [*found.inputs, *found.states, *found.streams, "t", "events"]
+    readable = [*found.inputs, *found.states, *found.streams, *found.crossings, "t", "events"]
     for word in readable:
         if readable.count(word) > 1:
             raise DiagramError(f"{name} uses the name {word!r} twice ('t' and 'events' are taken). Rename one.")
     known = [*readable, *(item.name for item in everything if item.when and not isinstance(item, Output))]
-    for method in METHODS:
+    for method in METHODS + (EVENT_METHODS if found.crossings else ()):
         for word in signature(getattr(type(block), method))[0] if has(block, method) else ():
             if word not in known:
                 raise DiagramError(
@@ -155,5 +167,8 @@ def _check(block: Block, found: Interface, everything: list[Declaration]) -> Non
         raise DiagramError(f"{name} has a state and an output both named {min(shared)!r}. Rename the state.")
     if found.outputs and not (has(block, "output") or has(block, "step")):
         raise DiagramError(f"{name} has outputs but no `output` method. Add one.")
-    if found.states and not any(has(block, method) for method in METHODS[1:]):
+    if found.crossings and not has(block, "crossing"):
+        raise DiagramError(f"{name} declares a Crossing, but has no `crossing` method to give its value. Add one.")
+    jumps = bool(found.crossings) and has(block, "jump")
+    if found.states and not jumps and not any(has(block, method) for method in METHODS[1:]):
         raise DiagramError(f"{name} has states, but neither `derivative` nor `update`. Add one.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base.values import Value
+from .._symbols import is_traced
 
 _ROUNDING = 2e-15  # times this close, relatively, are one instant: 3 * 0.1 s is reached at 0.3 s
 
@@ -30,6 +31,9 @@ class Events:
         return delay + count / frequency
 
     def _expect(self, times: Value) -> None:
+        if not is_traced(times, self._next):  # the same, without a loop in Python
+            self._next = np.fmin.reduce(np.ravel(times), initial=self._next)
+            return
         for time in np.ravel(times):
             self._next = np.where(time < self._next, time, self._next)
 

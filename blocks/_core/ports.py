@@ -1,4 +1,4 @@
-"""What a block declares: inputs, outputs, states and streams."""
+"""What a block declares: inputs, outputs, states, streams and crossings."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeAlias
@@ -103,6 +103,18 @@ class Input(Socket):
 
 
 @dataclass(unsafe_hash=True)
+class Delayed(Input):
+    """An input that its block reads as it was some time ago, so that nothing feeds through.
+
+    `by` names the block's attribute that holds the delay in s, and `initial` the one with the value before the start.
+    """
+
+    _: KW_ONLY
+    by: str
+    initial: str
+
+
+@dataclass(unsafe_hash=True)
 class Output(Socket):
     """An output port: `Output("current", "abc")`, `Output("speed")`, or `Output()` for the input's type.
 
@@ -129,6 +141,34 @@ class State(Declaration):
     def start(self, block: Any) -> Array:
         value = np.asarray(getattr(block, self.initial) if isinstance(self.initial, str) else self.initial, float)
         return value if self.shape is None else np.full(self.shape, value)
+
+
+@dataclass(unsafe_hash=True)
+class Crossing(Declaration):
+    """An event at the instant when a value passes through zero.
+
+    The block's `crossing` method gives the value, and its `jump` method gives the states after the event.
+
+    Args:
+        direction: which way the value must pass.
+        like: the value's shape, or an input that has it. Each element crosses by itself.
+        at_start: it also fires at the start, if the value is then at or past zero.
+        stops: it ends the run. The block's attribute `reason`, if it has one, goes into the result.
+    """
+
+    direction: Literal["rising", "falling", "either"] = "either"
+    _: KW_ONLY
+    like: Shape | str = ()
+    at_start: bool = False
+    stops: bool = False
+
+    def __post_init__(self) -> None:
+        if self.direction not in (directions := ("rising", "falling", "either")):
+            raise DiagramError(f"A crossing has no direction {self.direction!r}. {suggest(self.direction, directions)}")
+        if self.at_start and self.direction == "either":
+            raise DiagramError('A crossing with at_start needs a side to start from. Make it "rising" or "falling".')
+        if isinstance(self.like, int):
+            self.like = (self.like,)
 
 
 @dataclass(unsafe_hash=True)

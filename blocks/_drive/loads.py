@@ -11,6 +11,7 @@ class FanLoad(Block):
 
     torque: float = parameter(unit="N m", at_least=0)
     speed: float = parameter(unit="rad/s", above=0)
+    _is_gentle = True
     _speed_port = Input("speed", name="speed")
     _torque_port = Output("torque", name="torque")
 

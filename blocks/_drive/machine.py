@@ -19,6 +19,7 @@ class _Windings(Block):
     initial_current: Value = parameter(default=(0.0, 0.0), unit="A", kw_only=True)
     initial_flux: Value = parameter(default=(0.0, 0.0), unit="Wb", kw_only=True)
 
+    _is_gentle = True
     voltage = Input("voltage", "abc")
     Rs = Input("resistance", when="variable_resistance")
     Rr = Input("resistance", when="variable_resistance")

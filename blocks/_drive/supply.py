@@ -54,6 +54,7 @@ class Inverter(Block):
     device_drop: OptionalNumber = parameter(default=None, unit="V", at_least=0, kw_only=True)
     current_band: float = parameter(default=0.05, unit="A", above=0, kw_only=True)
 
+    _is_gentle = True
     current = Input("current", "abc", when="_needs_current")
     _bus = Input("voltage", name="dc_voltage", when="_bus_is_input")
     voltage = Output("voltage", "abc")

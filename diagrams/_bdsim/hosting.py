@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._base import Array, Value
+from ...blocks._base import Array, DiagramError, Value
 from ...blocks._core import interface, pack
 from ...blocks._symbols import CASADI_LOCK
-from .._engine.run import Feed, Run, initial_state
+from .._engine.buffers import Feed
+from .._engine.floats import Caller, initial_state
 from .._plan.flatten import Flat
 from .._plan.plan import plan_for
 from .._plan.schedule import schedule_for
@@ -20,7 +21,7 @@ from .._wiring.wiring import End
 class Hosted:
     """One block of a checked diagram."""
 
-    def __init__(self, run: Run, path: str) -> None:
+    def __init__(self, run: Caller, path: str) -> None:
         plan, block = run.schedule.plan, run.blocks[path]
         self._run, self.path, self.clock = run, path, plan.rates[path]
         self.methods, declared = plan.traces[path].methods, interface(block)
@@ -43,10 +44,9 @@ class Hosted:
     def __deepcopy__(self, memo: Any) -> "Hosted":
         return self  # bdsim copies a diagram to make it a subsystem; nothing here is kept from call to call
 
-    def feeds(self, stop: float) -> dict[str, Feed]:
+    def feeds(self) -> dict[str, Feed]:
         """The block's streams for a new run, drawing what they would in our own."""
-        run = Run(self._run.schedule, self._run.blocks, stop, 1, self._run.tolerance, self._run.seed)
-        return {name: Feed(run, End(self.path, name)) for name in self.streams}
+        return {name: Feed(self._run.schedule, self._run.blocks, End(self.path, name), seed=0) for name in self.streams}
 
     def call(self, states: bool, known: Mapping[str, Value], t: float, now: float) -> tuple[dict[str, Value], float]:
         """The outputs, or else the states' slopes or next values, and the time of the next event.
@@ -63,7 +63,13 @@ class Hosted:
 
 
 def host(flat: Flat) -> dict[str, Hosted]:
-    run = Run(schedule_for(plan_for(flat), flat, (), 1.0, None), flat.blocks, 1.0, 1, 1e-7, 0)
+    schedule = schedule_for(plan_for(flat), flat, (), 1.0, None)
+    for path in (*(each.path for each in schedule.crossings), *(end.block for end in schedule.delayed)):
+        raise DiagramError(
+            f"Block {path!r} cannot go to bdsim, whose solver has no place for its events or its past. Give it a "
+            "period if it can have one, or use a sampled block such as Delay."
+        )
+    run = Caller(schedule, flat.blocks)
     return {path: Hosted(run, path) for path in flat.blocks}
 
 

@@ -8,9 +8,8 @@ import numpy as np
 from bdsim.block import ContinuousBlock, FunctionBlock, SampledBlock, SourceBlock
 
 from ...blocks._base import Array, DiagramError, Value, split
-from .._engine.run import Feed
+from .._engine.buffers import Feed
 from .._wiring.signal_types import describe_shape
-from .common import WINDOW
 from .hosting import Hosted, join
 from .instant import AT_ONCE, Instant, is_due, ticks_served
 
@@ -53,7 +52,7 @@ class Sampled(_Piece, SampledBlock):  # type: ignore[misc]
         super().__init__(clock, x0=join(np.zeros(self._held), hosted.initial), **options)
 
     def start(self, simstate: Any) -> None:
-        self._feeds = self._hosted.feeds(simstate.tf + WINDOW)
+        self._feeds = self._hosted.feeds()
         self._drawn: tuple[int, dict[str, Value]] = (0, {})
 
     def output(self, t: float, u: Any, x: Array) -> list[Value]:

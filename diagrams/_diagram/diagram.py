@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import Any, Literal, cast
 
-from ...blocks._base import DiagramError, PathLike, Shape, UnknownNameError, suggest
+from ...blocks._base import DiagramError, PathLike, Shape, UnknownNameError, Value, suggest
 from ...blocks._core import Block, Frame, Input, Quantity
 from .. import _bdsim, _drawing
+from .._engine import Options, simulate
+from .._engine.stepping import Run
+from .._results.result import Result
 from .._wiring.clocks import positive_time
 from .._wiring.places import Place
 from .._wiring.wiring import End, Part, Subsystem, Wiring, ports_of, wiring_of
-
-if TYPE_CHECKING:
-    from .._results.result import Result
 
 
 @dataclass(frozen=True)
@@ -173,12 +173,13 @@ class Diagram(Subsystem):
         tolerance: float = 1e-7,
         seed: int = 0,
         progress: bool | None = None,
-    ) -> "Result":
-        """Simulate from 0 to `stop` seconds.
+        state_tolerance: Mapping[str, Value] | None = None,
+        begin: Run | None = None,
+    ) -> Result:
+        """Simulate until `stop` seconds, or until a block stops the run.
 
         Args:
-            engine: "python" calls the blocks on floats and integrates with scipy, for breakpoints and for
-                stiff systems.
+            engine: "python" calls the blocks on floats and integrates with scipy, for breakpoints.
             log: signal names or patterns, such as "motor.*"; "*" is everything, inside subsystems too. The
                 default is the outputs of this diagram's own blocks.
             decimate: keep every n-th sample.
@@ -187,14 +188,37 @@ class Diagram(Subsystem):
             tolerance: the error allowed in each integration step, relative to each state's largest value.
             seed: picks the noise.
             progress: show a bar; the default is to show one on long runs in a terminal.
+            state_tolerance: for a state that spans many decades, as in {"tank.x": 1e-12}. Its error may then be
+                `tolerance` times its present size, or this much in its own unit if that is more.
+            begin: a run from `start`, whose time and states this one goes on from. The parameters are this diagram's.
 
         Raises:
             SimulationError: the run diverged. Like `Interrupted`, after Ctrl-C, it has the part already run
                 as `.result`.
         """
-        from .._engine.simulate import Options, simulate
+        stop = positive_time("stop", stop)
+        options = Options(stop, engine, log, decimate, step, tolerance, seed, progress, state_tolerance, begin)
+        return simulate(self._wiring, options)
 
-        return simulate(self._wiring, Options(stop, engine, log, decimate, step, tolerance, seed, progress))
+    def start(
+        self,
+        *,
+        engine: Literal["compiled", "python"] = "compiled",
+        log: str | Iterable[str] | None = None,
+        decimate: int = 1,
+        step: float | None = None,
+        tolerance: float = 1e-7,
+        seed: int = 0,
+        progress: bool | None = None,
+        state_tolerance: Mapping[str, Value] | None = None,
+        begin: Run | None = None,
+    ) -> Run:
+        """A run to advance in steps, with the options of `run`. With `log=[]` its memory does not grow.
+
+        The default `step` is the fastest sample period, divided by ten until it is 1 ms or less.
+        """
+        options = Options(None, engine, log, decimate, step, tolerance, seed, progress, state_tolerance, begin)
+        return Run(self._wiring, options)
 
     def draw(self, path: PathLike, *, depth: int | None = 0, types: bool = False, unused: bool = False) -> None:
         """Write the diagram's picture as .svg, .png or .pdf, or as DOT (.dot, .gv) or Mermaid (.mmd) text.

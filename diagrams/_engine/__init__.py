@@ -1,5 +1,6 @@
-"""The two engines: machine code, and Python with scipy."""
+"""The compiled engine, and the Python engine that it is checked against."""
 
-from .simulate import Options, simulate
+from .options import Options
+from .simulate import simulate
 
 __all__ = ["Options", "simulate"]

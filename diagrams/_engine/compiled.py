@@ -1,99 +1,67 @@
-"""Running a program: its memory, its buffers and its calls back to Python."""
+"""Running a program: its calls back to Python, and the choice between its explicit and implicit forms."""
 
-import math
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
 
-from ...blocks._base import Array, split
-from ...blocks._core import pack
-from .._wiring.wiring import End
-from .integrator import SMALLEST_SCALE, RungeKutta
+from ...blocks._base import split
+from ...blocks._core import Block
+from ...blocks._symbols import CASADI_LOCK
+from .._plan.schedule import Schedule
+from .engine import Engine
 from .jit import CALLBACK
-from .program import Program
-from .run import Failure, Feed, Run, diverged, initial_state
-from .tasks import ADDRESS, END, EVERY, Slots, Status
+from .memory_map import FIRST_WINDOW
+from .methods import calls_python
+from .options import Options
+from .program import program_for
 
 _OPERATIONS_PER_CHUNK = 2e8  # about 50 ms, so that Ctrl-C and the progress bar get their turn
-_WINDOW, _HOPELESS = 2_000_000, 1e9  # passes over which to judge progress, and steps that are too many
+_LONGEST_WINDOW = 2**20  # steps; calls of Python make do with a hundredth
+_HOPELESS, _HOPELESS_IN_CHATTER = 1e9, 1e8  # steps still to go that are too many
+_STIFF = 1.5  # step times fastest rate from which stability holds the explicit method back; it fails at 3.7
+_WORTH_IT = 3.0  # how much longer implicit steps must be, since each costs that much more
+_FADING, _LEAST_OF_PEAK = 0.9, 1e-4  # what is left of a peak after a step, and in the end
+_MOST_IMPLICIT = 2000  # states; the matrix is dense
 
 
-class CompiledRun(Run):
-    def start(self, program: Program) -> None:
-        self._program, layout, schedule = program, program.layout, self.schedule
-        shapes = schedule.plan.types.locals
-        start = np.concatenate(
-            [pack(block).numbers for block in self.blocks.values()]
-            + [initial_state(self.blocks[path], shapes[path]) for path in program.stateful]
-        )
-        self._memory = memory = np.zeros(layout.memory.size)
-        memory[: len(start)] = start
-        for clock, slots in zip(schedule.clocks, layout.clocks, strict=True):
-            self._view(slots.integers)[:] = clock.integers
-            memory[slots.period[0]], memory[slots.next[0]] = float(clock.period), clock.time(0)
-        memory[program.stop[0]] = self.stop
-        memory[program.next_tick[0]] = first = min(clock.time(0) for clock in schedule.clocks)
-        self._over = first > self.stop
-        if integrator := program.integrator:
-            memory[integrator.tolerance[0]], memory[integrator.arrived[0]] = self.tolerance, 1
-            memory[integrator.longest[0]] = memory[integrator.proposal[0]] = schedule.step
-            states = np.concatenate([self._view(slots) for slots in integrator.states])
-            self._view(integrator.peak)[:] = np.maximum(np.abs(states), SMALLEST_SCALE)
-        program.code.prepare(memory.ctypes.data)
-
-        self._feeds = {n: Feed(self, end) for n, end in enumerate(layout.streams, len(self.logs))}
-        self._buffers = [*self.logs.values(), *(np.empty((0, *feed.shape)) for feed in self._feeds.values())]
-        self._cursors = np.zeros((len(self._buffers), 4), dtype=np.int64)
-        self._cursors[:, EVERY] = self.every
-        for cursor, buffer in enumerate(self._buffers):
-            self._point(cursor, buffer)
-        self._passes = 200 if layout.callbacks else int(min(max(_OPERATIONS_PER_CHUNK / program.operations, 1), 1e5))
+class CompiledEngine(Engine):
+    def __init__(self, schedule: Schedule, blocks: Mapping[str, Block], options: Options) -> None:
+        self._program = program_for(schedule, blocks)
+        super().__init__(schedule, blocks, options, self._program.layout)
         self._error: BaseException | None = None
-        self._window = (0, 0.0)
+        self._implicit = False
+        self._addresses: tuple[object, int, int] = (None, 0, 0)
+        self.renew()
 
-    @property
-    def time(self) -> float:
-        return float(self._memory[self._program.layout.t[0]])
+    def renew(self) -> None:
+        layout = self.layout
+        if self._implicit != (self.memory[layout.step.implicit.start] > 0):
+            self._implicit = not self._implicit
+            self._program = program_for(self.schedule, self.blocks, self._implicit)
+            self.memory = np.concatenate(
+                [self.memory[: layout.shared], np.zeros(self._program.layout.memory.size - layout.shared)]
+            )
+        if self._addresses[0] is not self.memory:  # asking an array for its address takes a microsecond
+            self._addresses = (self.memory, self.memory.ctypes.data, self.buffers.table.ctypes.data)
+            size = len(layout.continuous_slots)
+            work = self._program.operations + self._implicit * size**3 // 30
+            self._passes = (
+                200 if self._program.layout.callbacks else int(min(max(_OPERATIONS_PER_CHUNK / work, 1), 1e5))
+            )
+        self._program.code.prepare(self._addresses[1])
 
-    def rows(self, clock: int) -> int:
-        return self._position(list(self.logs).index(clock))
-
-    def advance(self) -> bool:
-        if self._over:
-            return False
-        for cursor, feed in self._feeds.items():
-            rest = self._buffers[cursor][self._position(cursor) :]
-            self._point(cursor, np.concatenate([rest, feed.draw(self._passes - len(rest))]))
-        run, arguments = (self._program.code.run, (self._memory.ctypes.data, self._cursors.ctypes.data, self._passes))
-        if self._program.layout.callbacks:
-            with self._deferred_interrupt():
-                status = run(*arguments, CALLBACK(self._call_back))
-        else:
-            status = run(*arguments, None)
+    def _run_a_while(self) -> int:
+        _, memory, table = self._addresses
+        if not self._program.layout.callbacks:
+            return int(self._program.code.run(memory, table, self._passes, None))
+        with self._deferred_interrupt(), np.errstate(all="ignore"):
+            status: int = self._program.code.run(memory, table, self._passes, CALLBACK(self._call_back))
         if self._error:
             raise self._error
-        if status == Status.DIVERGED:
-            raise self._first_broken()
-        if status == Status.ABORTED:
-            raise RuntimeError("The compiled engine ran off the end of a buffer. Please report this.")
-        if status == Status.PAUSED and self._program.integrator:
-            self._require_progress(self._program.integrator)
-        return bool(status == Status.PAUSED)
-
-    def _view(self, slots: Slots) -> Array:
-        return self._memory[slots.start : slots.stop]
-
-    def _point(self, cursor: int, buffer: Array) -> None:
-        self._buffers[cursor] = buffer
-        self._cursors[cursor, ADDRESS] = address = buffer.ctypes.data
-        self._cursors[cursor, END] = address + buffer.nbytes
-
-    def _position(self, cursor: int) -> int:
-        buffer = self._buffers[cursor]
-        return (int(self._cursors[cursor, ADDRESS]) - buffer.ctypes.data) // max(8 * math.prod(buffer.shape[1:]), 1)
+        return status
 
     @contextmanager
     def _deferred_interrupt(self) -> Iterator[None]:
@@ -111,44 +79,67 @@ class CompiledRun(Run):
     def _call_back(self, number: int) -> int:
         try:
             path, method, callback = self._program.layout.callbacks[number]
-            arguments, shapes = self._view(callback.arguments), self.schedule.plan.types.locals[path]
+            arguments, shapes = (
+                self.memory[callback.arguments[0] : callback.arguments[-1] + 1],
+                self.schedule.plan.types.locals[path],
+            )
             values = split(arguments[2:], {name: shapes[name] for name in method.call.reads})
-            results, event = self.call(path, method, values, float(arguments[0]), float(arguments[1]))
-            self._view(callback.results)[:] = np.concatenate([*map(np.ravel, results), [event]])
+            results, event = self.caller.call(path, method, values, float(arguments[0]), float(arguments[1]))
+            self.view(callback.results)[:] = np.concatenate([*map(np.ravel, results), [event]])
         except BaseException as error:
             self._error = error
         return int(self._error is not None)
 
-    def _first_broken(self) -> Failure:
-        layout, plan = self._program.layout, self.schedule.plan
-        order = [(True, end) for end in layout.continuous] + [
-            (is_state, End(evaluation.path, name))
-            for evaluation in self.schedule.tick
-            for is_state, name in (evaluation.method.call.targets[n] for n in evaluation.keep)
-        ]
-        found = [
-            (end, is_state, self._view((layout.states if is_state else layout.outputs)[end]))
-            for is_state, end in order
-            if is_state or end not in plan.unchecked
-        ]
-        # Finite values too can overflow the sum that the program tests; then the largest is to blame.
-        worst = max(found, key=lambda item: np.nan_to_num(np.abs(item[2]), nan=np.inf, posinf=np.inf).max(initial=0))
-        return diverged(*worst, self.time)
-
-    def _require_progress(self, integrator: RungeKutta) -> None:
-        passes, since = self._window[0] + self._passes, self._window[1]
-        self._window = (passes, since)
-        if passes < (_WINDOW // 200 if self._program.layout.callbacks else _WINDOW):
-            return
-        self._window, step = (0, self.time), (self.time - since) / passes
-        if step < 1e-3 * self.schedule.step and self.stop - self.time > _HOPELESS * step:
-            owners = [end for end in self._program.layout.continuous for _ in self._program.layout.states[end]]
-            end = owners[int(np.argmax(self._view(integrator.error) / self._view(integrator.peak)))]
-            raise Failure(
-                f"The run stalled at t = {self.time:.9g} s: the state {end.port!r} of block {end.block!r} needs "
-                f'steps of {step:.1e} s. If it is stiff, run with engine="python". If its slope switches back and '
-                "forth, smooth the switch or sample it. If it is running away, check the gains that feed it.",
-                end.block,
-                str(end),
-                self.time,
+    def _labour(self) -> None:
+        """It looks only at what the program has counted, so a run in steps chooses as one in a piece does."""
+        memory, step, watch = self.memory, self.layout.step, self.layout.watch
+        window = memory[step.window[0]]
+        mean = (self.time - memory[step.since[0]]) / window
+        longest_window = _LONGEST_WINDOW // (128 if self._program.layout.callbacks else 1)
+        hopeless = _HOPELESS_IN_CHATTER if self.view(watch.muted).any() else _HOPELESS
+        crawls = mean < 1e-3 * self.schedule.step and self.target - self.time > hopeless * mean
+        if crawls and window >= longest_window:
+            busy = np.flatnonzero(
+                (self.view(watch.events) > window / 1000) & (self.view(watch.last_event) >= memory[step.since[0]])
             )
+            unheard = [n for n in busy.tolist() if n < watch.crossings or not memory[watch.muted[n - watch.crossings]]]
+            if not unheard:
+                raise self.stalled(self.view(step.error), f"needs steps of {mean:.1e} s")
+            self._hush(unheard)
+        rate = self._fastest_decay()
+        if self._implicit:
+            enough = memory[step.explicit_step[0]] if rate is None else _STIFF / max(rate, 1e-300)
+            pays = mean > _WORTH_IT * enough
+            promising = (pays or memory[step.implicit[0]] > 1) and not crawls
+            memory[step.implicit[0]] = memory[step.implicit[0]] + 1 if pays else 0
+            memory[step.window[0]] = FIRST_WINDOW if promising else min(4 * window, longest_window)
+        elif rate is None or mean * rate > _STIFF:
+            memory[step.implicit[0]], memory[step.explicit_step[0]] = 1, mean
+        else:
+            memory[step.window[0]] = min(2 * window, longest_window)
+        if memory[step.implicit[0]]:
+            self._let_peaks_fade()
+        memory[step.effort[0]], memory[step.since[0]] = 0, self.time
+        self.renew()
+
+    def _let_peaks_fade(self) -> None:
+        """A stiff system's states tend to span decades, so an old peak says little of the error that they can bear."""
+        remembers, floor = self.view(self.layout.step.remembers), self.view(self.layout.step.floor)
+        usual = remembers > 0
+        floor[usual] = np.maximum(floor, _LEAST_OF_PEAK * self.view(self.layout.step.peak))[usual]
+        remembers[usual] = _FADING
+
+    def _fastest_decay(self) -> float | None:
+        """In 1/s, of the modes that do not grow. It is None if a block in Python hides it, and only a try can tell."""
+        size = len(self.layout.continuous_slots)
+        if not 0 < size <= (30 if calls_python(self.layout) else _MOST_IMPLICIT):
+            return 0.0
+        if calls_python(self.layout):
+            return None
+        with CASADI_LOCK:
+            function, slots = self._program.jacobian
+            jacobian = np.nan_to_num(function(self.memory[slots]).full(), posinf=0, neginf=0)
+        if size > 100:  # Gershgorin's bound, since eigenvalues would take longer than the steps
+            return float(np.abs(jacobian).sum(axis=1).max())
+        rates = np.linalg.eigvals(jacobian)
+        return float(np.abs(rates[rates.real < 0.1 * np.abs(rates)]).max(initial=0))

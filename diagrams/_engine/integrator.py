@@ -1,123 +1,166 @@
-"""One error-controlled Runge-Kutta step of the continuous states, as statements.
-
-The pair is Cash and Karp's 5(4): six slopes a step, and none wasted when every step ends at an event.
-"""
-
-import functools
+"""One error-controlled step of the continuous states, as statements."""
 
 import casadi as ca
 
+from . import methods
+from .crossings import MOST_TURN
+from .delays import fit_polynomial, gap_allowed, sooner
+from .equations import point_at, read_states, write_states
+from .locator import Locator
 from .memory_map import MemoryMap
-from .tasks import If, Slots, Statement, Status, Task
-
-_NODES = (0, 1 / 5, 3 / 10, 3 / 5, 1, 7 / 8)
-_COUPLING = (
-    (),
-    (1 / 5,),
-    (3 / 40, 9 / 40),
-    (3 / 10, -9 / 10, 6 / 5),
-    (-11 / 54, 5 / 2, -70 / 27, 35 / 27),
-    (1631 / 55296, 175 / 512, 575 / 13824, 44275 / 110592, 253 / 4096),
+from .tasks import (
+    If,
+    Record,
+    Room,
+    Slots,
+    Statement,
+    Status,
+    Task,
+    all_of,
+    any_of,
+    column,
+    is_not_finite,
+    larger,
+    smaller,
 )
-_FIFTH = (37 / 378, 0, 250 / 621, 125 / 594, 0, 512 / 1771)
-_FOURTH = (2825 / 27648, 0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1 / 4)
 
-SMALLEST_SCALE = 1e-6
-"""A state's error is measured against the largest value it has had, or this."""
-
-
-def smaller(a: ca.SX, b: ca.SX) -> ca.SX:
-    return ca.if_else(a < b, a, b)
+LABOURED = 20
+"""With more steps than this to each longest one, an explicit method may be the wrong tool."""
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.9, 0.2, 5.0  # of a step, for the next
 
 
-def is_not_finite(values: list[ca.SX]) -> ca.SX:
-    """Tested on their sum, taken in pairs: one long chain of additions would hold up the processor."""
-    terms = list({term.element_hash(): term for term in ca.SX(ca.vcat([0, *values])).elements()}.values())
-    for n in range(len(terms) - 1):
-        terms.append(ca.SX.binary(ca.OP_ADD, terms[2 * n], terms[2 * n + 1]))
-    return ca.logic_not(ca.fabs(terms[-1]) < ca.inf)
-
-
-class RungeKutta:
+class Stepper:
     """Takes the states from `t` towards the next tick or event, and sets `arrived` on reaching it."""
 
-    def __init__(self, layout: MemoryMap, next_tick: Slots) -> None:
-        self._layout, self._next_tick = layout, next_tick
+    def __init__(self, layout: MemoryMap, implicit: bool) -> None:
+        self._layout, self._step, self._implicit = layout, layout.step, implicit
         allocate = layout.memory.allocate
-        self.states = [layout.states[end] for end in layout.continuous]
-        size = sum(map(len, self.states))
-        self.tolerance, self.longest = allocate(fixed=True), allocate(fixed=True)
-        self.peak, self.error, self._trial, self._trial_peak = (allocate(size) for _ in range(4))
-        self.proposal, self.arrived, self._now, self._until, self._h = (allocate() for _ in range(5))
-        self._accepted, self._last, self._adapt, self._failed = (allocate() for _ in range(4))
+        self.locator = Locator(layout) if layout.watch.count else None
+        self._trial, self._trial_peak = allocate(len(layout.continuous_slots)), allocate(len(layout.step.peak))
+        self._areas = allocate(len(layout.areas))
+        self._pieces = {end: allocate(line.pieces.width) for end, line in layout.delays.items()}
+        self._edges = {end: (allocate(line.width), allocate(line.width)) for end, line in layout.delays.items()}
+        self._turn = allocate() if any(each.phases for each in layout.schedule.decisions) else None
+        self._accepted, self._last, self._adapt = allocate(), allocate(), allocate()
+        self._failed, self._laboured, self._labouring = allocate(), allocate(), allocate()
 
     def look_ahead(self) -> Task:
         """On arrival, find where to stop next."""
-        task = Task()
-        t, until = task[self._layout.t], task[self._next_tick]
-        for evaluation in self._layout.schedule.slopes:
-            event = self._layout.evaluate(task, evaluation, t, t)
-            until = until if event.is_constant() and float(event) == ca.inf else smaller(event, until)
-        task.stores.clear()
-        task[self._now], task[self._until], task[self.arrived] = t, until, 0
+        layout, task = self._layout, Task()
+        t, until = task[layout.t], smaller(task[layout.hold], task[layout.next_tick])
+        event = point_at(layout, task, t, read_states(layout, task), t).next_event
+        until = until if event.is_constant() and float(event) == ca.inf else smaller(event, until)
+        for line in layout.delays.values():
+            event = line.next_event(task, t)
+            until = ca.if_else(sooner(event, until), event, until)
+        task[self._step.now], task[self._step.until], task[self._step.arrived] = t, until, 0
         return task
 
     def step(self) -> list[Statement]:
-        return [
-            self._attempt(),
-            If(self._accepted, [self._accept()]),
-            If(self._adapt, [self._resize(), If(self._failed, [Status.DIVERGED])]),
-        ]
-
-    def _write_states(self, task: Task, x: ca.SX) -> None:
-        start = 0
-        for slots in self.states:
-            task[slots] = x[start : start + len(slots)]
-            start += len(slots)
+        layout, locator = self._layout, self.locator
+        body: list[Statement] = [If(locator.searching, locator.search())] if locator else []
+        body += [Room(buffer) for line in layout.delays.values() for buffer in (line.pieces, line.jumps)]
+        body += [self._attempt(), If(self._adapt, [self._resize(), If(self._failed, [Status.DIVERGED])])]
+        accepting: list[Statement] = [*self._keep_the_past(), self._accept()]
+        if locator:
+            body.append(If(locator.blocked, [locator.shorten()]))
+            accepting += [If(self._last, [locator.remember()])] if layout.before else []
+        judging: list[Statement] = [self._count_effort(), If(self._labouring, [Status.LABOURING])]
+        return [*body, If(self._accepted, accepting), If(self._laboured, judging)]
 
     def _shortest(self, task: Task) -> ca.SX:
-        """A step this short is taken whatever its error: that is how a jump in a slope is crossed."""
-        return 1e-14 * (task[self._layout.t] + task[self.longest])
+        """A step this short is taken whatever its error: that is how a jump that is not located is crossed."""
+        return 1e-14 * (task[self._layout.t] + task[self._step.longest])
 
     def _attempt(self) -> Task:
-        layout, task = self._layout, Task()
-        t, x = task[layout.t], ca.vcat([task[slots] for slots in self.states])
-        remaining = task[self._until] - t
-        last = remaining <= 1.01 * task[self.proposal]
-        h = ca.if_else(last, remaining, task[self.proposal])
-        slopes: list[ca.SX] = []
-
-        def combine(start: ca.SX | float, weights: tuple[float, ...]) -> ca.SX:
-            return sum(((h * w) * k for w, k in zip(weights, slopes, strict=True) if w), start)
-
-        for node, coupling in zip(_NODES, _COUPLING, strict=True):
-            self._write_states(task, combine(x, coupling))
-            for evaluation in layout.schedule.slopes:
-                layout.evaluate(task, evaluation, t + node * h, task[self._now])
-            slopes.append(ca.vcat([task[layout.next_states[end]] for end in layout.continuous]))
-        task.stores.clear()
-        trial = combine(x, _FIFTH)
-        error = ca.fabs(combine(0, tuple(a - b for a, b in zip(_FIFTH, _FOURTH, strict=True))))
-        peak = ca.if_else(task[self.peak] < ca.fabs(trial), ca.fabs(trial), task[self.peak])
-        within = functools.reduce(ca.logic_and, ca.vertsplit(error <= task[self.tolerance] * peak))
-        task[self._trial], task[self._trial_peak], task[self.error] = trial, peak, error
-        task[self._h], task[self._last] = h, last
-        task[self._accepted] = ca.logic_or(within, h <= 1.02 * self._shortest(task))
-        task[self._adapt] = ca.logic_not(ca.logic_and(within, last))
+        layout, step, task = self._layout, self._step, Task()
+        t, x = task[layout.t], read_states(layout, task)
+        wanted = smaller(task[self.locator.cap], task[step.proposal]) if self.locator else task[step.proposal]
+        remaining = task[step.until] - t
+        last = remaining <= 1.01 * wanted
+        h = ca.if_else(last, remaining, wanted)
+        trial = (methods.implicit if self._implicit else methods.explicit)(layout, task, t, x, h)
+        sizes, errors = self._fit_delayed(task, trial, t, h)
+        error = column([trial.error, *errors] if x.numel() else errors)
+        peak = larger(ca.fabs(column([trial.value, *sizes])), task[step.peak])
+        within = all_of(error <= task[step.tolerance] * peak)
+        if self._turn:
+            task[self._turn] = ca.mmax(ca.fabs(trial.stages[4][1].phases - trial.stages[0][1].phases))
+            within = ca.logic_and(within, ca.logic_not(task[self._turn] > MOST_TURN))
+        areas = ((h * w) * point.averaged for w, (_, point) in zip(trial.weights, trial.stages, strict=True) if w)
+        task[self._areas] = sum(areas, task[layout.areas])
+        task[self._trial], task[self._trial_peak], task[step.error] = trial.value, peak, error
+        task[step.h], task[self._last] = h, last
+        accepted = ca.logic_or(within, h <= 1.02 * self._shortest(task))
+        # A step that something else cut short says nothing of how long the next may be.
+        cut_short = ca.logic_or(last, wanted < task[step.proposal]) if self.locator else last
+        adapt = task[self._laboured] = ca.logic_not(ca.logic_and(within, cut_short))
+        if self.locator:
+            free = ca.logic_not(self.locator.judge(task, trial, h))
+            task[self._laboured] = ca.logic_or(adapt, ca.logic_not(free))
+            accepted, adapt = ca.logic_and(accepted, free), ca.logic_and(adapt, free)
+        task[self._accepted], task[self._adapt] = accepted, adapt
         return task
 
+    def _fit_delayed(self, task: Task, trial: methods.Trial, t: ca.SX, h: ca.SX) -> tuple[list[ca.SX], list[ca.SX]]:
+        """Each delayed input's size in this step, and the error of its polynomial."""
+        sizes, errors, start = [], [], 0
+        for end, line in self._layout.delays.items():
+            values = [point.delayed[start : start + line.width] for point in trial.inside]
+            powers, error = fit_polynomial(values)
+            task[self._pieces[end]] = column([t + task[line.delay], h, *powers])
+            task[self._edges[end][0]], task[self._edges[end][1]] = values[0], values[-1]
+            sizes.append(larger(ca.fabs(values[0]), ca.fabs(values[-1])))
+            errors.append(ca.fabs(error))
+            start += line.width
+        return sizes, errors
+
+    def _keep_the_past(self) -> list[Statement]:
+        layout, body = self._layout, list[Statement]()
+        for end, line in layout.delays.items():
+            task, places = Task(), layout.errors[end]
+            jumped: Slots = layout.memory.allocate()
+            previous = layout.memory.allocate()
+            first, last = (task[slots] for slots in self._edges[end])
+            allowed = gap_allowed(task[self._step.tolerance], task[self._trial_peak][places.start : places.stop])
+            is_first = task[line.last_jump] < 0  # where the initial value ends there is a corner at least
+            task[jumped] = ca.logic_or(is_first, any_of(ca.fabs(first - task[line.last_value]) > allowed))
+            task[previous], task[line.last_value] = task[line.last_jump], last
+            task[line.last_jump] = ca.if_else(task[jumped], task[self._pieces[end]][0], task[previous])
+            body += [task, Record(line.pieces, self._pieces[end])]
+            body.append(If(jumped, [Record(line.jumps, [*previous, *line.last_jump])]))
+        return body
+
     def _accept(self) -> Task:
-        task, t = Task(), self._layout.t
-        self._write_states(task, task[self._trial])
-        task[self.peak], task[self.arrived] = task[self._trial_peak], task[self._last]
-        task[t] = ca.if_else(task[self._last], task[self._until], task[t] + task[self._h])
+        layout, step, task = self._layout, self._step, Task()
+        write_states(layout, task, task[self._trial])
+        task[step.peak] = larger(task[step.floor], task[step.remembers] * task[self._trial_peak])
+        task[step.arrived], task[layout.areas] = task[self._last], task[self._areas]
+        task[layout.t] = ca.if_else(task[self._last], task[step.until], task[layout.t] + task[step.h])
+        if self.locator:
+            self.locator.after_accepting(task)
         return task
 
     def _resize(self) -> Task:
-        task = Task()
-        broken = is_not_finite([task[self._trial]])
-        ratio = ca.mmax(task[self.error] / task[self._trial_peak]) / task[self.tolerance]
-        factor = ca.if_else(broken, 0.2, ca.fmin(ca.fmax(0.9 * (ratio + 1e-30) ** -0.2, 0.2), 5))
-        task[self.proposal] = ca.fmax(task[self._h] * factor, self._shortest(task))
+        step, task = self._step, Task()
+        broken = is_not_finite([task[self._trial], task[step.error]])
+        ratio = ca.mmax(column([ca.SX(0), task[step.error] / task[self._trial_peak]])) / task[step.tolerance]
+        factor = _SAFETY * (ratio + 1e-30) ** (-0.25 if self._implicit else -0.2)
+        if self._turn:
+            factor = ca.fmin(factor, _SAFETY * MOST_TURN / task[self._turn])
+        factor = ca.if_else(broken, _LEAST_FACTOR, ca.fmin(ca.fmax(factor, _LEAST_FACTOR), _MOST_FACTOR))
+        task[step.proposal] = ca.fmax(task[step.h] * factor, self._shortest(task))
         task[self._failed] = ca.logic_and(broken, task[self._accepted])
+        return task
+
+    def _count_effort(self) -> Task:
+        """Ask for another method, perhaps, once a window is full of short steps."""
+        step, task = self._step, Task()
+        effort, t = task[step.effort] + 1, task[self._layout.t]
+        full = effort >= task[step.window]
+        slow = 1 if self._implicit else (t - task[step.since]) * LABOURED < effort * task[step.longest]
+        task[self._labouring] = ca.logic_and(full, slow)
+        restart = ca.logic_and(full, ca.logic_not(slow))
+        task[step.effort] = ca.if_else(restart, 0, effort)
+        task[step.since] = ca.if_else(restart, t, task[step.since])
         return task

@@ -1,139 +1,135 @@
 """The Python engine: the same schedule on plain floats, integrated by scipy."""
 
+from collections.abc import Mapping
+
 import numpy as np
-from scipy.integrate import LSODA, RK45
 
-from ...blocks._base import Array, Value, split
-from ...blocks._core import interface
-from .._plan.sorting import Evaluation
-from .._wiring.wiring import End
-from .integrator import SMALLEST_SCALE
-from .run import Failure, Feed, Run, diverged, initial_state
+from ...blocks._base import Array
+from ...blocks._core import Block
+from .._plan.schedule import Schedule
+from . import crossings as rules
+from .engine import Engine
+from .floats import kept_by
+from .memory_map import MemoryMap
+from .options import Options
+from .scipy_steps import ScipyStepper
+from .tasks import Buffer, Status
 
-_STIFF = 200  # this many explicit steps between two events hand the rest of the run to LSODA
 
+class PythonEngine(Engine):
+    def __init__(self, schedule: Schedule, blocks: Mapping[str, Block], options: Options) -> None:
+        super().__init__(schedule, blocks, options, MemoryMap(schedule, blocks))
+        self.renew()
 
-class PythonRun(Run):
-    def start(self) -> None:
-        schedule, types = self.schedule, self.schedule.plan.types
-        self._t, self._stiff = 0.0, False
-        self._outputs = {end: np.zeros(known.shape or ())[()] for end, known in types.outputs.items()}
-        self._own: dict[End, Value] = {}  # states and streams
-        self._feeds: dict[End, Feed] = {}
-        self._continuous: list[End] = []
-        for path, block in self.blocks.items():
-            ends = [End(path, name) for name in interface(block).states]
-            self._scatter(ends, initial_state(block, types.locals[path]))
-            self._continuous += [] if path in schedule.clock_of else ends
-            self._feeds |= {End(path, name): Feed(self, End(path, name)) for name in interface(block).streams}
-        self._counts = [0] * len(schedule.clocks)
-        self._rows = dict.fromkeys(self.logs, 0)
-        self._peak = np.maximum(np.abs(self._gather(self._own)), SMALLEST_SCALE)
+    def renew(self) -> None:
+        self._floats = self.on_floats()
+        self._stepper = ScipyStepper(self, self._floats)
 
-    @property
-    def time(self) -> float:
-        return self._t
+    def _run_a_while(self) -> int:
+        memory, layout, t = self.memory, self.layout, self.time
+        with np.errstate(all="ignore"):
+            if memory[layout.hold[0]] <= t:
+                return Status.REACHED
+            if memory[layout.next_tick[0]] <= t and not self._tick():
+                return Status.DIVERGED
+            if layout.watch.count and (status := self._review()) is not None:
+                return status
+            if memory[layout.stop[0]] <= t:
+                self._floats.evaluate(self.schedule.observing if self.schedule.readable else (), t, t)
+                return Status.REACHED
+            until = min(memory[layout.hold[0]], memory[layout.next_tick[0]])
+            if layout.integrates:
+                return self._stepper.integrate(until)
+        memory[layout.t[0]] = until
+        return Status.PAUSED
 
-    def rows(self, clock: int) -> int:
-        return self._rows[clock]
+    def record(self, buffer: Buffer, row: Array) -> None:
+        self.buffers.make_room(self.memory)
+        self.buffers.arrays[buffer.number][int(self.memory[buffer.position[0]])] = row
+        self.memory[buffer.position[0]] += 1
 
-    def advance(self) -> bool:
-        times = [clock.time(count) for clock, count in zip(self.schedule.clocks, self._counts, strict=True)]
-        if min(times) > self.stop:
+    def _tick(self) -> bool:
+        """False if a value is no longer finite."""
+        memory, layout, schedule, t = self.memory, self.layout, self.schedule, self.time
+        due = [number for number, clock in enumerate(layout.clocks) if memory[clock.next[0]] <= t]
+        for end, buffer in layout.feeds.items():
+            if schedule.clock_of[end.block] in due:
+                self.view(layout.streams[end])[:] = self.buffers.arrays[buffer.number][int(memory[buffer.position[0]])]
+                memory[buffer.position[0]] += 1
+        evaluations = [each for each in schedule.tick if schedule.clock_of.get(each.path, due[0]) in due]
+        self._floats.evaluate(evaluations, t, t)
+        for end, is_state in kept_by(evaluations):
+            if is_state:
+                self.view(layout.states[end])[:] = self.view(layout.next_states[end])
+        logged = (end for ends in schedule.logs.values() for end in ends if end not in schedule.plan.unchecked)
+        watched = [*map(self.view, layout.states.values()), *(self.view(layout.outputs[end]) for end in logged)]
+        if not np.isfinite(np.concatenate([[0.0], *watched])).all():
             return False
-        while self._continuous and self._t < min(times):
-            self._integrate(min(min(times), self._slopes(self._t, self._gather(self._own))[1]))
-        self._t = min(times)
-        self._tick({number for number, time in enumerate(times) if time == self._t})
+        if layout.means and schedule.continuous in due:
+            span, places = t - memory[layout.areas_since[0]], layout.shown_slots(layout.means)
+            present = [slot for end in layout.means for slot in layout.outputs[end]]
+            memory[places] = self.view(layout.areas) / span if span > 0 else memory[present]
+            self.view(layout.areas)[:], memory[layout.areas_since[0]] = 0, t
+        for number in due:
+            clock = layout.clocks[number]
+            if number in layout.logs:
+                if not memory[clock.skip[0]]:
+                    self.record(layout.logs[number], memory[layout.shown_slots(schedule.logs[number])])
+                    memory[clock.skip[0]] = self.options.decimate
+                memory[clock.skip[0]] -= 1
+            memory[clock.count[0]] += 1
+            memory[clock.next[0]] = schedule.clocks[number].time(int(memory[clock.count[0]]))
+        memory[layout.next_tick[0]] = min(memory[clock.next[0]] for clock in layout.clocks)
         return True
 
-    def _gather(self, values: dict[End, Value]) -> Array:
-        return np.concatenate([np.empty(0), *(np.ravel(values[end]) for end in self._continuous)])
-
-    def _scatter(self, ends: list[End], flat: Array) -> None:
-        shapes = self.schedule.plan.types.locals
-        self._own |= split(flat, {end: shapes[end.block][end.port] for end in ends})
-
-    def _evaluate(self, evaluation: Evaluation, t: float, states: dict[End, Value]) -> float:
-        """Keep a method's outputs, put its states' slopes or next values in `states`, and give its event."""
-        path, method, sources = evaluation.path, evaluation.method, self.schedule.plan.sources
-        ends = [End(path, name) for name in method.call.reads]
-        values = {e.port: self._outputs[sources[e]] if e in sources else self._own[e] for e in ends}
-        results, event = self.call(path, method, values, t, self._t)
-        for position in evaluation.keep:
-            is_state, name = method.call.targets[position]
-            (states if is_state else self._outputs)[End(path, name)] = results[position]
-        return float(event)
-
-    def _slopes(self, t: float, x: Array) -> tuple[Array, float]:
-        self._scatter(self._continuous, x)
-        slopes: dict[End, Value] = {}
-        events = [self._evaluate(evaluation, t, slopes) for evaluation in self.schedule.slopes]
-        return self._gather(slopes), min(events)
-
-    def _integrate(self, until: float) -> None:
-        """Go to `until`, or part of the way if the system turns out to be stiff."""
-        x, span = self._gather(self._own), until - self._t
-        explicit = not self._stiff or span < 1e-12 * until  # LSODA refuses a span within rounding
-        solver = (RK45 if explicit else LSODA)(
-            lambda t, x: self._slopes(t, x)[0],
-            self._t,
-            x,
-            until,
-            rtol=self.tolerance,
-            atol=self.tolerance * self._peak,
-            first_step=span if explicit else None,
+    def _review(self) -> Status | None:
+        """Fire the crossings that have been passed, and set the ranges. None once there is nothing left to fire."""
+        layout, view, t = self.layout, self.view, self.time
+        watch, count = layout.watch, layout.watch.crossings
+        x = self.memory[self._floats.states]
+        point = self._stepper.point(t, x, t)
+        if count and t == 0:
+            view(layout.before)[:] = self._stepper.logged(t, x, t)
+        if np.isnan(point.watched[:count]).any():
+            return Status.DIVERGED
+        view(watch.peak)[:] = np.fmax(np.abs(point.watched), view(watch.peak))
+        happened = rules.outside(point.watched, view(watch.lower), view(watch.upper)) & bool(view(watch.located)[0])
+        kept = rules.Sides(view(watch.side), view(watch.lower)[:count], view(watch.upper)[:count])
+        came, sides = rules.cross(point.watched[:count], kept)
+        fired = view(watch.fired)[:] = came * np.where(came > 0, layout.firing("rising"), layout.firing("falling"))
+        happened[:count] = fired != 0
+        ends = rules.widened(point.lower, point.upper, view(watch.peak)[count:], view(watch.muted))
+        view(watch.lower)[count:], view(watch.upper)[count:] = ends
+        view(watch.streak)[:], view(watch.last_event)[:] = rules.tally(
+            happened, t, view(watch.streak), view(watch.last_event), self.schedule.step
         )
-        for _ in range(_STIFF if explicit else 100 * _STIFF):
-            solver.step()
-            self._peak = np.fmax(self._peak, np.abs(solver.y))
-            if solver.status != "running" or not np.isfinite(solver.y).all():
-                break
-        self._scatter(self._continuous, solver.y.copy())
-        self._t = float(solver.t)
-        self._require_finite({end: self._own[end] for end in self._continuous}, True)
-        if solver.status != "finished":
-            if self._stiff:
-                raise self._stalled(solver.y)
-            self._stiff = True
+        view(watch.events)[:] += happened
+        view(watch.located)[:] = 0
+        if fired.any():
+            sides = self._jump(sides, point.watched[:count])
+        for place, value in zip(kept, sides, strict=True):
+            place[:] = value
+        if (fired * layout.firing("stops")).any():
+            return Status.STOPPED
+        if (view(watch.streak) >= rules.LONGEST_STREAK).any():
+            return Status.CHATTERING
+        if fired.any():
+            return Status.PAUSED
+        view(watch.onward)[:] = np.nan
+        return None
 
-    def _stalled(self, x: Array) -> Failure:
-        owners = [end for end in self._continuous for _ in range(np.size(self._own[end]))]
-        end = owners[int(np.argmax(np.abs(self._slopes(self._t, x)[0]) / self._peak))]
-        return Failure(
-            f"The run stalled at t = {self._t:.9g} s: the state {end.port!r} of block {end.block!r} cannot be "
-            "integrated. It may be running away, or its slope may switch back and forth; check what feeds it.",
-            end.block,
-            str(end),
-            self._t,
-        )
-
-    def _require_finite(self, values: dict[End, Value], is_state: bool) -> None:
-        for end, value in values.items():
-            if (is_state or end not in self.schedule.plan.unchecked) and not np.isfinite(value).all():
-                raise diverged(end, is_state, value, self._t)
-
-    def _tick(self, due: set[int]) -> None:
-        schedule = self.schedule
-        for end, feed in self._feeds.items():
-            if schedule.clock_of[end.block] in due:
-                self._own[end] = feed.draw(1)[0]
-        following: dict[End, Value] = {}
-        outputs: list[End] = []
-        for evaluation in schedule.tick:
-            if schedule.clock_of.get(evaluation.path, min(due)) in due:
-                self._evaluate(evaluation, self._t, following)
-                kept = (evaluation.method.call.targets[position] for position in evaluation.keep)
-                outputs += [End(evaluation.path, name) for is_state, name in kept if not is_state]
-        rows = {n: np.concatenate([np.ravel(self._outputs[e]) for e in ends]) for n, ends in schedule.logs.items()}
-        logged = (end for ends in schedule.logs.values() for end in ends if end not in schedule.plan.unchecked)
-        watched = [*following.values(), *(self._outputs[end] for end in logged)]
-        if not np.isfinite(np.concatenate([[0.0], *map(np.ravel, watched)])).all():
-            self._require_finite({end: self._outputs[end] for end in outputs}, False)
-            self._require_finite(following, True)
-        self._own |= following
-        for number in due:
-            if number in rows and self._counts[number] % self.every == 0:
-                self.logs[number][self._rows[number]] = rows[number]
-                self._rows[number] += 1
-            self._counts[number] += 1
+    def _jump(self, sides: rules.Sides, before: Array) -> rules.Sides:
+        layout, view, t, count = self.layout, self.view, self.time, self.layout.watch.crossings
+        jumping = {end.block for end, slots in layout.fired.items() if view(slots).any()}
+        jumps = [each for each in self.schedule.jumps if each.path in jumping]
+        self._floats.evaluate([*self.schedule.slopes, *jumps], t, t)
+        for end, _ in kept_by(jumps):
+            view(layout.states[end])[:] = view(layout.next_states[end])
+        x, distance = self.memory[self._floats.states], rules.PROBE * self._stepper.usual_step
+        after = self._stepper.point(t, x, t)
+        ahead = self._stepper.point(t + distance, x + distance * after.slopes, t)
+        fired, logged = view(layout.watch.fired), self._stepper.logged(t, x, t)
+        if layout.event_log:
+            self.record(layout.event_log, np.concatenate([[t], fired, view(layout.before), logged]))
+        course = (view(layout.watch.onward), after.watched[:count], ahead.watched[:count])
+        return rules.rebound(fired, sides, before, *course)

@@ -2,8 +2,6 @@
 
 import ctypes
 
-import llvmlite.binding as llvm
-
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _PREPARE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)
 _RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
@@ -13,6 +11,8 @@ class MachineCode:
     """The two functions of `lower`. `run` releases the GIL; `prepare` is too short for that to pay."""
 
     def __init__(self, assembly: str) -> None:
+        import llvmlite.binding as llvm  # slow to load, and only a run needs it
+
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         try:

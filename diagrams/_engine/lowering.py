@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import casadi as ca
 
 from .expressions import CONSTANT, LOAD, MULTIPLY_ADD, SELECT, STORE, Operation, operations
-from .tasks import ADDRESS, END, EVERY, SKIP, Allocator, Fetch, If, Record, Statement, Status, Task
+from .routines import routine
+from .tasks import ADDRESS, ROWS, Again, Allocator, Buffer, Callback, Fetch, If, Record, Room, Statement, Status, Task
 
 _NUMBERS = {
     ca.OP_ADD: "fadd double {0}, {1}",
@@ -47,7 +48,7 @@ ret double %sign
 def lower(body: Sequence[Statement], memory: Allocator, fuse: bool) -> tuple[str, int]:
     """Assembly for two functions, and the number of operations in the second.
 
-    `prepare(memory)` computes what depends on parameters alone. `run(memory, cursors, passes, callback)`
+    `prepare(memory)` computes what depends on parameters alone. `run(memory, buffers, passes, callback)`
     repeats the body until it returns a status or has made that many passes.
     """
     module = _Module(memory, fuse)
@@ -59,11 +60,12 @@ def lower(body: Sequence[Statement], memory: Allocator, fuse: bool) -> tuple[str
             "define void @prepare(ptr noalias %m) nounwind {",
             *module.prepare.lines,
             "ret void\n}",
-            "define i64 @run(ptr %m, ptr %cursors, i64 %passes, ptr %callback) nounwind {",
+            "define i64 @run(ptr %m, ptr %buffers, i64 %passes, ptr %callback) nounwind {",
             "entry:\nbr label %loop\nloop:\n%pass = phi i64 [0, %entry], [%following, %again]",
             *module.run.lines,
             "br label %again\nagain:\n%following = add i64 %pass, 1\n%more = icmp slt i64 %following, %passes",
             f"br i1 %more, label %loop, label %pause\npause:\nret i64 {Status.PAUSED.value}",
+            f"full:\nret i64 {Status.FULL.value}",
             f"abort:\nret i64 {Status.ABORTED.value}\n}}",
         ]
     ), module.operations
@@ -118,34 +120,46 @@ class _Module:
                 self.statements(statement.then)
                 run.lines.append(f"br label %{end}\n{end}:")
             elif isinstance(statement, Record):
-                self.record(statement)
+                row = self.next_row(statement.buffer)
+                for column, slot in enumerate(statement.slots):
+                    run.store(run.load(slot), column, row)
             elif isinstance(statement, Fetch):
-                row = self.next_row(statement.cursor, len(statement.slots))
+                row = self.next_row(statement.buffer)
                 for column, slot in enumerate(statement.slots):
                     run.store(run.load(column, row), slot)
+            elif isinstance(statement, Room):
+                self.position(statement.buffer, "full")
+            elif isinstance(statement, Again):
+                run.lines.append(f"br label %again\n{run.name()}:")
             else:
                 run.lines.append(f"ret i64 {statement.value}\n{run.name()}:")
 
-    def next_row(self, cursor: int, width: int) -> str:
-        """The address of a buffer's next row. Running off its end aborts the run."""
-        run, at = self.run, 4 * cursor
-        address, end = (run.load(at + field, "%cursors", "i64") for field in (ADDRESS, END))
-        following = run.emit(f"add i64 {address}, {8 * width}")
-        run.continue_if(run.emit(f"icmp ule i64 {following}, {end}"), "abort")
-        run.store(following, at + ADDRESS, "%cursors", "i64")
-        return run.emit(f"inttoptr i64 {address} to ptr")
+    def position(self, buffer: Buffer, when_past_the_end: str) -> tuple[str, str]:
+        """The number of a buffer's next row, as a double and as an integer."""
+        run = self.run
+        position = run.load(buffer.position[0])
+        row = run.emit(f"fptosi double {position} to i64")
+        rows = run.load(2 * buffer.number + ROWS, "%buffers", "i64")
+        run.continue_if(run.emit(f"icmp ult i64 {row}, {rows}"), when_past_the_end)
+        return position, row
 
-    def record(self, record: Record) -> None:
-        run, at, end = self.run, 4 * record.cursor, self.run.name()
-        skip, every = (run.load(at + field, "%cursors", "i64") for field in (SKIP, EVERY))
-        now = run.emit(f"icmp eq i64 {skip}, 0")
-        left = run.emit(f"select i1 {now}, i64 {every}, i64 {skip}")
-        run.store(run.emit(f"sub i64 {left}, 1"), at + SKIP, "%cursors", "i64")
-        run.continue_if(now, end)
-        row = self.next_row(record.cursor, len(record.slots))
-        for column, slot in enumerate(record.slots):
-            run.store(run.load(slot), column, row)
-        run.lines.append(f"br label %{end}\n{end}:")
+    def next_row(self, buffer: Buffer) -> str:
+        """The address of a buffer's next row. Running off its end aborts the run."""
+        run = self.run
+        position, row = self.position(buffer, "abort")
+        run.store(run.emit(f"fadd double {position}, 1.0"), buffer.position[0])
+        start = run.emit(f"inttoptr i64 {run.load(2 * buffer.number + ADDRESS, '%buffers', 'i64')} to ptr")
+        return run.emit(f"getelementptr [{buffer.width} x double], ptr {start}, i64 {row}")
+
+    def call(self, callback: Callback) -> None:
+        run = self.run
+        if callback.routine:
+            self.declarations.add(routine(callback.routine))
+            integers = "".join(f", i64 {integer}" for integer in callback.integers)
+            run.lines.append(f"call void @{callback.routine}(ptr %m, ptr %buffers{integers})")
+        else:
+            status = run.emit(f"call i64 %callback(i64 {callback.number})")
+            run.continue_if(run.emit(f"icmp eq i64 {status}, 0"), "abort")
 
     def operation(self, operation: Operation) -> None:
         code, operands = operation.code, operation.operands
@@ -154,8 +168,7 @@ class _Module:
         into = self.prepare if operation.fixed else self.run
         self.operations += not operation.fixed
         if operation.callback:
-            status = into.emit(f"call i64 %callback(i64 {operation.callback.number})")
-            into.continue_if(into.emit(f"icmp eq i64 {status}, 0"), "abort")
+            self.call(operation.callback)
         elif code == STORE:
             into.store(self.number(into, operands[0]), operation.slot)
         elif code in _LOGIC:

@@ -11,37 +11,55 @@ from .._plan.cache import Cache
 from .._plan.schedule import Schedule
 from .._wiring.clocks import tick_time
 from .._wiring.wiring import End
-from .integrator import RungeKutta, is_not_finite, smaller
+from .equations import observe, point_at, read_states
+from .integrator import Stepper
 from .jit import MachineCode
 from .lowering import lower
 from .memory_map import MemoryMap
-from .tasks import Fetch, If, Record, Slots, Statement, Status, Task
+from .tasks import Fetch, If, Record, Slots, Statement, Status, Task, column, is_not_finite, smaller
 
 
 class Program:
-    """Each pass of its loop handles a tick, if one is due, and then tries one integration step.
+    """Each pass of its loop handles an instant, if it has arrived at one, and then tries one integration step."""
 
-    Cursors are numbered with the logs first and the streams after them.
-    """
-
-    def __init__(self, schedule: Schedule, blocks: Mapping[str, Block]) -> None:
+    def __init__(self, schedule: Schedule, blocks: Mapping[str, Block], implicit: bool) -> None:
         self.layout = layout = MemoryMap(schedule, blocks)
-        self.stateful = list(dict.fromkeys(end.block for end in layout.states))
+        self._blocks = blocks
         allocate = layout.memory.allocate
-        self.stop, self.next_tick = allocate(fixed=True), allocate()
-        self._ticking, self._diverged, self._finished = allocate(), allocate(), allocate()
-        self.integrator = RungeKutta(layout, self.next_tick) if layout.continuous else None
-        if self.integrator:
-            check = Task()
-            check[self._ticking] = check[self.next_tick] <= check[layout.t]
-            arrival: list[Statement] = [check, If(self._ticking, self._tick()), self.integrator.look_ahead()]
-            body = [If(self.integrator.arrived, arrival), *self.integrator.step()]
-        else:
-            jump = Task()
-            jump[layout.t] = jump[self.next_tick]
-            body = [jump, *self._tick()]
-        assembly, self.operations = lower(body, layout.memory, fuse=not schedule.plan.exact)
+        self._ticking, self._holding, self._reached = allocate(), allocate(), allocate()
+        self._diverged = allocate()
+        self.body = self._loop(Stepper(layout, implicit) if layout.integrates else None)
+        assembly, self.operations = lower(self.body, layout.memory, fuse=not schedule.plan.exact)
         self.code = MachineCode(assembly)
+
+    def _loop(self, stepper: Stepper | None) -> list[Statement]:
+        layout, check = self.layout, Task()
+        check[self._holding] = check[layout.hold] <= check[layout.t]
+        check[self._ticking] = check[layout.next_tick] <= check[layout.t]
+        check[self._reached] = check[layout.stop] <= check[layout.t]
+        instant: list[Statement] = [check, If(self._holding, [Status.REACHED]), If(self._ticking, self._tick())]
+        if stepper and stepper.locator:
+            instant += stepper.locator.review()
+        ending = Task()
+        if layout.schedule.readable:
+            observe(layout, ending, ending[layout.t], ending[layout.t])
+        instant.append(If(self._reached, [ending, Status.REACHED]))
+        if stepper:
+            return [If(layout.step.arrived, [*instant, stepper.look_ahead()]), *stepper.step()]
+        jump = Task()
+        jump[layout.t] = smaller(jump[layout.hold], jump[layout.next_tick])
+        return [*instant, jump]
+
+    @functools.cached_property
+    def jacobian(self) -> tuple[ca.Function, list[int]]:
+        """The slopes' derivatives by the states, as a function of these slots of the memory."""
+        layout, task = MemoryMap(self.layout.schedule, self._blocks), Task()  # what it allocates is never used
+        x = read_states(layout, task)
+        slopes = point_at(layout, task, task[layout.t], x, task[layout.step.now]).slopes
+        recalled = column(results for _, _, results in task.calls)
+        jacobian = ca.substitute(ca.jacobian(slopes, x), recalled, ca.SX.ones(recalled.numel()))
+        function = ca.Function("jacobian", [column(task.loads.values())], [jacobian])
+        return function, [slot for slots in task.loads for slot in slots]
 
     def _when_due(self, clock: int | None, *statements: Statement) -> list[Statement]:
         if clock is None or clock == self.layout.schedule.base:
@@ -55,14 +73,30 @@ class Program:
             if number != schedule.base:
                 start[clock.due] = start[clock.next] <= start[layout.t]
         body: list[Statement] = [start]
-        for cursor, (end, slots) in enumerate(layout.streams.items(), len(schedule.logs)):
-            body += self._when_due(schedule.guard(end.block), Fetch(cursor, slots))
+        for end, slots in layout.streams.items():
+            body += self._when_due(schedule.guard(end.block), Fetch(layout.feeds[end], slots))
         for guard, task in self._evaluate():
             body += self._when_due(guard, task)
         body.append(If(self._diverged, [Status.DIVERGED]))
-        for cursor, (number, ends) in enumerate(schedule.logs.items()):
-            body += self._when_due(number, Record(cursor, [slot for end in ends for slot in layout.outputs[end]]))
-        return [*body, self._advance_clocks(), If(self._finished, [Status.FINISHED])]
+        if layout.means:
+            body += self._when_due(schedule.continuous, self._take_means())
+        for number, ends in schedule.logs.items():
+            count, skip, wanted = Task(), layout.clocks[number].skip, layout.memory.allocate()
+            count[wanted] = count[skip] == 0
+            count[skip] = ca.if_else(count[wanted], count[layout.every], count[skip]) - 1
+            body += self._when_due(number, count, If(wanted, [Record(layout.logs[number], layout.shown_slots(ends))]))
+        return [*body, self._advance_clocks()]
+
+    def _take_means(self) -> Task:
+        layout, task, start = self.layout, Task(), 0
+        span, areas = task[layout.t] - task[layout.areas_since], task[layout.areas]
+        for end, slots in layout.means.items():
+            task[slots] = ca.if_else(
+                span > 0, areas[start : start + len(slots)] * (1 / span), task[layout.outputs[end]]
+            )
+            start += len(slots)
+        task[layout.areas], task[layout.areas_since] = 0, task[layout.t]
+        return task
 
     def _evaluate(self) -> list[tuple[int | None, Task]]:
         """The blocks' outputs and then their updates, in as few tasks as the clocks allow."""
@@ -81,6 +115,7 @@ class Program:
         for end in layout.states:
             if end.block in schedule.clock_of:
                 updated.setdefault(schedule.guard(end.block), []).append(end)
+        smooth = [slots for end, slots in layout.states.items() if end.block not in schedule.clock_of]
         logged = [end for ends in schedule.logs.values() for end in ends if end not in schedule.plan.unchecked]
         for guard, ends in updated.items():
             task = task_for(guard)
@@ -88,7 +123,7 @@ class Program:
                 task[layout.states[end]] = task.take(layout.next_states[end])
             watched: list[Slots] = [layout.states[end] for end in ends]
             if guard is None:
-                watched += [layout.outputs[end] for end in logged] + [layout.states[e] for e in layout.continuous]
+                watched += [layout.outputs[end] for end in logged] + smooth
             broken = is_not_finite([task[slots] for slots in watched])
             task[self._diverged] = broken if guard is None else ca.logic_or(task[self._diverged], broken)
         return tasks
@@ -99,14 +134,14 @@ class Program:
             task[clock.count] += 1 if number == base else task[clock.due]
             task[clock.next] = tick_time(task[clock.count], *ca.vertsplit(task[clock.integers]))
         soonest = clocks if base is None else [clocks[base]]
-        task[self.next_tick] = functools.reduce(smaller, [task[clock.next] for clock in soonest])
-        task[self._finished] = task[self.stop] < task[self.next_tick]
+        task[self.layout.next_tick] = functools.reduce(smaller, [task[clock.next] for clock in soonest])
         return task
 
 
 _PROGRAMS: Cache[Program] = Cache(64)
 
 
-def program_for(schedule: Schedule, blocks: Mapping[str, Block]) -> Program:
+def program_for(schedule: Schedule, blocks: Mapping[str, Block], implicit: bool = False) -> Program:
+    key = (schedule.key, implicit)
     with CASADI_LOCK:
-        return _PROGRAMS.get(schedule.key) or _PROGRAMS.put(schedule.key, Program(schedule, blocks))
+        return _PROGRAMS.get(key) or _PROGRAMS.put(key, Program(schedule, blocks, implicit))

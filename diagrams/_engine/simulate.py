@@ -1,107 +1,149 @@
-"""`Diagram.run`, from the options to the result."""
+"""From a diagram and its options to an engine, and from the engine to a result."""
 
-import numbers
 import sys
-import threading
 import time
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...blocks._base import ParameterError, SlowBlockWarning, suggest
+from ...blocks._base import SlowBlockWarning
 from .._plan.flatten import Flat, flatten_once
 from .._plan.plan import Plan, plan_for
 from .._plan.schedule import schedule_for
 from .._results.errors import Interrupted, SimulationError
 from .._results.result import Result
-from .._results.signal import Signal, Ticks
-from .._wiring.clocks import exact, positive_time
 from .._wiring.wiring import Wiring
-from .compiled import CompiledRun
+from .compiled import CompiledEngine
+from .engine import Engine
+from .floats import Failure
+from .logs import crossings_of, signals_of
+from .options import Options
 from .program import program_for
-from .run import Failure, Run
-
-
-@dataclass
-class Options:
-    """The arguments of `Diagram.run`, checked."""
-
-    stop: float
-    engine: str = "compiled"
-    log: str | Iterable[str] | None = None
-    decimate: int = 1
-    step: float | None = None
-    tolerance: float = 1e-7
-    seed: int = 0
-    progress: bool | None = None
-    retrace: bool = True
-    """Off, users' blocks are trusted to read the same globals as on the last run; that saves tracing them."""
-    cancel: threading.Event | None = None
-    """Once set, it stops the run as Ctrl-C does; that reaches only the main thread."""
-
-    def __post_init__(self) -> None:
-        self.stop = float(exact(positive_time("stop", self.stop)))
-        self.step = None if self.step is None else positive_time("step", self.step)
-        if self.engine not in ("compiled", "python"):
-            raise ParameterError(f"There is no engine {self.engine!r}. {suggest(self.engine, ['compiled', 'python'])}")
-        for name, least in (("decimate", 1), ("seed", 0)):
-            if not isinstance(value := getattr(self, name), numbers.Integral) or int(value) < least:
-                raise ParameterError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-            setattr(self, name, int(value))
-        if not isinstance(self.tolerance, float) or not 1e-13 <= self.tolerance <= 0.1:
-            raise ParameterError(f"tolerance must lie between 1e-13 and 0.1, not {self.tolerance!r}.")
-        self.patterns = (self.log,) if isinstance(self.log, str) else None if self.log is None else tuple(self.log)
-        if not all(isinstance(pattern, str) for pattern in self.patterns or ()):
-            raise ParameterError(f"log takes names such as 'motor.speed', not {self.log!r}.")
 
 
 def simulate(diagram: Wiring, options: Options, flat: Flat | None = None) -> Result:
     """Run a diagram, or under its name a `flat` form whose blocks a study has exchanged."""
-    began = time.perf_counter()
-    flat = flat or flatten_once(diagram)
-    planning = time.perf_counter()
-    plan = plan_for(flat, options.retrace)
-    schedule = schedule_for(plan, flat, options.patterns, options.stop, options.step)
-    program = program_for(schedule, flat.blocks) if options.engine == "compiled" else None
-    compiling = time.perf_counter() - planning
+    stop = options.stop
+    assert stop is not None
+    simulation = Simulation(diagram, options, flat)
+    engine = simulation.engine
+    simulation.attend(engine.finish, stop)
+    return simulation.result(engine.time if engine.stop_reason else stop)
 
-    arguments = (schedule, flat.blocks, options.stop, options.decimate, options.tolerance, options.seed)
-    run: Run
-    if program:
-        _warn_of_callbacks(plan)
-        run = CompiledRun(*arguments)
-        run.start(program)
-    else:
-        from .interpreted import PythonRun  # scipy takes half a second to import
 
-        run = PythonRun(*arguments)
-        run.start()
+class Simulation:
+    """An engine as its user sees it: with warnings, progress, and errors that keep the part already run."""
 
-    def result(reached: float) -> Result:
+    def __init__(self, diagram: Wiring, options: Options, flat: Flat | None = None) -> None:
+        began = time.perf_counter()
+        self.name, self.options = diagram.name, options
+        flat = flat or flatten_once(diagram)
+        planning = time.perf_counter()
+        plan = plan_for(flat, options.retrace)
+        schedule = schedule_for(plan, flat, options.patterns, options.stop, options.step)
+        make: Callable[..., Engine] = CompiledEngine
+        if options.engine == "compiled":
+            program_for(schedule, flat.blocks)
+            _warn_of_callbacks(plan)
+        self._compile_seconds = time.perf_counter() - planning
+        if options.engine == "python":
+            from .interpreted import PythonEngine as make  # scipy takes half a second to import
+
+        self.engine = make(schedule, flat.blocks, options)
+        self._run_seconds = time.perf_counter() - began - self._compile_seconds
+        self._began = 0.0
+        self._bar: Any = None
+        self._warned: frozenset[str] = frozenset()
+
+    def attend(self, work: Callable[..., None], *arguments: float) -> None:
+        """Let the engine work."""
+        self._began, self.engine.on_pause = time.perf_counter(), self._on_pause
+        try:
+            if self.options.progress:
+                self._show_progress()
+            work(*arguments)
+        except Failure as failure:
+            self._end_work()
+            result = self.result(failure.time)
+            raise SimulationError(
+                str(failure), result, failure.block, failure.signal, failure.time
+            ) from failure.__cause__
+        except KeyboardInterrupt:
+            self._end_work()
+            raise Interrupted(self.result(self.engine.time)) from None
+        finally:
+            self._end_work()
+
+    def _end_work(self) -> None:
+        if self.engine.on_pause:
+            self._run_seconds += time.perf_counter() - self._began
+            self.engine.on_pause = None  # which would keep the two, and the logs, for the garbage collector
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def _on_pause(self) -> None:
+        if self.options.cancel and self.options.cancel.is_set():
+            raise KeyboardInterrupt
+        if self._bar is not None:
+            self._bar.total = self.engine.target
+            self._bar.update(self.engine.time - self._bar.n)
+        elif (
+            self.options.progress is None
+            and time.perf_counter() > self._began + 1
+            and sys.stderr
+            and sys.stderr.isatty()
+        ):
+            self._show_progress()
+
+    def _show_progress(self) -> None:
+        from tqdm import tqdm
+
+        layout = "{l_bar}{bar}| {n:.4g}/{total:.4g} s [{elapsed}<{remaining}]"
+        total = self.options.stop or self.engine.target or self.engine.schedule.step
+        self._bar = tqdm(total=total, initial=self.engine.time, desc=self.name, leave=False, bar_format=layout)
+
+    def result(self, reached: float) -> Result:
+        engine, options = self.engine, self.options
+        if options.step is None:
+            self._warn_of_aliasing()
         settings = {name: getattr(options, name) for name in ("stop", "engine", "decimate", "tolerance", "seed")}
         return Result(
-            _signals(run),
-            name=diagram.name,
-            settings=settings | {"step": schedule.step},
-            blocks=flat.blocks,
+            signals_of(engine, copied=options.stop is None),
+            name=self.name,
+            settings=settings | {"stop": options.stop or reached, "step": engine.schedule.step},
+            blocks=engine.blocks,
             simulated_seconds=reached,
-            compile_seconds=compiling,
-            run_seconds=time.perf_counter() - began - compiling,
+            compile_seconds=self._compile_seconds,
+            run_seconds=self._run_seconds,
+            stop_reason=engine.stop_reason,
+            crossings=crossings_of(engine),
         )
 
-    try:
-        with np.errstate(all="ignore"):
-            _finish(run, options, diagram.name)
-    except Failure as failure:
-        raise SimulationError(
-            str(failure), result(failure.time), failure.block, failure.signal, failure.time
-        ) from failure.__cause__
-    except KeyboardInterrupt:
-        raise Interrupted(result(run.time)) from None
-    return result(options.stop)
+    def _warn_of_aliasing(self) -> None:
+        """A step that the user chose is taken as meant."""
+        engine, schedule, watch = self.engine, self.engine.schedule, self.engine.layout.watch
+        if schedule.continuous is None or not (schedule.aliased or watch.count > watch.crossings):
+            return
+        step = float(schedule.clocks[schedule.continuous].period)
+        span = max(engine.time - (self.options.begin.t if self.options.begin else 0.0), 10 * step)
+        rates = dict(schedule.aliased)
+        events = engine.view(watch.events)
+        for number in np.flatnonzero(events[watch.crossings :] * step > span) + watch.crossings:
+            rates.setdefault(engine.layout.watchers[number], events[number] / span / 2)
+        for path, frequency in rates.items():
+            if path not in self._warned and (
+                after := [e for e in schedule.logged_after(path) if e not in schedule.averaged]
+            ):
+                self._warned |= {path}
+                warnings.warn(
+                    f"Block {path!r} repeats at {frequency:.4g} Hz, but {after[0]} is logged only every {step:.4g} s, "
+                    "so its samples mislead. The states are not affected. "
+                    f"To see it, pass step={0.05 / frequency:.0e}.",
+                    stacklevel=5,
+                )
 
 
 def _warn_of_callbacks(plan: Plan) -> None:
@@ -110,47 +152,5 @@ def _warn_of_callbacks(plan: Plan) -> None:
     for path, trace in plan.traces.items():
         if trace.obstacle:
             message = f"Block {path!r} runs as Python, much more slowly than compiled code: {trace.obstacle}."
-            warnings.warn(message, SlowBlockWarning, stacklevel=4)
+            warnings.warn(message, SlowBlockWarning, stacklevel=5)
     plan.cache.put("warned", True)
-
-
-def _finish(run: Run, options: Options, name: str) -> None:
-    progress = options.progress
-    wanted = progress if progress is not None else sys.stderr is not None and sys.stderr.isatty()
-    show_at = time.perf_counter() + (0.0 if progress else 1.0)
-    bar: Any = None
-    try:
-        while True:
-            if wanted and bar is None and time.perf_counter() >= show_at:
-                from tqdm import tqdm
-
-                layout = "{l_bar}{bar}| {n:.4g}/{total:.4g} s [{elapsed}<{remaining}]"
-                bar = tqdm(total=run.stop, initial=run.time, desc=name, leave=False, bar_format=layout)
-            if not run.advance():
-                break
-            if options.cancel and options.cancel.is_set():
-                raise KeyboardInterrupt
-            if bar is not None:
-                bar.update(min(run.time, run.stop) - bar.n)
-    finally:
-        if bar is not None:
-            bar.close()
-
-
-def _signals(run: Run) -> list[Signal]:
-    schedule, types = run.schedule, run.schedule.plan.types.outputs
-    found = {}
-    for number, ends in schedule.logs.items():
-        rows, column = run.rows(number), 0
-        ticks = Ticks(schedule.clocks[number], rows, run.every)
-        for end in ends:
-            known = types[end]
-            found[end] = (
-                ticks,
-                run.logs[number][:rows, column : column + known.size].reshape(rows, *known.shape or ()),
-            )
-            column += known.size
-    return [
-        Signal(name, *found[end], types[end].quantity, types[end].frame, held=end.block in schedule.clock_of)
-        for name, end in schedule.names.items()
-    ]

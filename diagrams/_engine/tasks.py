@@ -1,6 +1,7 @@
 """A small language for the compiled engine: arithmetic on one array of floats, and control flow around it."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TypeAlias
@@ -12,27 +13,49 @@ Slots: TypeAlias = range
 
 
 class Allocator:
-    """Hands out slots. Fixed ones do not change during a run, so what follows from them is computed once."""
+    """Hands out slots. Fixed ones change only between calls, so what follows from them is computed once."""
 
     def __init__(self) -> None:
         self.size = 0
         self.fixed: set[int] = set()
+        self.starts: list[tuple[Slots, float]] = []
+        """The slots that do not start at zero."""
 
-    def allocate(self, size: int = 1, fixed: bool = False) -> Slots:
+    def allocate(self, size: int = 1, fixed: bool = False, start: float = 0.0) -> Slots:
         slots = range(self.size, self.size + size)
         self.size += size
         if fixed:
             self.fixed.update(slots)
+        if start:
+            self.starts.append((slots, start))
         return slots
 
 
 @dataclass(frozen=True)
-class Callback:
-    """A call to Python, which finds its arguments in memory and leaves its results there."""
+class Buffer:
+    """A table of floats outside the memory. `position` holds the number of the next row to write or read."""
 
     number: int
-    arguments: Slots
+    width: int
+    position: Slots
+
+
+ADDRESS, ROWS = range(2)
+"""The two integers by which machine code knows a buffer."""
+
+
+@dataclass(frozen=True)
+class Callback:
+    """A call out of a task, which finds its arguments in memory and leaves its results there.
+
+    It goes to Python with its `number`, or else to the one of `routines` that it names, with `integers`.
+    """
+
+    number: int
+    arguments: Sequence[int]
     results: Slots
+    routine: str = ""
+    integers: tuple[int, ...] = ()
 
 
 class Task:
@@ -51,7 +74,9 @@ class Task:
         return self.loads[slots]
 
     def __setitem__(self, slots: Slots, value: ca.SX | float) -> None:
-        self.stores[slots] = ca.densify(ca.SX(value))
+        value = ca.densify(ca.SX(value))
+        if slots:
+            self.stores[slots] = value if value.numel() == len(slots) else ca.repmat(value, len(slots))
 
     def take(self, slots: Slots) -> ca.SX:
         """Read a value for the last time, so that it need not be stored."""
@@ -64,10 +89,16 @@ class Task:
 
 
 class Status(IntEnum):
+    """Why a program returned. It can go on after any but DIVERGED and ABORTED."""
+
     PAUSED = 0
-    FINISHED = 1
+    REACHED = 1
     DIVERGED = 2
     ABORTED = 3
+    STOPPED = 4
+    FULL = 5
+    LABOURING = 6
+    CHATTERING = 7
 
 
 @dataclass(frozen=True)
@@ -78,22 +109,61 @@ class If:
 
 @dataclass(frozen=True)
 class Record:
-    """Append these slots to a log, on every n-th call."""
+    """Append these slots to a buffer."""
 
-    cursor: int
+    buffer: Buffer
     slots: Sequence[int]
 
 
 @dataclass(frozen=True)
 class Fetch:
-    """Fill these slots with a stream's next row."""
+    """Fill these slots with a buffer's next row."""
 
-    cursor: int
+    buffer: Buffer
     slots: Slots
 
 
-Statement: TypeAlias = Task | If | Record | Fetch | Status
+@dataclass(frozen=True)
+class Room:
+    """Return FULL unless a buffer has room for a row."""
+
+    buffer: Buffer
+
+
+class Again:
+    """End this pass of the loop."""
+
+
+Statement: TypeAlias = Task | If | Record | Fetch | Room | Again | Status
 """A status returns it to the caller."""
 
-ADDRESS, END, SKIP, EVERY = range(4)
-"""The four integers of a cursor: where the next row is, where the buffer ends, and a log's decimation."""
+
+def column(parts: Iterable[ca.SX]) -> ca.SX:
+    """Columns one below another; there may be none."""
+    return ca.vcat([ca.SX(0, 1), *parts])
+
+
+def any_of(truths: ca.SX) -> ca.SX:
+    return functools.reduce(ca.logic_or, truths.elements() or [ca.SX(0)])
+
+
+def all_of(truths: ca.SX) -> ca.SX:
+    return functools.reduce(ca.logic_and, truths.elements() or [ca.SX(1)])
+
+
+def smaller(a: ca.SX, b: ca.SX) -> ca.SX:
+    """The second, unless the first is smaller."""
+    return ca.if_else(a < b, a, b)
+
+
+def larger(a: ca.SX, b: ca.SX) -> ca.SX:
+    """The second, unless the first is larger."""
+    return ca.if_else(b < a, a, b)
+
+
+def is_not_finite(values: list[ca.SX]) -> ca.SX:
+    """Tested on their sum, taken in pairs: one long chain of additions would hold up the processor."""
+    terms = list({term.element_hash(): term for term in ca.SX(ca.vcat([0, *values])).elements()}.values())
+    for n in range(len(terms) - 1):
+        terms.append(ca.SX.binary(ca.OP_ADD, terms[2 * n], terms[2 * n + 1]))
+    return ca.logic_not(ca.fabs(terms[-1]) < ca.inf)

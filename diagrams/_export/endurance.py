@@ -7,7 +7,7 @@ import numpy as np
 
 from ...blocks import ZeroOrderHold
 from ...blocks._base import Array, Value
-from .._engine.simulate import Options, simulate
+from .._engine import Options, simulate
 from .._results.errors import SimulationError
 from .._wiring.wiring import End
 from .harness import Harness

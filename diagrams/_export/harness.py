@@ -9,7 +9,7 @@ import numpy as np
 from ...blocks._base import Array, DiagramError, ParameterError, Shape, Value, suggest
 from ...blocks._core import Block, Declaration, Output, Stream, can_sample, has, interface, parameter
 from .._plan.calling import calls_of
-from .._plan.flatten import Flat, flatten
+from .._plan.flatten import Flat, flatten, shape_asked_of
 from .._plan.plan import plan_for
 from .._plan.schedule import schedule_for
 from .._results.signal import Signal
@@ -57,7 +57,9 @@ class Harness:
             diagram.connect(end, [End(self.root, name)])
         flat = flatten(diagram)
         for name, end in self.inputs.items():
-            diagram.set(f"{end.block}.shape", self.vectors[name].shape[1:] if self.vectors else _shape(flat, end))
+            diagram.set(
+                f"{end.block}.shape", self.vectors[name].shape[1:] if self.vectors else shape_asked_of(flat, end)
+            )
         self.logged = {name: f"{self.root}.{name}" for name in self._choose(part, outputs)}
         flat = flatten(diagram)
         self.plan, self.all_blocks = plan_for(flat), flat.blocks
@@ -101,7 +103,7 @@ class Harness:
     def _require_exportable(self) -> None:
         for path, block in self.blocks.items():
             moves = interface(block).states or any(c.takes_time or c.takes_events for c in calls_of(block, False))
-            if self.plan.rates[path] is None and moves:
+            if self.plan.rates[path] is None and (moves or not can_sample(block)):
                 raise self._refuse(path, "it is continuous. Give it, or its subsystem, a period")
             if obstacle := self.plan.traces[path].obstacle:
                 raise self._refuse(path, f"it cannot be traced, as {obstacle}")
@@ -144,21 +146,3 @@ class Harness:
         for name, table in rows.items():
             diagram.set(f"{self.inputs[name].block}.table", table)
         return diagram
-
-
-def _shape(flat: Flat, source: End) -> Shape:
-    """What the ports on a wire ask for, looking on through generic blocks; a scalar if none says."""
-    pending, seen = [source], {source}
-    while pending:
-        start = pending.pop(0)
-        ports = [port for origin, _, port in flat.boundaries if origin == start]
-        for end in (end for end, origin in flat.sources.items() if origin == start):
-            found = interface(flat.blocks[end.block])
-            ports.append(port := found.inputs[end.port])
-            onward = {End(end.block, name) for name, out in found.outputs.items() if out.frame == port.frame == "same"}
-            pending += sorted(onward - seen)
-            seen |= onward
-        for port in ports:
-            if isinstance(port.shape, tuple):
-                return port.shape
-    return ()

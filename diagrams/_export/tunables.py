@@ -16,7 +16,7 @@ import numpy as np
 
 from ...blocks._base import Array, Value
 from ...blocks._core import Block, Parameters, Rules, clone, given, interface, pack, rules_of
-from .._engine.run import initial_state
+from .._engine.floats import initial_state
 from .harness import Harness
 from .structs import notes_of
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...blocks._base import Array, ParameterError
-from .._engine.compiled import CompiledRun
-from .._engine.program import program_for
-from .._engine.simulate import Options
+from .._engine.compiled import CompiledEngine
+from .._engine.options import Options
 from .._engine.simulate import simulate as run_diagram
 from .._plan.flatten import flatten
 from .._results.errors import SimulationError
@@ -94,13 +93,11 @@ def _respond(harness: Harness, inputs: Mapping[str, Array], times: Array, stop: 
 
 def _memory_at(harness: Harness, inputs: Mapping[str, Array], stops: Array, slots: list[int]) -> Array:
     blocks = flatten(harness.fed_with(inputs)).blocks
-    program, rows = program_for(harness.schedule, blocks), []
+    rows = []
     for stop in stops:
-        run = CompiledRun(harness.schedule, blocks, float(stop), 1, 1e-7, 0)
-        run.start(program)
-        while run.advance():
-            pass
-        rows.append(run._memory[slots])
+        run = CompiledEngine(harness.schedule, blocks, Options(1.0))
+        run.finish(float(stop))
+        rows.append(run.memory[slots])
     return np.array(rows)
 
 

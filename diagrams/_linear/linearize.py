@@ -13,6 +13,7 @@ from ...blocks._base import Array, DiagramError, ParameterError
 from ...blocks._core import interface
 from ...blocks._symbols import CASADI_LOCK
 from .._plan.calling import Target
+from .._plan.rates import delayed_inputs
 from .._wiring.clocks import Clock, positive_time
 from .._wiring.wiring import End
 from .signals import Probed
@@ -116,6 +117,11 @@ def _ends(opened: Probed, names: str | Sequence[str]) -> list[End]:
 
 
 def _only_clock(opened: Probed) -> Clock | None:
+    for end in delayed_inputs(opened.flat.blocks):
+        raise DiagramError(
+            f"Block {end.block!r} delays a continuous signal, which no finite state space can. Use a sampled Delay or "
+            "a Pade approximation, or measure with frequency_response."
+        )
     clocks = {clock: path for path, clock in reversed(opened.plan.rates.items()) if clock}
     if len(clocks) > 1:
         listed = ", ".join(
@@ -162,20 +168,18 @@ def _first_tick_flags(opened: Probed) -> dict[End, Array]:
 
 
 def _states_at(opened: Probed, stop: float, sampled: bool) -> dict[End, Array]:
-    from .._engine.compiled import CompiledRun
-    from .._engine.program import program_for
-    from .._engine.run import Failure
+    from .._engine.compiled import CompiledEngine
+    from .._engine.floats import Failure
+    from .._engine.options import Options
     from .._plan.schedule import schedule_for
 
     blocks, rates = opened.flat.blocks, opened.plan.rates
     shortest = min((float(clock.period) for clock in rates.values() if clock), default=math.inf)
     schedule = schedule_for(opened.plan, opened.flat, (), stop, shortest if shortest < math.inf else None)
-    program, run = program_for(schedule, blocks), CompiledRun(schedule, blocks, stop, 1, 1e-9, 0)
-    run.start(program)
+    run = CompiledEngine(schedule, blocks, Options(stop, tolerance=1e-9))
     try:
-        while run.advance():
-            pass
+        run.finish(stop)
     except Failure as failure:
         raise DiagramError(f"There is no operating point to linearize about. {failure}") from None
-    found = program.layout.states.items()
-    return {end: run._view(slots).copy() for end, slots in found if (rates[end.block] is not None) == sampled}
+    found = run.layout.states.items()
+    return {end: run.view(slots).copy() for end, slots in found if (rates[end.block] is not None) == sampled}

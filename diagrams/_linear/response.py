@@ -186,7 +186,7 @@ class _Bench:
         return last, doubt
 
     def _run(self, step: float, stop: float) -> tuple[Array, Array]:
-        from .._engine.simulate import Options, simulate  # with LLVM, which is slow to import
+        from .._engine import Options, simulate  # with LLVM, which is slow to import
 
         runs = []
         for sign in (1, -1):

@@ -12,7 +12,7 @@ from .._wiring.signal_types import describe_shape
 
 
 class Target(NamedTuple):
-    """What a method gives: an output, or a state's slope or next value."""
+    """What a method gives: an output; or a state's slope or next value, or the value of a crossing."""
 
     is_state: bool
     name: str
@@ -30,19 +30,36 @@ class Call:
     takes_time: bool
     takes_events: bool
     targets: tuple[Target, ...]
+    truths: tuple[str, ...] = ()
+    """The crossings among its reads, each of which it gets as whether it fired."""
+    unasked: tuple[str, ...] = ()
+    """The states among its reads that it does not name. They are what it gives unless it says otherwise."""
 
     def __call__(self, block: Block, values: Mapping[str, Value], t: Value, now: Value) -> tuple[list[Value], Value]:
         """The targets' values and the time of the next event. `now` is the start of the integration step."""
         arguments: dict[str, Any] = dict.fromkeys(self.absent)
         for name in self.reads:
-            value = values[name]
+            if name in self.unasked:
+                continue
+            value = values[name] != 0 if name in self.truths else values[name]
             arguments[name] = value.copy() if isinstance(value, np.ndarray) else value
         if self.takes_time:
             arguments["t"] = t
         if self.takes_events:
             arguments["events"] = Events(now)
-        results = self._by_target(block, getattr(block, self.method)(**arguments))
+        result = getattr(block, self.method)(**arguments)
+        if self.method == "jump" and isinstance(result, Mapping):
+            result = self._with_unchanged(block, result, values)
+        results = self._by_target(block, result)
         return results, next_event(arguments["events"]) if self.takes_events else np.inf
+
+    def _with_unchanged(self, block: Block, result: Mapping[str, Value], values: Mapping[str, Value]) -> Any:
+        states = {name: values[name] for _, name in self.targets}
+        for name in result.keys() - states.keys():
+            raise DiagramError(
+                f"{type(block).__name__}.jump gives {name!r}, which is no state. {suggest(name, states)}"
+            )
+        return {**states, **result}
 
     def _by_target(self, block: Block, result: Any) -> list[Value]:
         label, count = f"{type(block).__name__}.{self.method}", len(self.targets)
@@ -69,14 +86,21 @@ def calls_of(block: Block, sampled: bool) -> tuple[Call, ...]:
         work = {"step": outputs + states}
     else:
         work = {"output": outputs, "update" if sampled else "derivative": states}
-    readable = [*found.inputs, *found.states, *found.streams]
+    crossings = () if sampled else tuple(found.crossings)
+    if crossings:
+        work |= {"crossing": tuple(Target(True, name) for name in crossings), "jump": states}
     calls = []
     for method, targets in work.items():
-        if targets:
+        if targets and (has(block, method) or not crossings):
+            truths = crossings if method == "jump" else ()
+            readable = [*found.inputs, *found.states, *found.streams, *truths]
             named, takes_others = signature(getattr(type(block), method))
-            reads = tuple(name for name in readable if takes_others or name in named)
+            asked = tuple(name for name in readable if takes_others or name in named)
+            unasked = tuple(name for name in found.states if method == "jump" and name not in asked)
             absent = tuple(name for name in named if name not in (*readable, "t", "events"))
-            calls.append(Call(method, reads, absent, "t" in named, "events" in named, targets))
+            calls.append(
+                Call(method, asked + unasked, absent, "t" in named, "events" in named, targets, truths, unasked)
+            )
     return tuple(calls)
 
 

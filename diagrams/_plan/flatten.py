@@ -5,7 +5,7 @@ import warnings
 import weakref
 from dataclasses import dataclass, field
 
-from ...blocks._base import DiagramError
+from ...blocks._base import DiagramError, Shape
 from ...blocks._core import Block, Input, Key, can_sample, interface
 from .._wiring.wiring import End, Subsystem, Wiring, wiring_of
 
@@ -119,3 +119,21 @@ def require_wired(flat: Flat) -> None:
         raise DiagramError(f"Open input: {names}. Connect each to a signal; Constant(0) gives zero.")
     if not flat.blocks:
         raise DiagramError("The diagram is empty. Add a block.")
+
+
+def shape_asked_of(flat: Flat, source: End) -> Shape:
+    """What the ports on a wire ask for, looking on through generic blocks; a scalar if none says."""
+    pending, seen = [source], {source}
+    while pending:
+        start = pending.pop(0)
+        ports = [port for origin, _, port in flat.boundaries if origin == start]
+        for end in (end for end, origin in flat.sources.items() if origin == start):
+            found = interface(flat.blocks[end.block])
+            ports.append(port := found.inputs[end.port])
+            onward = {End(end.block, name) for name, out in found.outputs.items() if out.frame == port.frame == "same"}
+            pending += sorted(onward - seen)
+            seen |= onward
+        for port in ports:
+            if isinstance(port.shape, tuple):
+                return port.shape
+    return ()

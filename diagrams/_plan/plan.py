@@ -10,7 +10,7 @@ from ...blocks._symbols import CASADI_LOCK
 from .._wiring.wiring import End
 from .cache import Cache
 from .flatten import Flat, require_wired
-from .rates import Rates, check_held, resolve_rates
+from .rates import Rates, check_held, delayed_inputs, resolve_rates
 from .sorting import Dependencies
 from .tracing import Trace, trace
 from .typecheck import Types, block_graph, resolve_types, shapes_hold
@@ -97,7 +97,8 @@ def _build(flat: Flat) -> Plan:
     exact = any(block._decides or pack(block).foreign for block in flat.blocks.values())
     unsure = tuple(path for path, block in flat.blocks.items() if pack(block).foreign or traces[path].baked)
     key = Key(sizes, tuple(flat.sources.items()), unchecked, exact)
-    return Plan(flat.sources, types, rates, traces, Dependencies(traces, flat.sources), unchecked, exact, unsure, key)
+    dependencies = Dependencies(traces, flat.sources, delayed_inputs(flat.blocks))
+    return Plan(flat.sources, types, rates, traces, dependencies, unchecked, exact, unsure, key)
 
 
 def _leading_to_gaps(flat: Flat) -> frozenset[End]:

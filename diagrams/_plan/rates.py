@@ -6,7 +6,7 @@ from typing import TypeAlias
 import networkx as nx
 
 from ...blocks._base import DiagramError
-from ...blocks._core import Block, can_sample, has, interface
+from ...blocks._core import Block, Delayed, can_sample, has, interface
 from .._wiring.clocks import Clock, exact
 from .._wiring.wiring import End
 from .calling import calls_of
@@ -62,7 +62,7 @@ def _sample_stateless(flat: Flat, graph: nx.DiGraph, rates: Rates) -> None:
     changes: dict[str, frozenset[Clock | None]] = {}
     followers = set()
     for path, block in flat.blocks.items():
-        passive = not rates[path] and not interface(block).states and not _wants_clock(block)
+        passive = not rates[path] and not interface(block).states and not _wants_clock(block) and can_sample(block)
         if passive and not any(call.takes_time or call.takes_events for call in calls_of(block, False)):
             followers.add(path)
         changes[path] = frozenset() if path in followers else frozenset([rates[path]])
@@ -90,7 +90,11 @@ def check_held(flat: Flat, rates: Mapping[str, Clock | None]) -> None:
             block = flat.blocks[path := pending.pop()]
             if rates[path]:
                 continue
-            if interface(block).states or any(call.takes_time for call in calls_of(block, False)):
+            if (
+                interface(block).states
+                or not can_sample(block)
+                or any(call.takes_time for call in calls_of(block, False))
+            ):
                 raise DiagramError(
                     f"Cannot connect {start} to {end}: it varies continuously (through {path!r}), but a "
                     "sampled signal is needed. Put a ZeroOrderHold between them."
@@ -98,3 +102,9 @@ def check_held(flat: Flat, rates: Mapping[str, Clock | None]) -> None:
             feeding = {flat.sources[End(path, name)].block for name in interface(block).inputs} - seen
             seen |= feeding
             pending.extend(feeding)
+
+
+def delayed_inputs(blocks: Mapping[str, Block]) -> dict[End, Delayed]:
+    """The inputs that are read as they were some time ago."""
+    ports = ((path, port) for path, block in blocks.items() for port in interface(block).inputs.values())
+    return {End(path, port.name): port for path, port in ports if isinstance(port, Delayed)}

@@ -1,16 +1,21 @@
 """The order in which blocks are evaluated at an instant."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import networkx as nx
 
 from ...blocks._base import DiagramError
+from ...blocks._core import EVENT_METHODS
 from .._wiring.wiring import End
 from .calling import Target
 from .tracing import Method, Trace
 
 Item = tuple[str, Target]
+
+
+def item_of(output: End) -> Item:
+    return output.block, Target(False, output.port)
 
 
 @dataclass(frozen=True)
@@ -25,17 +30,20 @@ class Evaluation:
 class Dependencies:
     """The graph of outputs and states, with an edge wherever a value feeds through at the same instant."""
 
-    def __init__(self, traces: Mapping[str, Trace], sources: Mapping[End, End]) -> None:
+    def __init__(self, traces: Mapping[str, Trace], sources: Mapping[End, End], delayed: Collection[End]) -> None:
+        self._sources, self._delayed = sources, delayed
         self.graph = nx.DiGraph()
         self._methods: dict[Item, Method] = {}
         for path in sorted(traces):
             for method in traces[path].methods:
+                if method.call.method in EVENT_METHODS:  # they come after all else, and nothing waits for them
+                    continue
                 for target, needs in zip(method.call.targets, method.needs, strict=True):
                     self._methods[path, target] = method
                     self.graph.add_node((path, target))
                     for port in sorted(needs):
-                        start = sources[End(path, port)]
-                        self.graph.add_edge((start.block, Target(False, start.port)), (path, target), port=port)
+                        if End(path, port) not in delayed:
+                            self.graph.add_edge(item_of(sources[End(path, port)]), (path, target), port=port)
         try:
             self._sorted: list[Item] = list(nx.topological_sort(self.graph))
         except nx.NetworkXUnfeasible:
@@ -54,15 +62,18 @@ class Dependencies:
         lines = ["Algebraic loop: each of these signals needs the one before it at the same instant.", *hops]
         return "\n".join([*lines, "Put a Delay, or another block with state, on one of these wires."])
 
+    def feeding(self, evaluation: Evaluation) -> list[Item]:
+        """The outputs that a method reads at the same instant."""
+        ends = {End(evaluation.path, port) for needs in evaluation.method.needs for port in needs}
+        return [item_of(self._sources[end]) for end in ends if end not in self._delayed]
+
+    def downstream(self, starts: Iterable[Item], within: Callable[[Item], bool]) -> set[Item]:
+        """These items and all that need them, as far as that is `within`."""
+        return _reach(starts, self.graph.successors, within)
+
     def upstream(self, goals: Iterable[Item], within: Callable[[Item], bool]) -> set[Item]:
         """The goals and all that they need, as far as it is `within`."""
-        found = set(goals)
-        pending = list(found)
-        while pending:
-            new = [item for item in self.graph.predecessors(pending.pop()) if item not in found and within(item)]
-            found.update(new)
-            pending.extend(new)
-        return found
+        return _reach(goals, self.graph.predecessors, within)
 
     def order(self, items: set[Item], group: Callable[[str], int]) -> tuple[Evaluation, ...]:
         """Evaluations that give the items, with blocks of one group kept together where their inputs allow."""
@@ -85,3 +96,15 @@ class Dependencies:
                 done.update(ready.values())
                 evaluations.append(Evaluation(path, method, tuple(ready)))
         return tuple(evaluations)
+
+
+def _reach(
+    starts: Iterable[Item], onward: Callable[[Item], Iterable[Item]], within: Callable[[Item], bool]
+) -> set[Item]:
+    found = set(starts)
+    pending = list(found)
+    while pending:
+        new = [item for item in onward(pending.pop()) if item not in found and within(item)]
+        found.update(new)
+        pending.extend(new)
+    return found

@@ -150,7 +150,7 @@ class _Shapes:
         for name, port in declared.inputs.items():
             source = self.flat.sources.get(End(path, name))
             shapes[name] = port.shape if isinstance(port.shape, tuple) else self.found.get(source or End("", ""), ())
-        for name, stream in declared.streams.items():
+        for name, stream in (dict(declared.streams) | dict(declared.crossings)).items():
             shapes[name] = shapes[stream.like] if isinstance(stream.like, str) else stream.like
         shapes |= {name: state.start(block).shape for name, state in declared.states.items()}
         key = (declared.key, tuple(shapes.items()), self.sampled(path), pack(block).foreign and path)

@@ -30,7 +30,8 @@ def require_called(path: str, block: Block, sampled: bool) -> None:
     label, mode = f"Block {path!r}: {kind.__name__}", "sampled" if sampled else "continuous"
     stepping = sampled and has(block, "step")
     mover = "step" if stepping else "update" if sampled else "derivative"
-    moves = bool(interface(block).states)
+    only_jumps = not sampled and interface(block).crossings and has(block, "jump") and not has(block, mover)
+    moves = bool(interface(block).states) and not only_jumps
     if moves and not has(block, mover):
         if not sampled and has(block, "jump"):  # its states move at events alone
             return

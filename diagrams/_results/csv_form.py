@@ -30,10 +30,15 @@ def table_times(signals: Sequence[Signal]) -> Array:
     return max((signal.t for signal in signals), key=len, default=np.empty(0))
 
 
-def table_rows(signals: Sequence[Signal], times: Array) -> Array:
-    """A column for the time and for each component. Slower signals hold."""
-    held = (Signal(s.name, s.t, s.values, held=True).at(times) for s in signals)
-    return np.column_stack([times, *(values.reshape(len(times), math.prod(values.shape[1:])) for values in held)])
+def table_rows(signals: Sequence[Signal], times: Array, rows: slice = slice(None)) -> Array:
+    """Of these rows of the table, a column for the time and for each component. Slower signals hold."""
+    t, columns = times[rows], []
+    for signal in signals:
+        # Looked up by time, both samples of a jump would be the later one.
+        own = len(signal) == len(times) and np.array_equal(signal.t[rows], t)
+        values = signal.values[rows] if own else Signal(signal.name, signal.t, signal.values, held=True).at(t)
+        columns.append(values.reshape(len(t), math.prod(values.shape[1:])))
+    return np.column_stack([t, *columns])
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -47,7 +52,7 @@ def write_csv(signals: Sequence[Signal], path: PathLike) -> None:
     with atomic_write(path) as file:
         file.write(header.getvalue().encode())
         for start in range(0, len(times), _ROWS_AT_ONCE):
-            rows = table_rows(signals, times[start : start + _ROWS_AT_ONCE]).tolist()
+            rows = table_rows(signals, times, slice(start, start + _ROWS_AT_ONCE)).tolist()
             file.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
 
 

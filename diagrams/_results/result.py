@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ...blocks._base import DriveblocksError, PathLike, UnknownNameError, suggest
+from ...blocks._base import Array, DriveblocksError, PathLike, UnknownNameError, suggest
 from ...blocks._core import Block
 from .csv_form import column_names, table_rows, table_times
 from .signal import Signal
@@ -17,7 +17,8 @@ class Result(Mapping[str, Signal]):
     """Maps "block.port" to a `Signal`.
 
     `settings` are the run's options and `blocks` the blocks that ran, by path. `compile_seconds` covers
-    checking, tracing and compiling; `run_seconds` is the rest of the call.
+    checking, tracing and compiling; `run_seconds` is the rest of the call. `stop_reason` says which block ended the
+    run early, or is None. `crossings` has the times at which each "block.crossing" fired.
     """
 
     def __init__(
@@ -30,10 +31,13 @@ class Result(Mapping[str, Signal]):
         simulated_seconds: float = 0.0,
         compile_seconds: float = 0.0,
         run_seconds: float = 0.0,
+        stop_reason: str | None = None,
+        crossings: Mapping[str, Array] | None = None,
     ) -> None:
         self._signals = {signal.name: signal for signal in signals}
         self.name, self.settings, self.blocks = name, dict(settings or {}), dict(blocks or {})
         self.simulated_seconds = simulated_seconds
+        self.stop_reason, self.crossings = stop_reason, dict(crossings or {})
         self.compile_seconds, self.run_seconds = compile_seconds, run_seconds
 
     def __getitem__(self, name: str) -> Signal:
@@ -71,7 +75,9 @@ class Result(Mapping[str, Signal]):
         CSV is one table on the fastest clock. MAT and NPZ keep each signal's own clock and unit, and the settings.
         """
         timings = {name: getattr(self, name) for name in TIMINGS}
-        save_result(Contents(list(self.values()), self.name, self.settings, timings), path)
+        save_result(
+            Contents(list(self.values()), self.name, self.settings, timings, self.stop_reason, self.crossings), path
+        )
 
     @staticmethod
     def load(path: PathLike) -> "Result":
@@ -94,4 +100,11 @@ class Result(Mapping[str, Signal]):
 
 def result_of(contents: Contents) -> Result:
     timings: dict[str, Any] = dict(contents.timings)
-    return Result(contents.signals, name=contents.name, settings=contents.settings, **timings)
+    return Result(
+        contents.signals,
+        name=contents.name,
+        settings=contents.settings,
+        stop_reason=contents.stop_reason,
+        crossings=contents.crossings,
+        **timings,
+    )

@@ -30,6 +30,8 @@ class Contents(NamedTuple):
     name: str
     settings: Mapping[str, Any]
     timings: Mapping[str, float]
+    stop_reason: str | None = None
+    crossings: Mapping[str, Array] | None = None
 
 
 def check_result_path(path: PathLike) -> None:
@@ -100,6 +102,8 @@ def _arrays(result: Contents, for_matlab: bool) -> dict[str, Any]:
         )
     index = {"format_version": FORMAT_VERSION, "name": result.name, "settings": result.settings, "signals": entries}
     index |= result.timings
+    if result.stop_reason or result.crossings:  # a reader that does not know these two passes over them
+        index |= {"stop_reason": result.stop_reason, "crossings": result.crossings}
     return arrays | {INDEX: json.dumps(index, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))}
 
 
@@ -129,7 +133,9 @@ def contents_of(tree: Mapping[str, Any], path: PathLike) -> Contents:
         clocks = {entry["time"]: np.asarray(tree[entry["time"]], dtype=float).ravel() for entry in index["signals"]}
         signals = [_signal(entry, clocks[entry["time"]], tree[entry["variable"]]) for entry in index["signals"]]
         timings = {name: float(index[name]) for name in TIMINGS}
-        return Contents(signals, str(index["name"]), dict(index["settings"] or {}), timings)
+        crossings = {name: np.array(times, dtype=float) for name, times in dict(index.get("crossings") or {}).items()}
+        reason = str(index.get("stop_reason") or "") or None
+        return Contents(signals, str(index["name"]), dict(index["settings"] or {}), timings, reason, crossings)
     except FileError:
         raise
     except (KeyError, TypeError, ValueError, RecursionError) as error:

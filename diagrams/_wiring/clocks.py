@@ -11,6 +11,8 @@ import numpy as np
 
 from ...blocks._base import Array, ParameterError, Value
 
+_COARSE = Fraction(1, 1000)  # s; a log with longer steps than this is refined, unless the run is long
+
 
 def positive_time(label: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
@@ -76,14 +78,19 @@ class Clock:
         return other.period % self.period == 0 and lead >= 0 and lead % self.period == 0
 
 
-def log_clock(clocks: Collection[Clock], stop: float, step: float | None) -> Clock:
-    """The clock on which continuous signals are recorded."""
+def log_clock(clocks: Collection[Clock], stop: float | None, step: float | None) -> Clock:
+    """The clock on which continuous signals are recorded. A run in steps has no `stop`."""
     if step is not None:
-        return Clock(exact(min(step, stop)))
+        return Clock(exact(min(step, stop or step)))
+    if stop is None:
+        period = min(clocks).period if clocks else _COARSE
+        while period > _COARSE:
+            period /= 10
+        return Clock(period)
     span = exact(stop)
     if clocks:
         period = min(clocks).period
-        while (period > Fraction(1, 1000) and span < 1000 * period) or span < period:
+        while (period > _COARSE and span < 1000 * period) or span < period:
             period /= 10
         return Clock(period)
     decade = Fraction(10) ** math.floor(math.log10(span / 10_000))

@@ -28,6 +28,8 @@ CASES = [
     (blocks.Product("*/"), {"u1": WAVE, "u2": 3.0}),
     (blocks.Gain([[1, 2], [3, 4], [5, 6]]), {"u": AB}),
     (blocks.Abs(), {"u": AB}),
+    (blocks.Relay(0.3, -0.2), {"u": AB}),
+    (blocks.TransportDelay(2e-3), {"u": AB}),
     (blocks.Magnitude(), {"u": ABC}),
     (blocks.Saturation(-1, np.inf), {"u": AB}),
     (blocks.DeadZone(), {"u": AB}),
@@ -93,7 +95,7 @@ def test_every_library_block_has_a_case():
     library = {
         item for item in map(vars(blocks).get, blocks.__all__) if isinstance(item, type) and issubclass(item, db.Block)
     }
-    assert library - {type(block) for block, _ in CASES} == {db.Block}
+    assert library - {type(block) for block, _ in CASES} == {db.Block, blocks.Stop}  # which has no output
 
 
 @pytest.mark.parametrize(

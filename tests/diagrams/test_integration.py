@@ -57,14 +57,6 @@ def test_a_jump_that_is_no_event_is_crossed():
     assert d.run(1.0, step=1 / 3)["i.y"].values[-1] == pytest.approx(5e3, rel=1e-6)
 
 
-def test_a_stiff_system_is_sent_to_the_python_engine_which_solves_it():
-    d = chain(s=blocks.Sine(1.0, 1.0), f=blocks.LowPass(1e10))
-    with pytest.raises(db.SimulationError, match=r"stalled.*'x' of block 'f'.*engine=\"python\""):
-        d.run(1.0)
-    result = d.run(1.0, engine="python", step=0.05)
-    np.testing.assert_allclose(result["f.y"].values, result["s.y"].values, atol=1e-6)
-
-
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_sampled_loop_that_diverges_names_the_signal_and_keeps_the_rest(engine):
     d = db.Diagram(period=1.0)

@@ -1,0 +1,83 @@
+"""The continuous part of a diagram at any point, as expressions in a task."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import casadi as ca
+
+from .memory_map import MemoryMap
+from .tasks import Task, column, smaller
+
+
+class Point(NamedTuple):
+    """Each is a column. Only what a task goes on to use is ever computed."""
+
+    slopes: ca.SX
+    watched: ca.SX
+    lower: ca.SX
+    """With `upper`, the present range of each decision."""
+    upper: ca.SX
+    phases: ca.SX
+    averaged: ca.SX
+    delayed: ca.SX
+    next_event: ca.SX
+
+
+@contextmanager
+def aside(task: Task) -> Iterator[None]:
+    """What is stored meanwhile can be read meanwhile, but never reaches the memory."""
+    kept = dict(task.stores)
+    yield
+    task.stores = kept
+
+
+def read_states(layout: MemoryMap, task: Task) -> ca.SX:
+    return column(task[layout.states[end]] for end in layout.continuous)
+
+
+def write_states(layout: MemoryMap, task: Task, x: ca.SX) -> None:
+    for end in layout.continuous:
+        places = layout.errors[end]
+        task[layout.states[end]] = x[places.start : places.stop]
+
+
+def point_at(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, now: ca.SX) -> Point:
+    """`now` is when the last event was."""
+    schedule, next_event = layout.schedule, ca.SX(ca.inf)
+    with aside(task):
+        write_states(layout, task, x)
+        for evaluation in schedule.slopes + schedule.crossings:
+            event = layout.evaluate(task, evaluation, t, now)
+            if not (event.is_constant() and float(event) == ca.inf):
+                next_event = (
+                    event if next_event.is_constant() and float(next_event) == ca.inf else smaller(event, next_event)
+                )
+        for evaluation in schedule.averaging:
+            layout.evaluate(task, evaluation, t, now)
+        found = [each.function.call(layout.arguments(task, each.evaluation, t, now)) for each in schedule.decisions]
+        values, lower, upper, phases = (column(results[n] for results in found) for n in range(4))
+        return Point(
+            slopes=column(task[layout.next_states[end]] for end in layout.continuous),
+            watched=column([*(task[slots] for slots in layout.crossing_values.values()), values]),
+            lower=lower,
+            upper=upper,
+            phases=phases,
+            averaged=column(task[layout.outputs[end]] for end in schedule.averaged),
+            delayed=column(task[layout.outputs[schedule.plan.sources[end]]] for end in schedule.delayed),
+            next_event=next_event,
+        )
+
+
+def observe(layout: MemoryMap, task: Task, t: ca.SX, now: ca.SX) -> None:
+    """Bring the continuous outputs that users see up to date."""
+    for evaluation in layout.schedule.observing:
+        layout.evaluate(task, evaluation, t, now)
+
+
+def logged_at(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, now: ca.SX) -> ca.SX:
+    """The logged continuous signals at a point."""
+    with aside(task):
+        write_states(layout, task, x)
+        observe(layout, task, t, now)
+        return column(task[layout.shown[end]] for end in layout.schedule.smooth_logs)

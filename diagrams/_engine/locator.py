@@ -1,0 +1,223 @@
+"""Events as statements: steps creep up on one from its near side, and a straight line covers the last of the way.
+
+So no step has an event inside it, and a block's equations are used as they stand, with no mode frozen.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ...blocks._symbols import from_casadi, to_casadi
+from . import crossings as rules
+from .equations import logged_at, observe, point_at, read_states, write_states
+from .memory_map import MemoryMap
+from .methods import Trial
+from .tasks import Again, If, Record, Room, Slots, Statement, Status, Task, any_of, column, larger, smaller
+
+_SHY = (0.999, 0.9, 0.5)  # of the estimated way to an event: at first, after one miss, and after more
+_NEXT_TRY = 0.004  # of a step that aimed at an event: enough to span what it left
+_GROWTH = 8.0  # of a step that was kept short for an event, and met none
+_PATIENCE = 40  # misses, after which the state is taken to be too coarse a float to come any nearer
+_TIME_RESOLUTION = 4e-16
+
+
+def _values(*columns: ca.SX) -> list[Any]:
+    return [from_casadi(ca.densify(each), (each.numel(),)) for each in columns]
+
+
+def _rule(function: Callable[..., Any], *columns: ca.SX) -> ca.SX:
+    return to_casadi(function(*_values(*columns)))
+
+
+class Locator:
+    def __init__(self, layout: MemoryMap) -> None:
+        self._layout, self._watch, self._step = layout, layout.watch, layout.step
+        allocate = layout.memory.allocate
+        self.cap, self._misses, self._tries = layout.watch.cap, layout.watch.misses, layout.watch.tries
+        self.blocked, self.searching = allocate(), allocate()
+        self._left, self._reach, self._done, self._unsure = allocate(), allocate(), allocate(), allocate()
+        self._low, self._high = allocate(), allocate()
+        self._start, self._beyond = allocate(layout.watch.count), allocate(layout.watch.count)
+        self._slopes, self._averaged = allocate(len(layout.continuous_slots)), allocate(len(layout.areas))
+        self._value, self._any_fired = allocate(layout.watch.crossings), allocate()
+        self._chatters, self._stops, self._broken = allocate(), allocate(), allocate()
+
+    def _usual_step(self, task: Task) -> ca.SX:
+        return smaller(task[self._step.proposal], task[self._step.longest])
+
+    def judge(self, task: Task, trial: Trial, h: ca.SX) -> ca.SX:
+        """Whether a trial step must give way to an event."""
+        watch, start = self._watch, trial.stages[0][1]
+        lower, upper = task[watch.lower], task[watch.upper]
+        beyond, reach, left = start.watched, h, ca.SX(0)
+        # The first stage that is out of range counts: no slope from the far side has gone into it.
+        for share, point in reversed([*trial.stages[1:], (1.0, trial.inside[-1])]):
+            out = any_of(_rule(rules.outside, point.watched, lower, upper))
+            beyond = ca.if_else(out, point.watched, beyond)
+            reach = ca.if_else(out, share * h, reach)
+            left = ca.logic_or(left, out)
+        at, middle = trial.stages[3]
+        three = (start.watched, middle.watched, trial.inside[-1].watched)
+        dips = any_of(_rule(functools.partial(rules.dips, at), *three, lower, upper, task[watch.peak]))
+        task[self._start], task[self._beyond] = start.watched, beyond
+        task[self._slopes], task[self._averaged] = start.slopes, start.averaged
+        task[self._reach], task[self._left] = reach, left
+        task[self.blocked] = ca.logic_or(left, ca.logic_and(dips, h > rules.LEAST_FOR_DIPS * self._usual_step(task)))
+        return task[self.blocked]
+
+    def after_accepting(self, task: Task) -> None:
+        """Let the next step reach further."""
+        h, aimed = task[self._step.h], task[self._misses] > 0
+        task[self.cap] = ca.if_else(aimed, larger(_NEXT_TRY * h, self._near(task)), _GROWTH * task[self.cap])
+        task[self._tries] = ca.if_else(task[self.cap] < task[self._step.longest], task[self._tries], 0)
+        task[self._misses] = 0
+        task[self._watch.peak] = larger(ca.fabs(task[self._start]), task[self._watch.peak])
+
+    def _near(self, task: Task) -> ca.SX:
+        near = larger(rules.NEAR * self._usual_step(task), 1e-14 * task[self._layout.t])
+        return near * larger(task[self._tries] - _PATIENCE, 1) ** 2
+
+    def shorten(self) -> Task:
+        """Aim the next step just short of the event, or begin the search on the line."""
+        task, watch = Task(), self._watch
+        h, near, misses = task[self._step.h], self._near(task), task[self._misses]
+        shares = _rule(rules.share_inside, task[self._start], task[self._beyond], task[watch.lower], task[watch.upper])
+        share = functools.reduce(smaller, shares.elements())
+        share = ca.if_else(share <= 1, share, ca.if_else(task[self._tries] > 0, 0.5, 0))
+        shy = ca.if_else(misses < 1, _SHY[0], ca.if_else(misses < 2, _SHY[1], _SHY[2]))
+        task[self.cap] = ca.if_else(task[self._left], larger(task[self._reach] * share * shy, near), 0.5 * h)
+        task[self.searching] = task[self._unsure] = ca.logic_and(task[self._left], task[self._reach] <= 1.02 * near)
+        task[self._low], task[self._high] = 0, smaller(h, 1.02 * near)
+        task[self._misses] = ca.if_else(task[self._left], misses + 1, 0)
+        task[self._tries] += task[self._left]
+        return task
+
+    def _on_line(self, task: Task, distance: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        x = read_states(self._layout, task) + distance * task[self._slopes]
+        return task[self._layout.t] + distance, x, task[self._step.now]
+
+    def search(self) -> list[Statement]:
+        """One bisection. The first makes sure that the far end is out of range."""
+        task, watch = Task(), self._watch
+        low, high, unsure = task[self._low], task[self._high], task[self._unsure]
+        distance = ca.if_else(unsure, high, 0.5 * (low + high))
+        point = point_at(self._layout, task, *self._on_line(task, distance))
+        out = any_of(_rule(rules.outside, point.watched, task[watch.lower], task[watch.upper]))
+        task[self._low], task[self._high] = ca.if_else(out, low, distance), ca.if_else(out, distance, high)
+        resolution = _TIME_RESOLUTION * (task[self._layout.t] + 1e-3 * self._usual_step(task))
+        task[self._done] = task[self._high] - task[self._low] <= resolution
+        task[watch.located] = ca.logic_or(out, ca.logic_not(unsure))
+        task[self._unsure] = 0
+        return [task, If(self._done, [self._step_over()]), Again()]
+
+    def _step_over(self) -> Task:
+        layout, task, watch = self._layout, Task(), self._watch
+        high, located = task[self._high], task[watch.located]
+        if watch.crossings:
+            task[layout.before] = logged_at(layout, task, *self._on_line(task, task[self._low]))
+            onward = point_at(layout, task, *self._on_line(task, high + rules.PROBE * self._usual_step(task)))
+            task[watch.onward] = ca.if_else(located, onward.watched[: watch.crossings], np.nan)
+        t, x, _ = self._on_line(task, high)
+        write_states(layout, task, x)
+        task[layout.areas] += high * task[self._averaged]
+        task[layout.t] = smaller(t, task[self._step.until])
+        task[self._step.arrived], task[self.searching], task[self._misses] = 1, 0, 0
+        task[self.cap] = ca.if_else(located, ca.inf, task[self.cap])
+        task[self._tries] = ca.if_else(located, 0, task[self._tries])
+        return task
+
+    def remember(self) -> Task:
+        """Keep the logged signals as they were before anything happened at this instant."""
+        layout, task = self._layout, Task()
+        task[layout.before] = logged_at(layout, task, task[layout.t], read_states(layout, task), task[self._step.now])
+        return task
+
+    def review(self) -> list[Statement]:
+        """At an instant, fire the crossings that have been passed, until none is left; then set the ranges."""
+        layout = self._layout
+        body: list[Statement] = [self._look()]
+        if self._watch.crossings:
+            firing: list[Statement] = [self._jump(), self._settle()]
+            if layout.event_log:
+                after = layout.shown_slots(layout.schedule.smooth_logs)
+                firing.append(Record(layout.event_log, [*layout.t, *self._watch.fired, *layout.before, *after]))
+                body.insert(0, Room(layout.event_log))
+            firing += [If(self._stops, [Status.STOPPED]), If(self._chatters, [Status.CHATTERING]), Again()]
+            body += [If(self._broken, [Status.DIVERGED]), If(self._any_fired, firing)]
+        return [*body, If(self._chatters, [Status.CHATTERING]), self._forget()]
+
+    def _sides(self, task: Task) -> rules.Sides:
+        watch, count = self._watch, self._watch.crossings
+        return rules.Sides(*_values(task[watch.side], task[watch.lower][:count, 0], task[watch.upper][:count, 0]))
+
+    def _look(self) -> Task:
+        layout, task, watch, count = self._layout, Task(), self._watch, self._watch.crossings
+        t = task[layout.t]
+        point = point_at(layout, task, t, read_states(layout, task), t)
+        task[watch.peak] = larger(ca.fabs(point.watched), task[watch.peak])
+        left = _rule(rules.outside, point.watched, task[watch.lower], task[watch.upper])
+        happened, lower, upper = [], [], []
+        if count:
+            value = point.watched[:count]
+            came, sides = rules.cross(_values(value)[0], self._sides(task))
+            wanted = np.where(came > 0, layout.firing("rising"), layout.firing("falling"))
+            fired = task[watch.fired] = to_casadi(came * wanted)
+            task[self._value], task[watch.side] = value, to_casadi(sides.side)
+            task[self._any_fired], task[self._stops] = any_of(fired != 0), any_of(fired * layout.firing("stops") != 0)
+            task[self._broken] = any_of(ca.logic_not(value <= ca.inf))
+            task[layout.before] = ca.if_else(
+                t > 0, task[layout.before], logged_at(layout, task, t, read_states(layout, task), t)
+            )
+            happened.append(fired != 0)
+            lower.append(to_casadi(sides.lower))
+            upper.append(to_casadi(sides.upper))
+        if watch.count > count:
+            ends = rules.widened(*_values(point.lower, point.upper, task[watch.peak][count:], task[watch.muted]))
+            happened.append(ca.logic_and(left[count:], task[watch.located]))
+            lower.append(to_casadi(ends[0]))
+            upper.append(to_casadi(ends[1]))
+        task[watch.lower], task[watch.upper] = column(lower), column(upper)
+        self._count(task, column(happened))
+        task[watch.located] = 0
+        return task
+
+    def _count(self, task: Task, happened: ca.SX) -> None:
+        watch, t = self._watch, task[self._layout.t]
+        known = _values(happened, t, task[watch.streak], task[watch.last_event], task[self._step.longest])
+        task[watch.streak], task[watch.last_event] = map(to_casadi, rules.tally(*known))
+        task[watch.events] += happened
+        task[self._chatters] = any_of(task[watch.streak] >= rules.LONGEST_STREAK)
+
+    def _jump(self) -> Task:
+        layout, task = self._layout, Task()
+        t = task[layout.t]
+        for evaluation in layout.schedule.slopes + layout.schedule.jumps:
+            layout.evaluate(task, evaluation, t, t)
+        jumped: dict[Slots, ca.SX] = {}
+        for path in (evaluation.path for evaluation in layout.schedule.jumps):
+            fired = any_of(column(task[slots] for end, slots in layout.fired.items() if end.block == path) != 0)
+            for end in (end for end in layout.states if end.block == path):
+                jumped[layout.states[end]] = ca.if_else(fired, task[layout.next_states[end]], task[layout.states[end]])
+        task.stores = jumped
+        return task
+
+    def _settle(self) -> Task:
+        layout, task, watch, count = self._layout, Task(), self._watch, self._watch.crossings
+        t, x = task[layout.t], read_states(layout, task)
+        after, distance = point_at(layout, task, t, x, t), rules.PROBE * self._usual_step(task)
+        ahead = point_at(layout, task, t + distance, x + distance * after.slopes, t)
+        course = _values(task[self._value], task[watch.onward], after.watched[:count], ahead.watched[:count])
+        sides = rules.rebound(_values(task[watch.fired])[0], self._sides(task), *course)
+        task[watch.side] = to_casadi(sides.side)
+        task[watch.lower] = column([to_casadi(sides.lower), *task[watch.lower].elements()[count:]])
+        task[watch.upper] = column([to_casadi(sides.upper), *task[watch.upper].elements()[count:]])
+        observe(layout, task, t, t)
+        return task
+
+    def _forget(self) -> Task:
+        task = Task()
+        task[self._watch.onward] = np.nan
+        return task

@@ -1,0 +1,65 @@
+"""An engine's buffers as signals."""
+
+import numpy as np
+
+from ...blocks._base import Array
+from .._results.signal import Signal, Ticks
+from .._wiring.clocks import Clock
+from .._wiring.wiring import End
+from .engine import Engine
+
+
+def signals_of(engine: Engine, copied: bool) -> list[Signal]:
+    """What is logged so far. Unless `copied`, it shares the engine's buffers."""
+    layout, schedule, buffers = engine.layout, engine.schedule, engine.buffers
+    found: dict[End, tuple[Array | Ticks, Array]] = {}
+    for number, ends in schedule.logs.items():
+        rows, clock = buffers.filled(layout.logs[number], engine.memory), schedule.clocks[number]
+        if first := buffers.first_ticks[number]:
+            clock = Clock(clock.period, clock.offset + first * clock.period)
+        ticks = Ticks(clock, len(rows), buffers.every)
+        found |= {
+            end: (ticks, values) for end, values in _columns(engine, rows.copy() if copied else rows, ends).items()
+        }
+    if layout.event_log and layout.before and len(events := buffers.filled(layout.event_log, engine.memory)):
+        found |= _with_jumps(engine, found, events)
+    types = schedule.plan.types.outputs
+    return [
+        Signal(name, *found[end], types[end].quantity, types[end].frame, held=end.block in schedule.clock_of)
+        for name, end in schedule.names.items()
+    ]
+
+
+def crossings_of(engine: Engine) -> dict[str, Array]:
+    """The times at which each declared crossing fired."""
+    layout = engine.layout
+    if not layout.event_log:
+        return {}
+    events = engine.buffers.filled(layout.event_log, engine.memory)
+    return {str(end): events[events[:, 1:][:, places].any(axis=1), 0] for end, places in layout.crossing_places.items()}
+
+
+def _columns(engine: Engine, rows: Array, ends: tuple[End, ...]) -> dict[End, Array]:
+    found, start = {}, 0
+    for end in ends:
+        known = engine.schedule.plan.types.outputs[end]
+        found[end] = rows[:, start : start + known.size].reshape(len(rows), *known.shape or ())
+        start += known.size
+    return found
+
+
+def _with_jumps(
+    engine: Engine, logged: dict[End, tuple[Array | Ticks, Array]], events: Array
+) -> dict[End, tuple[Array, Array]]:
+    """The continuous signals with two samples at each event, before and after it, in place of any tick's."""
+    ends, width = engine.schedule.smooth_logs, len(engine.layout.before)
+    instants, first, count = np.unique(events[:, 0], return_index=True, return_counts=True)
+    before, after = events[first, -2 * width : -width], events[first + count - 1, -width:]
+    differs = (before != after).any(axis=1)
+    ticks = logged[ends[0]][0]
+    assert isinstance(ticks, Ticks)
+    plain = ~np.isin(ticks.times, instants)
+    times = np.concatenate([ticks.times[plain], instants[differs], instants])
+    order = np.argsort(times, kind="stable")
+    times, extra = times[order], _columns(engine, np.concatenate([before[differs], after]), ends)
+    return {end: (times, np.concatenate([logged[end][1][plain], extra[end]])[order]) for end in ends}
