@@ -57,7 +57,11 @@ def read_small(path: PathLike, largest: int, kind: str) -> bytes:
     """A whole file, refused if it has more bytes than any file of its kind should."""
     try:
         with open(path, "rb") as file:
-            data = file.read(largest + 1)
+            # A read sets aside all the memory that it is asked for, which on Windows takes time.
+            size = min(os.fstat(file.fileno()).st_size, largest)
+            data = file.read(size + 1)
+            if len(data) > size:  # a pipe, say
+                data += file.read(largest - size)
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror}.") from None
     if len(data) > largest:

@@ -30,8 +30,6 @@ class Archive:
     identifier: str
     token: str
     """The GUID of FMI 2, or the instantiation token of FMI 3."""
-    can_save: bool
-    """Whether its state can be turned into bytes and back."""
 
     def binary(self) -> str:
         """The path in the archive of this machine's library."""
@@ -107,9 +105,8 @@ def read_archive(path: PathLike) -> tuple[Archive, Any, bytes]:
         raise FileError(f"{path} is not for co-simulation. Export it again as a co-simulation FMU, with its solver.")
     if not model.guid or not re.fullmatch(r"\w[\w.-]*", abilities.modelIdentifier or ""):
         raise FileError(f"The {DESCRIPTION} in {path} has no usable modelIdentifier or GUID. Export it again.")
-    can_save = bool(abilities.canGetAndSetFMUstate and abilities.canSerializeFMUstate)
     version = int(model.fmiVersion[0])
-    return Archive(Path(path).name, content, version, abilities.modelIdentifier, model.guid, can_save), model, text
+    return Archive(Path(path).name, content, version, abilities.modelIdentifier, model.guid), model, text
 
 
 def _checked_description(path: PathLike, archive: zipfile.ZipFile) -> bytes:

@@ -20,6 +20,7 @@ class FMU(Block):
 
     fmu: Any = parameter(role="data", doc="The archive, and which of its variables the ports and parameters are.")
     fmu_ticks = State(shape=())
+    compiled = False
 
     def prepare(self) -> None:
         for path, group in self.fmu.parameters.items():

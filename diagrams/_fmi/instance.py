@@ -180,17 +180,3 @@ class Instance:
                     f"not {element!r}."
                 )
         return [int(element) for element in elements]
-
-    def save(self) -> bytes:
-        state = self._fmu.getFMUState()
-        try:
-            return bytes(self._fmu.serializeFMUState(state))
-        finally:
-            self._fmu.freeFMUState(state)
-
-    def restore(self, saved: bytes) -> None:
-        state = self._fmu.deserializeFMUState(saved)
-        try:
-            self._fmu.setFMUState(state)
-        finally:
-            self._fmu.freeFMUState(state)

@@ -1,7 +1,7 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <fmiModelDescription fmiVersion="3.0" modelName="shaft" instantiationToken="{shaft}">
   <CoSimulation modelIdentifier="shaft" canHandleVariableCommunicationStepSize="true"
-    canBeInstantiatedOnlyOncePerProcess="true" canGetAndSetFMUState="true" canSerializeFMUState="true"/>
+    canBeInstantiatedOnlyOncePerProcess="true"/>
   <UnitDefinitions>
     <Unit name="N.m"/>
     <Unit name="rad/s"/>

@@ -16,7 +16,7 @@ static struct {
     double time, torque, w, J, ratios[2];
     int64_t teeth, label_size;
     bool locked;
-} model = {.J = 1, .ratios = {1, 2}}, saved;
+} model = {.J = 1, .ratios = {1, 2}};
 static void (*say)(void *, int, const char *, const char *);
 
 static double *real(uint32_t reference)
@@ -68,17 +68,4 @@ SHOWN int fmi3DoStep(void *self, double time, double step, bool final, bool *eve
     *reached = model.time = time + step;
     *ended = model.time > 100;
     return model.torque > 1e3 ? say(NULL, WARNING, "", "the shaft is creaking"), WARNING : OK;
-}
-
-SHOWN int fmi3GetFMUState(void *self, void **state) { return saved = model, *state = &saved, OK; }
-SHOWN int fmi3SetFMUState(void *self, void *state) { return model = saved, OK; }
-SHOWN int fmi3FreeFMUState(void *self, void **state) { return OK; }
-SHOWN int fmi3SerializedFMUStateSize(void *self, void *state, size_t *size) { return *size = sizeof saved, OK; }
-SHOWN int fmi3SerializeFMUState(void *self, void *state, char *bytes, size_t size)
-{
-    return memcpy(bytes, &saved, size), OK;
-}
-SHOWN int fmi3DeserializeFMUState(void *self, const char *bytes, size_t size, void **state)
-{
-    return memcpy(&saved, bytes, size), *state = &saved, OK;
 }
