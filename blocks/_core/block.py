@@ -48,6 +48,10 @@ class Block(Parameters):
     sampled: ClassVar[bool] = False
     """Set it for a block that needs a clock although it has no `update`, such as a hold."""
 
+    compiled: ClassVar[bool] = True
+    """Turn it off for hardware and other side effects. The block is then sampled, and is called in Python, once a
+    tick, on the run's own values and on no others."""
+
     prefers_continuous: ClassVar[bool] = False
     """Set it for a block that stays continuous when fed by sampled signals, such as an integrator."""
 
@@ -60,6 +64,8 @@ class Block(Parameters):
         super().__init_subclass__()
         # Kept apart, because a class sent to a worker process arrives with its attributes in another order.
         cls._declared = tuple(name for name, item in vars(cls).items() if isinstance(item, Declaration))
+        if cls.compiled is False:
+            cls.sampled = True
 
     def declare(self) -> list[Declaration]:
         """Ports, states and streams: the class's attributes. Extend it where they depend on parameters."""

@@ -1,6 +1,11 @@
 """A stateless block from a plain function."""
 
+import copyreg
+import functools
+import importlib
 import inspect
+import pickle
+import sys
 import types
 from collections.abc import Callable
 from typing import Any, overload
@@ -15,10 +20,10 @@ _Function = Callable[..., Value]
 
 
 @overload
-def block(function: _Function, /) -> Callable[..., Block]: ...
+def block(function: _Function, /, *, compiled: bool = True, **ports: Input | Output) -> Callable[..., Block]: ...
 @overload
-def block(**ports: Input | Output) -> Callable[[_Function], Callable[..., Block]]: ...
-def block(function: _Function | None = None, /, **ports: Input | Output) -> Any:
+def block(*, compiled: bool = True, **ports: Input | Output) -> Callable[[_Function], Callable[..., Block]]: ...
+def block(function: _Function | None = None, /, *, compiled: Any = True, **ports: Input | Output) -> Any:
     """Turn a function into a block class.
 
     Its arguments are the inputs (`t` is the time), its keyword-only arguments are the parameters, and its
@@ -27,13 +32,20 @@ def block(function: _Function | None = None, /, **ports: Input | Output) -> Any:
         @block(speed=Input("speed"), torque=Output("torque"))
         def Fan(speed, *, k=1e-3):
             return k * speed * abs(speed)
+
+    With `compiled=False` the function is called in Python, once a tick, on the run's own values and on no others.
+    That is for hardware, files and other side effects. If it then returns nothing, its output is 0.
     """
+    if isinstance(compiled, Input | Output):  # a port of that name
+        ports, compiled = {"compiled": compiled, **ports}, True
+    if not isinstance(compiled, bool):
+        raise DiagramError(f"compiled must be True or False, not {compiled!r}.")
     if function is None:
-        return lambda function: _build(function, ports)
-    return _build(function, ports)
+        return lambda function: _build(function, ports, compiled)
+    return _build(function, ports, compiled)
 
 
-def _build(function: _Function, ports: dict[str, Input | Output]) -> type[Block]:
+def _build(function: _Function, ports: dict[str, Input | Output], compiled: bool) -> type[Block]:
     title = getattr(function, "__name__", "function")
     arguments = inspect.signature(function).parameters.values()
     if any(a.kind in (a.VAR_POSITIONAL, a.VAR_KEYWORD) for a in arguments):
@@ -48,7 +60,8 @@ def _build(function: _Function, ports: dict[str, Input | Output]) -> type[Block]
             raise DiagramError(f"{title} has no argument {name!r} to be an input. {suggest(name, inputs)}")
 
     def output(self: Block, **values: Value) -> Value:
-        return function(*(values[name] for name in signals), **{a.name: getattr(self, a.name) for a in settings})
+        result = function(*(values[name] for name in signals), **{a.name: getattr(self, a.name) for a in settings})
+        return 0.0 if result is None and not type(self).compiled else result
 
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
     vars(output)["__signature__"] = inspect.Signature([inspect.Parameter(n, kind) for n in ("self", *signals)])
@@ -66,7 +79,44 @@ def _build(function: _Function, ports: dict[str, Input | Output]) -> type[Block]
         body[setting.name] = parameter(kw_only=True, infinite=True, **default)
         body["__annotations__"][setting.name] = _annotation(setting)
     body["__module__"] = "user"  # whatever module it came from, its code is checked as a user's
-    return types.new_class(title, (Block,), exec_body=lambda namespace: namespace.update(body))
+    body["__recipe__"] = (function, ports, compiled)
+    if not compiled:
+        body["compiled"] = False
+    return types.new_class(title, (Block,), {"metaclass": _FromFunction}, lambda namespace: namespace.update(body))
+
+
+class _FromFunction(type(Block)):  # type: ignore[misc]
+    """The type of these classes, through which `pickle` learns how to store them."""
+
+
+def _stored(cls: type) -> Any:
+    """By name if the decorator left the class under one; otherwise as the function, to be built again."""
+    if "__recipe__" not in vars(cls):  # a subclass, written in the usual way
+        return cls.__qualname__
+    function, ports, compiled = vars(cls)["__recipe__"]
+    place = (getattr(function, "__module__", None) or "", getattr(function, "__qualname__", ""))
+    try:
+        found = _named(*place) if place[0] in sys.modules else None
+    except AttributeError:
+        found = None
+    if found is cls:
+        return _named, place
+    if found is function:
+        return _build, (function, ports, compiled)
+    import cloudpickle  # it stores the code of a lambda or of a local function
+
+    return _rebuilt, (cloudpickle.dumps(function), ports, compiled)
+
+
+def _named(module: str, name: str) -> Any:
+    return functools.reduce(getattr, name.split("."), importlib.import_module(module))
+
+
+def _rebuilt(function: bytes, ports: dict[str, Input | Output], compiled: bool) -> type[Block]:
+    return _build(pickle.loads(function), ports, compiled)
+
+
+copyreg.pickle(_FromFunction, _stored)
 
 
 def _annotation(setting: inspect.Parameter) -> Any:

@@ -1,19 +1,29 @@
 """NumPy on symbols, so that one equation runs on floats and is traced."""
 
+from . import elementwise, linalg, operators, reductions, shaping  # noqa: F401  (they fill the lists of what compiles)
 from .algebra import as_complex, conjugate, cross, jacobian, norm, rotate, turn, unit_vector
-from .symbols import CASADI_LOCK, TraceError, from_casadi, is_traced, to_casadi
+from .recording import CASADI_LOCK, NOTES, Notes, TraceError, refusal, taking
+from .stand_ins import numpy_for, table_for
+from .symbols import from_casadi, holds_symbols, is_traced, to_casadi
 
 __all__ = [
     "CASADI_LOCK",
+    "NOTES",
+    "Notes",
     "TraceError",
     "as_complex",
     "conjugate",
     "cross",
     "from_casadi",
+    "holds_symbols",
     "is_traced",
     "jacobian",
     "norm",
+    "numpy_for",
+    "refusal",
     "rotate",
+    "table_for",
+    "taking",
     "to_casadi",
     "turn",
     "unit_vector",

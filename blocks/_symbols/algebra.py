@@ -8,7 +8,8 @@ import casadi as ca
 import numpy as np
 
 from .._base.values import Value
-from .symbols import CASADI_LOCK, FUNCTIONS, TraceError, as_traced, from_casadi, is_traced, to_casadi
+from .recording import CASADI_LOCK, NOTES, Notes, is_literal, taking
+from .symbols import from_casadi, is_traced, to_casadi
 
 
 def turn(vector: Value) -> Value:
@@ -66,7 +67,12 @@ def jacobian(method: Callable[..., Value], x: Value, *args: Value) -> Value:
 
 def _traced_jacobian(method: Callable[..., Value], x: Value, args: tuple[Value, ...]) -> Value:
     free = ca.SX.sym("x", len(x))
-    slopes = ca.jacobian(to_casadi(method(from_casadi(free, (len(x),)), *args)), free)
+    with taking(Notes(literal=is_literal())) as inner:
+        slopes = ca.jacobian(to_casadi(method(from_casadi(free, (len(x),)), *args)), free)
+    if inner.literal and inner.refusals:
+        raise inner.refusals[0]
+    if notes := NOTES.get():
+        notes.alarms += [ca.substitute(alarm, free, to_casadi(x)) for alarm in inner.alarms]
     return from_casadi(ca.substitute(ca.densify(ca.vec(slopes.T)), free, to_casadi(x)), slopes.shape)
 
 
@@ -82,78 +88,9 @@ def _derived(method: Any, x: Value, args: tuple[Value, ...]) -> ca.Function | No
             columns = [ca.SX.sym("v", int(np.prod(shape))) for shape in shapes]
             values = [from_casadi(column, shape) for column, shape in zip(columns, shapes, strict=True)]
             try:
-                slopes = to_casadi(_traced_jacobian(method, values[0], tuple(values[1:])))
+                with taking(Notes()):
+                    slopes = to_casadi(_traced_jacobian(method, values[0], tuple(values[1:])))
                 known[key] = ca.Function("jacobian", [ca.vcat(columns)], [slopes])
-            except (TypeError, ValueError, AttributeError):
+            except (TypeError, ValueError, AttributeError, IndexError):
                 known[key] = None
         return known[key]
-
-
-def _eliminate(a: Value, b: Value) -> tuple[Value, Value]:
-    """Solve a x = b by Gauss-Jordan elimination with row pivoting; also gives det a."""
-    n = len(a)
-    rows = list(as_traced(np.concatenate([a, np.reshape(b, (n, -1))], axis=1)))
-    determinant: Value = 1.0
-    for k in range(n):
-        for i in range(k + 1, n):
-            swap = abs(rows[i][k]) > abs(rows[k][k])
-            rows[k], rows[i] = np.where(swap, rows[i], rows[k]), np.where(swap, rows[k], rows[i])
-            determinant = np.where(swap, -determinant, determinant)
-        pivot = rows[k][k]
-        determinant = determinant * pivot
-        rows[k] = rows[k] / np.where(pivot == 0, np.nan, pivot)
-        rows = [row if i == k else row - row[k] * rows[k] for i, row in enumerate(rows)]
-    return np.stack(rows)[:, n:].reshape(np.shape(b)), determinant
-
-
-def _det(a: Value) -> Value:
-    if len(a) == 1:
-        return a[0, 0]
-    if len(a) > 6:
-        return _eliminate(a, np.zeros(len(a)))[1]
-    return sum((-1) ** j * a[0, j] * _det(np.delete(a[1:], j, axis=1)) for j in range(len(a)))
-
-
-def _inv(a: Value) -> Value:
-    if len(a) != 2:
-        return _eliminate(a, np.eye(len(a)))[0]
-    return as_traced([[a[1, 1], -a[0, 1]], [-a[1, 0], a[0, 0]]]) * (1 / _det(a))
-
-
-def _cholesky(a: Value) -> Value:
-    factor = as_traced(np.zeros(a.shape))
-    for j in range(len(a)):
-        column = a[j:, j] - sum(factor[j:, k] * factor[j, k] for k in range(j))
-        factor[j:, j] = column * (1 / np.sqrt(column[0]))
-    return factor
-
-
-def _norm(x: Value, ord: None = None, axis: int | None = None) -> Value:
-    if ord is not None:
-        raise TraceError("np.linalg.norm is traced only with its default order")
-    return np.sqrt(np.sum(x * x, axis=axis))
-
-
-def _interp(x: Value, xp: Value, fp: Value) -> Value:
-    y = np.where(x <= xp[0], fp[0], x)  # a NaN stays one
-    for x0, x1, y0, y1 in zip(xp[:-1], xp[1:], fp[:-1], fp[1:], strict=True):
-        y = np.where(x >= x0, y0 + (x - x0) * ((y1 - y0) / (x1 - x0)), y)
-    return np.where(x >= xp[-1], fp[-1], y)
-
-
-def _round(x: Value, decimals: int = 0) -> Value:
-    return np.rint(x * 10.0**decimals) / 10.0**decimals
-
-
-FUNCTIONS.update(
-    {
-        np.linalg.inv: _inv,
-        np.linalg.det: _det,
-        np.linalg.solve: lambda a, b: _eliminate(a, b)[0],
-        np.linalg.cholesky: _cholesky,
-        np.linalg.norm: _norm,
-        np.interp: _interp,
-        np.round: _round,
-        np.around: _round,
-    }
-)

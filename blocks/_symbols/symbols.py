@@ -1,281 +1,269 @@
-"""CasADi scalars that live in NumPy object arrays.
+"""Symbols in NumPy object arrays, and the dispatch of NumPy's functions on them.
 
 NumPy does all indexing, stacking and broadcasting itself, so shapes behave exactly as they do on floats.
-Whatever would need a symbol's value (`if`, `float`, `math.sin`) raises `TraceError`, where `casadi.array`
-gives NaN. Minimum and maximum pass NaN on, as NumPy's do.
+Whatever would need a symbol's value (`if`, `float`, `math.sin`) raises `TraceError`, and so does every function
+that is not listed in `UFUNCS` or `FUNCTIONS`.
 """
 
 import functools
-import math
-import threading
+import inspect
 from collections.abc import Callable
-from typing import Any, NoReturn
+from contextvars import ContextVar
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from .._base.values import Shape, Value
+from . import scalars
+from .reals import as_sx
+from .recording import refusal
+from .scalars import BOOL, FLOAT, INT, SYMBOLS, UFUNCS, DType, Symbol, cast, kind_of, supported
 
-CASADI_LOCK = threading.RLock()
-"""Held while expressions are built: CasADi's graphs are not safe across threads."""
-
-
-class TraceError(TypeError):
-    """The code needs a symbol's value, or a function that has no symbolic form."""
-
-
-class Symbol:
-    """One symbolic number."""
-
-    __slots__ = ("sx",)
-    shape: Shape = ()
-    ndim, size = 0, 1
-
-    def __init__(self, sx: ca.SX) -> None:
-        self.sx = sx
-
-    def __bool__(self) -> NoReturn:
-        raise TraceError("it decides on a signal in Python (if, and, or, min, max); use np.where or np.clip")
-
-    def __float__(self) -> NoReturn:
-        raise TraceError(
-            "it turns a signal into a Python number (float, int, math.*, or filling np.zeros); "
-            "use NumPy's functions and build arrays with np.stack"
-        )
-
-    __int__ = __index__ = __complex__ = __float__
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Value:
-        return _apply_ufunc(ufunc, method, inputs, options)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Value:
-        return _apply_function(function, args, kwargs)
-
-    def __repr__(self) -> str:
-        return "<traced number>"
+_NUMPY_TYPES = (np.ndarray, np.generic)
+_FLOATS = frozenset({Symbol, float, np.float64})
 
 
 class Traced(np.ndarray[Any, Any]):
-    """An object array of symbols and plain numbers."""
+    """An object array of symbols and plain numbers, all of one type. Its methods are added in `operators.py`."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Value:
-        return _apply_ufunc(ufunc, method, inputs, options)
+        return apply_ufunc(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Value:
-        return _apply_function(function, args, kwargs)
+        return apply_function(function, args, kwargs)
 
 
 def is_traced(*values: Value) -> bool:
     """Whether any of the values holds symbols."""
-    return any(isinstance(v, Symbol) or (isinstance(v, np.ndarray) and v.dtype == object) for v in values)
+    return any(type(v) in SYMBOLS or (isinstance(v, np.ndarray) and v.dtype == object) for v in values)
 
 
-def from_casadi(column: ca.SX, shape: Shape) -> Value:
-    """A dense CasADi column, in row-major order, as a traced value."""
+def holds_symbols(value: Any) -> bool:
+    """As `is_traced`, but it also looks into lists and tuples."""
+    cls = type(value)
+    if cls is list or cls is tuple:
+        return any(map(holds_symbols, value))
+    return cls in SYMBOLS or (issubclass(cls, np.ndarray) and value.dtype == object)
+
+
+def from_casadi(column: ca.SX, shape: Shape, python: bool = False) -> Value:
+    """A dense CasADi column, in row-major order, as a traced value. With `python`, a scalar is a Python float."""
+    if not shape:
+        item = np.float64(float(column)) if column.is_constant() else Symbol(column)
+        return scalars.as_python(item) if python else item
     items = np.empty(column.numel(), dtype=object)
     items[:] = [float(sx) if sx.is_constant() else Symbol(sx) for sx in ca.vertsplit(column)[: len(items)]]
-    return _wrap(items.reshape(shape))
+    return items.reshape(shape).view(Traced)
 
 
 def to_casadi(value: Value) -> ca.SX:
-    """A traced or plain value as a dense CasADi column, in row-major order."""
-    if isinstance(value, Symbol):
+    """A traced or plain value as a dense CasADi column of floats, in row-major order."""
+    if type(value) is Symbol:
         return value.sx
-    return ca.densify(ca.SX(ca.vcat([_sx(item) for item in np.asarray(value, dtype=object).flat])))
+    terms = [as_sx(scalars.term_of(cast(item, FLOAT))) for item in np.asarray(value, dtype=object).flat]
+    return terms[0] if len(terms) == 1 else ca.densify(ca.SX(ca.vcat(terms)))
 
 
-def _sx(x: Any) -> ca.SX:
-    if isinstance(x, Symbol):
-        return x.sx
-    if isinstance(x, complex | np.complexfloating):
-        raise TraceError("it uses complex numbers; write a space vector as two real components")
-    return ca.SX(float(x))
+def objects(value: Any) -> Any:
+    """Any number or array as an ordinary object array, which NumPy handles without asking us.
+
+    The items keep their types, where NumPy would turn an np.uint8 into a Python int.
+    """
+    if type(value) is Traced:
+        return value.view(np.ndarray)
+    if issubclass(type(value), _NUMPY_TYPES) and value.dtype != object and value.dtype != FLOAT:
+        items = np.empty(value.size, dtype=object)
+        items[:] = list(value.flat)
+        return items.reshape(value.shape)
+    return np.asarray(value, dtype=object)
 
 
-def _plain(value: Any) -> Any:
-    """The value with symbols in ordinary object arrays, which NumPy handles without asking us."""
-    if isinstance(value, Symbol | Traced):
-        return np.asarray(value, dtype=object)
-    if type(value) in (list, tuple):
-        return type(value)(_plain(item) for item in value)
-    return value
+def kind_in(value: Any) -> DType:
+    """The dtype that the value would have on floats."""
+    if type(value) in SYMBOLS:
+        return kind_of(value)
+    if not holds_symbols(value):
+        return np.asarray(value).dtype
+    items = objects(value).ravel().tolist()
+    if _FLOATS.issuperset(map(type, items)):
+        return FLOAT
+    return supported(np.result_type(*set(map(kind_of, items))))
 
 
-def _wrap(value: Any) -> Value:
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return value.view(Traced) if value.ndim else _wrap(value.item())
-    if type(value) in (list, tuple):
-        return type(value)(_wrap(item) for item in value)
+def each(function: Callable[..., Any], *values: Value) -> Value:
+    """A function of items, applied element by element."""
+    return wrap(np.frompyfunc(function, len(values), 1)(*map(objects, values)))
+
+
+def as_kind(value: Value, dtype: Any) -> Value:
+    """A traced copy, of this type."""
+    kind = supported(dtype)
+    return _view(np.frompyfunc(lambda item: cast(item, kind), 1, 1)(objects(value)))
+
+
+def _view(value: Any) -> Value:
+    if type(value) is np.ndarray:
+        return value.view(Traced)
     return np.float64(value) if type(value) is float else value
 
 
-def _unary(code: int) -> Callable[[Any], Any]:
-    return lambda x: Symbol(ca.SX.unary(code, _sx(x)))
-
-
-def _binary(code: int) -> Callable[[Any, Any], Any]:
-    return lambda x, y: Symbol(ca.SX.binary(code, _sx(x), _sx(y)))
-
-
-_sum, _product, _masked = _binary(ca.OP_ADD), _binary(ca.OP_MUL), _binary(ca.OP_IF_ELSE_ZERO)
-_less, _at_most, _not = _binary(ca.OP_LT), _binary(ca.OP_LE), _unary(ca.OP_NOT)
-
-
-def _add(x: Any, y: Any) -> Any:
-    if type(x) is not Symbol and x == 0:
-        return y
-    return x if type(y) is not Symbol and y == 0 else _sum(x, y)
-
-
-def _multiply(x: Any, y: Any) -> Any:
-    for constant, other in ((x, y), (y, x)):
-        if type(constant) is not Symbol and constant in (0, 1):
-            return other if constant else 0.0
-    return _product(x, y)
-
-
-def _where(condition: Any, x: Any, y: Any) -> Any:
-    if type(condition) is not Symbol:
-        return x if condition else y
-    return x if x is y else _sum(_masked(condition, x), _masked(_not(condition), y))
-
-
-def _is_nan(x: Any) -> Any:
-    return _not(_at_most(x, math.inf))  # CasADi would simplify x != x to false
-
-
-def _extreme(beats: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    def pick(x: Any, y: Any) -> Any:
-        if type(x) is not Symbol:
-            x, y = y, x
-        return _where(beats(y, x) | _is_nan(y) if type(y) is Symbol else beats(y, x), y, x)
-
-    return pick
-
-
-def _remainder(x: Any, y: Any) -> Any:
-    rest = _binary(ca.OP_FMOD)(x, y)
-    return _where((rest != 0) & ((rest < 0) != (y < 0)), rest + y, rest)
-
-
-def _rint(x: Any) -> Any:
-    return x - _binary(ca.OP_REMAINDER)(x, 1.0)  # the IEEE remainder rounds half to even, as NumPy does
-
-
-_UNARY = {
-    "negative": "NEG", "absolute": "FABS", "fabs": "FABS", "sqrt": "SQRT", "square": "SQ", "exp": "EXP",
-    "expm1": "EXPM1", "log": "LOG", "log1p": "LOG1P", "sin": "SIN", "cos": "COS", "tan": "TAN",
-    "arcsin": "ASIN", "arccos": "ACOS", "arctan": "ATAN", "sinh": "SINH", "cosh": "COSH", "tanh": "TANH",
-    "arcsinh": "ASINH", "arccosh": "ACOSH", "arctanh": "ATANH", "floor": "FLOOR", "ceil": "CEIL",
-    "sign": "SIGN", "reciprocal": "INV", "logical_not": "NOT", "invert": "NOT",
-}  # fmt: skip
-_BINARY = {
-    "subtract": "SUB", "divide": "DIV", "power": "POW", "arctan2": "ATAN2", "hypot": "HYPOT", "fmod": "FMOD",
-    "copysign": "COPYSIGN", "less": "LT", "less_equal": "LE", "equal": "EQ", "not_equal": "NE",
-    "logical_and": "AND", "bitwise_and": "AND", "logical_or": "OR", "bitwise_or": "OR",
-    "fmin": "FMIN", "fmax": "FMAX",
-}  # fmt: skip
-_SCALAR: dict[str, Callable[..., Any]] = {
-    **{name: _unary(getattr(ca, f"OP_{code}")) for name, code in _UNARY.items()},
-    **{name: _binary(getattr(ca, f"OP_{code}")) for name, code in _BINARY.items()},
-    "add": _add,
-    "multiply": _multiply,
-    "greater": lambda x, y: _less(y, x),
-    "greater_equal": lambda x, y: _at_most(y, x),
-    "minimum": _extreme(_less),
-    "maximum": _extreme(lambda x, y: _less(y, x)),
-    "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
-    "remainder": _remainder,
-    "floor_divide": lambda x, y: _rint((x - _remainder(x, y)) / y),
-    "rint": _rint,
-    "trunc": lambda x: _where(x < 0, np.ceil(x), np.floor(x)),
-    "isnan": _is_nan,
-    "isfinite": lambda x: abs(x) < math.inf,
-    "isinf": lambda x: abs(x) == math.inf,
-    "logical_xor": lambda x, y: np.logical_not(x) != np.logical_not(y),
-    "positive": lambda x: x,
-    "conjugate": lambda x: x,
-    "log10": lambda x: np.log(x) / math.log(10),
-    "log2": lambda x: np.log(x) / math.log(2),
-    "deg2rad": lambda x: x * (math.pi / 180),
-    "rad2deg": lambda x: x * (180 / math.pi),
-}
-
-
-@functools.cache
-def _elementwise(ufunc: np.ufunc) -> Any:
-    if ufunc.__name__ not in _SCALAR:
-        raise TraceError(f"{ufunc.__name__} has no symbolic form; write it with simpler NumPy functions")
-    symbolic = _SCALAR[ufunc.__name__]
-
-    def apply(*items: Any) -> Any:
-        return symbolic(*items) if Symbol in map(type, items) else ufunc(*items)
-
-    return np.frompyfunc(apply, ufunc.nin, 1, identity=None)
-
-
-def _apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Value:
-    out = options.pop("out", None)
-    options.pop("dtype", None)
-    chosen = ufunc if ufunc is np.matmul else _elementwise(ufunc)
-    result = _wrap(getattr(chosen, method)(*_plain(inputs), **options))
-    if out is None:
-        return result
-    out[0][...] = result
-    return out[0]
-
-
-FUNCTIONS: dict[Any, Callable[..., Value]] = {}
-"""Symbolic forms of the NumPy functions whose own code would look at values."""
-
-
-def _apply_function(function: Any, args: Any, kwargs: dict[str, Any]) -> Value:
-    if function in FUNCTIONS:
-        return FUNCTIONS[function](*args, **kwargs)
-    args = [np.asarray(a, dtype=object).view(Traced) if isinstance(a, Symbol) else a for a in args]
-    return _wrap(function._implementation(*args, **kwargs))
-
-
-def _where_array(condition: Value, x: Value, y: Value) -> Value:
-    return _wrap(np.frompyfunc(_where, 3, 1)(*_plain((condition, x, y))))
+def wrap(value: Any) -> Value:
+    """Object arrays as `Traced`, with their items promoted to one type."""
+    if type(value) in SYMBOLS:
+        return cast(value, value.kind) if value.python else value
+    if type(value) in (list, tuple):
+        return type(value)(wrap(item) for item in value)
+    if not isinstance(value, np.ndarray) or value.dtype != object:
+        return np.float64(value) if type(value) is float else value
+    plain = value.view(np.ndarray)
+    if not plain.ndim:
+        return wrap(plain.item())
+    items = plain.ravel().tolist()
+    if _FLOATS.issuperset(map(type, items)):
+        return plain.view(Traced)
+    if len(set(map(kind_of, items))) == 1 and not any(map(scalars.is_python, items)):
+        return plain.view(Traced)
+    return as_kind(plain, kind_in(plain))
 
 
 def as_traced(value: Value) -> Value:
     """A copy of any array that can hold symbols."""
-    return _wrap(np.array(value, dtype=object))
+    return wrap(objects(value).copy())
 
 
-FUNCTIONS[np.where] = _where_array
+@functools.cache
+def _elementwise(ufunc: np.ufunc) -> Any:
+    def apply(*items: Any) -> Any:
+        if SYMBOLS.isdisjoint(map(type, items)):
+            return ufunc(*items)
+        return scalars.apply(ufunc, *items)
+
+    return np.frompyfunc(apply, ufunc.nin, 1, identity=None)
 
 
-def _operator(name: str, swapped: bool) -> Callable[[Any, Any], Any]:
-    scalar, ufunc = _SCALAR[name], getattr(np, name)
-
-    def apply(self: Symbol, other: Any) -> Any:
-        chosen = ufunc if isinstance(other, np.ndarray | list | tuple) else scalar
-        return chosen(other, self) if swapped else chosen(self, other)
-
-    return apply
-
-
-def _define_operators() -> None:
-    arithmetic = {
-        "add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power",
-        "mod": "remainder", "floordiv": "floor_divide", "and": "logical_and", "or": "logical_or",
-        "xor": "logical_xor",
-    }  # fmt: skip
-    order = {
-        "lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal", "eq": "equal",
-        "ne": "not_equal",
-    }  # fmt: skip
-    for short, name in (arithmetic | order).items():
-        setattr(Symbol, f"__{short}__", _operator(name, swapped=False))
-    for short, name in arithmetic.items():
-        setattr(Symbol, f"__r{short}__", _operator(name, swapped=True))
-    for short, name in {"neg": "negative", "pos": "positive", "abs": "absolute", "invert": "invert"}.items():
-        setattr(Symbol, f"__{short}__", _SCALAR[name])
-    for name in (*_UNARY, "conjugate", "arctan2", "hypot"):  # what NumPy calls on a plain object array
-        setattr(Symbol, name, _SCALAR[name])
+def _operand(value: Any) -> Any:
+    """A Python number stays one, since it yields to the type of the other operand; in an array it does not."""
+    if type(value) in (Traced, *SYMBOLS) or isinstance(value, float | np.generic) or not np.ndim(value):
+        return objects(value)
+    if isinstance(value, np.ndarray) and value.dtype == FLOAT:
+        items = np.empty(value.size, dtype=object)
+        items[:] = list(value.flat)
+        return items.reshape(value.shape)
+    return objects(wrap(objects(value)))
 
 
-_define_operators()
+def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Value:
+    (out,) = options.pop("out", (None,))
+    name = ufunc.__name__
+    if ufunc in FUNCTIONS and method == "__call__":
+        result = apply_function(ufunc, inputs, options)
+    elif name not in UFUNCS or method in ("at", "reduceat"):
+        called = name if method == "__call__" else f"{name}.{method}"
+        raise refusal(f"{called} has no symbolic form; write it with simpler NumPy functions")
+    elif method in ("reduce", "accumulate"):
+        result = _fold(ufunc, method, inputs[0], options)
+    else:
+        mask = options.pop("where", True)
+        options.pop("subok", None)
+        if (dtype := options.pop("dtype", None)) is not None:
+            types = ufunc.resolve_dtypes(
+                (*map(kind_in, inputs), None), signature=(*[None] * ufunc.nin, np.dtype(dtype))
+            )
+            inputs = [as_kind(value, kind) for value, kind in zip(inputs, types, strict=False)]
+        if options or (mask is not True and out is None):
+            raise refusal(f"np.{name} is not compiled with the argument {min(options, default='where')!r}")
+        result = wrap(getattr(_elementwise(ufunc), method)(*map(_operand, inputs)))
+        result = result if mask is True else np.where(mask, result, out)
+    if out is None:
+        return result
+    if not np.can_cast(kind_in(result), kind_in(out), "same_kind"):
+        raise refusal(f"np.{name} cannot put {kind_in(result)} into an array of {kind_in(out)}")
+    out[...] = result
+    return out
+
+
+def _fold(ufunc: np.ufunc, method: str, array: Value, options: dict[str, Any]) -> Value:
+    """A reduction or an accumulation. NumPy chooses its type: a sum of truth values counts them."""
+    dtype = options.pop("dtype", None)
+    kind = getattr(ufunc, method)(np.ones(1, kind_in(array)), dtype=None if dtype is np.dtype(object) else dtype).dtype
+    if not np.size(array):
+        return getattr(ufunc, method)(np.empty(np.shape(array), kind), **options)
+    if kind != kind_in(array):
+        array = as_kind(array, kind)
+    if "initial" in options and options["initial"] is not None:
+        options["initial"] = cast(options["initial"], supported(kind))
+    if (mask := options.pop("where", True)) is not True:
+        idempotent = ufunc.__name__ in ("minimum", "maximum", "fmin", "fmax")
+        if ufunc.identity is None and not (idempotent and "initial" in options):
+            raise refusal(f"np.{ufunc.__name__}.{method} is not compiled with the argument 'where'")
+        array = np.where(mask, array, options["initial"] if idempotent else np.array(ufunc.identity).astype(kind))
+    return wrap(getattr(_elementwise(ufunc), method)(objects(array), **options))
+
+
+FUNCTIONS: dict[Any, Callable[..., Value]] = {}
+"""The NumPy functions that compile, besides the plain ufuncs, each with its symbolic form."""
+
+_INSIDE_NUMPY: ContextVar[bool] = ContextVar("inside NumPy", default=False)
+_signature = functools.cache(inspect.signature)
+
+
+def implements(*functions: Any) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
+    """Lists a symbolic form. An argument that it does not name is refused."""
+
+    def register(form: Callable[..., Value]) -> Callable[..., Value]:
+        FUNCTIONS.update(dict.fromkeys(functions, form))
+        return form
+
+    return register
+
+
+def apply_function(function: Any, args: Any, kwargs: dict[str, Any]) -> Value:
+    if function not in FUNCTIONS:
+        if _INSIDE_NUMPY.get():  # a step of a listed function, which is tested as a whole
+            return by_numpy(function, *args, **kwargs)
+        raise refusal(f"np.{function.__name__} has no symbolic form; write it with simpler NumPy functions")
+    try:
+        return FUNCTIONS[function](*args, **kwargs)
+    except TypeError:
+        try:
+            _signature(FUNCTIONS[function]).bind(*args, **kwargs)
+        except TypeError as error:
+            raise refusal(f"np.{function.__name__} is not compiled with these arguments ({error})") from None
+        raise
+
+
+def by_numpy(function: Any, /, *args: Any, **kwargs: Any) -> Value:
+    """Run NumPy's own code of a function on object arrays."""
+    arrays = [objects(a).view(Traced) if type(a) in SYMBOLS else a for a in args]
+    token = _INSIDE_NUMPY.set(True)
+    try:
+        return wrap(function._implementation(*arrays, **kwargs))
+    finally:
+        _INSIDE_NUMPY.reset(token)
+
+
+def stand_in(value: Any) -> Any:
+    """Plain numbers of the same shape and type, from which NumPy tells the type of a result."""
+    if type(value) in (list, tuple):
+        return type(value)(map(stand_in, value))
+    if not is_traced(value):
+        return value
+    ones = np.ones(np.shape(value), kind_in(value))
+    return ones.item() if scalars.is_python(value) else ones
+
+
+@implements(np.where)
+def _where(condition: Value, x: Value, y: Value) -> Value:
+    kind = kind_in(x)
+    if kind is not FLOAT or kind_in(y) is not FLOAT:
+        kind = supported(np.where(True, stand_in(x), stand_in(y)).dtype)
+    return each(lambda *items: scalars.choose(items[0], items[1], items[2], kind), condition, x, y)
+
+
+def product(multiply: Callable[[Any, Any], Any], a: Value, b: Value) -> Value:
+    """A sum of products, such as `matmul`. That of truth values says whether any product is true."""
+    kind = supported(np.result_type(kind_in(a), kind_in(b)))
+    working = INT if kind == BOOL else kind
+    result = wrap(multiply(*(objects(x if kind_in(x) is working is FLOAT else as_kind(x, working)) for x in (a, b))))
+    return as_kind(result, BOOL) if kind == BOOL else result

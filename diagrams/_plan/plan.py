@@ -11,9 +11,10 @@ from .._wiring.wiring import End
 from .cache import Cache
 from .flatten import Flat, require_wired
 from .rates import Rates, check_held, delayed_inputs, resolve_rates
+from .shapes import shapes_at_outset
 from .sorting import Dependencies
-from .tracing import Trace, trace
-from .typecheck import Types, block_graph, resolve_types, shapes_hold
+from .tracing import Trace, distrusted, trace
+from .typecheck import Types, block_graph, resolve_types
 from .uncalled import require_called, require_states
 
 
@@ -62,15 +63,34 @@ def plan_for(flat: Flat, retrace: bool = True) -> Plan:
 
 
 def _still_holds(plan: Plan, flat: Flat, retrace: bool) -> bool:
+    for path in plan.unsure:
+        block, known = flat.blocks[path], plan.traces[path]
+        if distrusted(block, known):
+            return False
+        if not (retrace or known.baked):
+            continue
+        try:
+            if _trace(path, block, plan.types, plan.rates).key != known.key:
+                return False
+        except DiagramError:  # a full check will say what is wrong
+            return False
+        if known.obstacle and block.compiled is not False and not _shapes_hold(plan, flat, path):
+            return False
+    return True
+
+
+def _shapes_hold(plan: Plan, flat: Flat, path: str) -> bool:
+    """Whether a block that runs as Python still gives the shapes that were found for it."""
     try:
-        return all(
-            shapes_hold(path, flat.blocks[path], plan.types, plan.rates[path] is not None)
-            and _trace(path, flat.blocks[path], plan.types, plan.rates).key == plan.traces[path].key
-            for path in plan.unsure
-            if retrace or plan.traces[path].baked
-        )
-    except DiagramError:  # a full check will say what is wrong
+        readable, outputs = shapes_at_outset(flat, path, plan.types.locals, _periods(plan.rates).get)
+    except Exception:  # a full check will say what is wrong
         return False
+    same_outputs = all(plan.types.outputs[End(path, name)].shape == shape for name, shape in outputs.items())
+    return same_outputs and readable == plan.types.locals[path]
+
+
+def _periods(rates: Rates) -> dict[str, float]:
+    return {path: float(clock.period) for path, clock in rates.items() if clock}
 
 
 def _trace(path: str, block: Block, types: Types, rates: Rates) -> Trace:
@@ -89,7 +109,7 @@ def _build(flat: Flat) -> Plan:
     rates = resolve_rates(flat, graph)
     for path, block in flat.blocks.items():
         require_called(path, block, rates[path] is not None)
-    types = resolve_types(flat, graph, lambda path: rates[path] is not None)
+    types = resolve_types(flat, graph, lambda path: rates[path] is not None, periods=_periods(rates))
     check_held(flat, rates)
     traces = {path: _trace(path, block, types, rates) for path, block in flat.blocks.items()}
     unchecked = _leading_to_gaps(flat)

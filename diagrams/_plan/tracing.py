@@ -1,5 +1,6 @@
 """Recording a block's methods as CasADi functions."""
 
+import dataclasses
 import hashlib
 import math
 from collections.abc import Hashable, Mapping
@@ -8,12 +9,15 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ...blocks._base import DiagramError, Shape, Value
-from ...blocks._core import Block, clone, interface, pack, with_numbers
-from ...blocks._symbols import TraceError, from_casadi, to_casadi
+from ...blocks._base import DiagramError, Shape
+from ...blocks._core import Block, clone, interface, pack
+from ...blocks._symbols import TraceError
 from .cache import Cache
-from .calling import Call, Target, calls_of, fit
+from .calling import Call, calls_of, fit
+from .checking import Point, differing, evaluate
+from .isolation import SideEffectError, isolated
 from .probing import probe_values
+from .recording import Recording, read_by, record
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Method:
     """For each target, the inputs that it depends on."""
     function: ca.Function | None
     """(parameters, period, t, now, *reads) -> (*targets, next event), all as flat columns."""
+    alarms: ca.Function | None = None
+    """The same arguments -> for each target, whether it has left what a trace can do, as an index out of range has."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +44,26 @@ class Trace:
     """Why the block cannot be compiled."""
     baked: bool = False
     """Whether the parameters' values had to be written into the code."""
+    acts: bool = False
+    """Whether the block is known to have side effects."""
 
 
 _TRACES: Cache[Trace] = Cache(1000)
+_VERIFIED: Cache[bool] = Cache(1000)
+_DISTRUSTED: Cache[str] = Cache(1000)
+_DIFFERS = (
+    "differs between symbols and floats; keep memory in a State, draw random numbers from a Noise, and do not "
+    "test the type of a signal"
+)
+
+
+def distrust(block: Block, found: Trace, reason: str) -> None:
+    """From now on the block runs as Python, for as long as it gives this trace."""
+    _DISTRUSTED.put((interface(block).key, found.key), reason)
+
+
+def distrusted(block: Block, found: Trace) -> str | None:
+    return _DISTRUSTED.get((interface(block).key, found.key))
 
 
 def trace(block: Block, reads: Mapping[str, Shape], outputs: Mapping[str, Shape], period: float | None) -> Trace:
@@ -50,119 +73,104 @@ def trace(block: Block, reads: Mapping[str, Shape], outputs: Mapping[str, Shape]
     if not foreign and (known := _TRACES.get(key)):
         return known
     calls = calls_of(block, period is not None)
-    shapes = [tuple((reads if is_state else outputs)[name] for is_state, name in c.targets) for c in calls]
+    shapes = {c: tuple((reads if is_state else outputs)[name] for is_state, name in c.targets) for c in calls}
+
+    def in_python(obstacle: str, acts: bool) -> Trace:
+        inputs = frozenset(interface(block).inputs)
+        methods = (Method(c, shapes[c], (inputs & frozenset(c.reads),) * len(c.targets), None) for c in calls)
+        return Trace(tuple(methods), (key[1:], calls, block.compiled is False), obstacle, acts=acts)
+
+    def traced(baked: bool, disguised: bool = False) -> Trace:
+        recordings = [record(block, call, reads, period, baked, disguised) for call in calls]
+        methods = tuple(_method(block, c, shapes[c], r) for c, r in zip(calls, recordings, strict=True))
+        if not (foreign or baked):
+            return Trace(methods, key)
+        code = "".join(f.serialize() for method in methods for f in (method.function, method.alarms) if f)
+        given = tuple(recording.shapes for recording in recordings)
+        return Trace(methods, (key[1:], calls, given, hashlib.sha256(code.encode()).digest()), baked=baked)
+
+    if block.compiled is False:
+        _require_ticks(block, calls, period)
+        return in_python("it is declared compiled=False", acts=True)
     obstacle = ""
     for baked in (False, True):
         try:
-            with np.errstate(all="ignore"):
-                methods = tuple(
-                    _record(block, call, reads, results, period, baked)
-                    for call, results in zip(calls, shapes, strict=True)
-                )
-                for method in methods if foreign else ():
-                    _verify(block, method, reads, period)
+            found = traced(baked)
+            if foreign and not _VERIFIED.get((key, found.key)):
+                if traced(baked, disguised=True).key != found.key:
+                    raise TraceError(f"its result {_DIFFERS}")
+                _verify(clone(block, period=period), found, reads)
+                _VERIFIED.put((key, found.key), True)
         except DiagramError:
             raise
+        except SideEffectError as error:
+            return in_python(str(error), acts=True)
         except Exception as error:
             obstacle = _explain(error)
             continue
-        if not (foreign or baked):
-            return _TRACES.put(key, Trace(methods, key))
-        code = "".join(method.function.serialize() for method in methods if method.function)
-        return Trace(methods, (key[1:], calls, hashlib.sha256(code.encode()).digest()), baked=baked)
-    inputs = frozenset(interface(block).inputs)
-    methods = tuple(
-        Method(call, results, (inputs & frozenset(call.reads),) * len(results), None)
-        for call, results in zip(calls, shapes, strict=True)
-    )
-    return Trace(methods, (key[1:], calls), obstacle)
+        if reason := distrusted(block, found):
+            return in_python(reason, acts=False)
+        return found if foreign or baked else _TRACES.put(key, found)
+    return in_python(obstacle, acts=False)
+
+
+def _require_ticks(block: Block, calls: tuple[Call, ...], period: float | None) -> None:
+    name = type(block).__name__
+    if period is None:
+        raise DiagramError(f"{name} has compiled=False, so it is called once a tick. Give it a period and `update`.")
+    if not calls:
+        raise DiagramError(f"{name} has no output or state, so it would never be called. Give it an output.")
 
 
 def _explain(error: Exception) -> str:
     cause: BaseException | None = error
     while cause is not None and not isinstance(cause, TraceError):
         cause = cause.__cause__
+    if cause:
+        return str(cause)
     return (
-        str(cause)
-        if cause
-        else (
-            f"it cannot take symbols ({type(error).__name__}: {error}); use NumPy's functions only, "
-            "and build arrays with np.stack"
-        )
+        f"it cannot take symbols ({type(error).__name__}: {error}); use NumPy's functions only, "
+        "and build arrays with np.stack"
     )
 
 
-def _record(
-    block: Block, call: Call, reads: Mapping[str, Shape], shapes: tuple[Shape, ...], period: float | None, baked: bool
-) -> Method:
-    numbers = ca.SX.sym("p", len(pack(block).numbers))
-    times = [ca.SX.sym(name) for name in ("period", "t", "now")]
-    columns = [ca.SX.sym(f"{n}:", math.prod(reads[name])) for n, name in enumerate(call.reads)]
-    taken = 0
-
-    def take(value: Value) -> Value:
-        nonlocal taken
-        taken += np.size(value)
-        return from_casadi(numbers[taken - np.size(value) : taken], np.shape(value))
-
-    own_period, t, now = (from_casadi(time, ()) for time in times)
-    view = block if baked else with_numbers(block, take)
-    view = clone(view, period=period if baked or period is None else own_period)
-    values = {name: from_casadi(column, reads[name]) for name, column in zip(call.reads, columns, strict=True)}
-    results, event = call(view, values, t, now)
-    flat = [
-        to_casadi(fit(block, target, value, shape, object))
-        for target, value, shape in zip(call.targets, results, shapes, strict=True)
-    ]
-    function = ca.Function("method", [numbers, *times, *columns], [*flat, to_casadi(event)])
+def _method(block: Block, call: Call, shapes: tuple[Shape, ...], recording: Recording) -> Method:
+    columns = []
+    for target, column, given, shape in zip(call.targets, recording.columns, recording.shapes, shapes, strict=True):
+        fit(block, target, np.zeros(given), shape)  # for its refusal of a shape that does not fit
+        columns.append(column if given == shape else ca.repmat(column, math.prod(shape), 1))
+    function = ca.Function("method", recording.arguments, [*columns, recording.event])
     inputs = frozenset(interface(block).inputs)
-    return Method(call, shapes, tuple(_read_by(column, call) & inputs for column in flat), function)
+    method = Method(call, shapes, tuple(read_by(column, call) & inputs for column in columns), function)
+    if not recording.alarms:
+        return method
+    # A target may be computed before the block's other inputs are, and must not heed an alarm that reads those.
+    alarms = [(alarm, read_by(alarm, call) & inputs) for alarm in recording.alarms]
+    counts = [sum((alarm for alarm, read in alarms if read <= needs), ca.SX(0)) for needs in method.needs]
+    return dataclasses.replace(method, alarms=ca.Function("alarms", recording.arguments, counts))
 
 
-def _read_by(column: ca.SX, call: Call) -> frozenset[str]:
-    names = (symbol.name().partition(":") for symbol in ca.symvar(column))
-    return frozenset(call.reads[int(number)] for number, colon, _ in names if colon)
-
-
-def _verify(block: Block, method: Method, reads: Mapping[str, Shape], period: float | None) -> None:
-    """Refuse a trace that differs from the block on floats, as it does if the block is random or impure."""
-    assert method.function is not None
-    call, view = method.call, clone(block, period=period)
+def _verify(block: Block, found: Trace, reads: Mapping[str, Shape]) -> None:
+    """Refuse a trace that differs from the block at a few arbitrary points. The run checks it on real ones."""
     starts = {name: state.start(block) + np.zeros(reads[name]) for name, state in interface(block).states.items()}
 
-    def on_floats(values: Mapping[str, Value], t: float) -> list[Value]:
-        results = zip(call.targets, call(view, values, t, t)[0], method.shapes, strict=True)
-        return [np.ravel(fit(block, *result)) for result in results]
-
-    for attempt in range(4):
-        values, t = probe_values(reads, attempt) | (starts if attempt == 3 else {}), 0.37 * attempt
+    def compare(method: Method, point: Point) -> None:
+        assert method.function is not None
+        traced = dict(enumerate(evaluate(method.function, block, method.call, point)[:-1]))
+        if method.alarms and np.any(evaluate(method.alarms, block, method.call, point)):
+            return
         try:
-            results, again = on_floats(values, t), on_floats(values, t)
-            nearby = on_floats({name: value * (1 + 1e-13) for name, value in values.items()}, t)
-        except DiagramError:
-            raise
-        except (ArithmeticError, ValueError):  # these values are outside the block's range
-            continue
-        if not all(np.isfinite(result).all() for result in results):
-            continue
-        arguments: list[Value] = [
-            pack(block).numbers,
-            period or 0.0,
-            t,
-            t,
-            *(np.ravel(values[name]) for name in call.reads),
-        ]
-        traced = method.function.call([ca.DM(np.reshape(a, (-1, 1))) for a in arguments])
-        for target, plain, repeated, moved, compiled in zip(call.targets, results, again, nearby, traced, strict=False):
-            # Arbitrary values can make a sound block ill-conditioned; rounding then shows as `moved` does.
-            allowed = 1e-7 * np.abs(plain).max(initial=0) + 1e-13 + 100 * np.abs(moved - plain).max(initial=0)
-            _require_close(target, repeated, plain, 0.0)
-            _require_close(target, np.array(compiled.nonzeros()), plain, allowed)
+            difference = differing(block, method.call, method.shapes, point, traced)
+        except Exception:  # these values may be outside the block's range
+            return
+        if difference and np.isfinite(difference[2]).all():
+            raise TraceError(f"its {difference[0].name!r} {_DIFFERS}")
 
+    def compare_all() -> None:
+        for attempt in range(4):
+            values = probe_values(reads, attempt) | (starts if attempt == 3 else {})
+            for method in found.methods:
+                compare(method, Point(values, 0.37 * attempt, 0.37 * attempt))
 
-def _require_close(target: Target, found: Value, plain: Value, allowed: float) -> None:
-    if np.isnan(found).any() or (np.abs(found - plain) > allowed).any():
-        raise TraceError(
-            f"its {target.name!r} differs between symbols and floats; keep memory in a State, draw random "
-            "numbers from a Noise, and do not test the type of a signal"
-        )
+    with np.errstate(all="ignore"):
+        isolated(block, compare_all, on_symbols=False)

@@ -8,13 +8,13 @@ from typing import Any
 import networkx as nx
 
 from ...blocks._base import DiagramError, Shape
-from ...blocks._core import COMPONENTS, Block, interface, pack
-from .._wiring.signal_types import SignalType, describe_shape, require_fit
+from ...blocks._core import COMPONENTS, interface
+from .._wiring.signal_types import SignalType, require_fit
 from .._wiring.wiring import End
 from .flatten import Flat
-from .probing import probe_shapes
+from .shapes import ShapeFinder
 
-_MOST_GROWTH = 50  # a loop that still widens its signals after this many rounds never stops
+_SOME_PERIOD = 1e-3  # s
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,16 @@ def settle(graph: nx.DiGraph, refresh: Callable[[str], bool]) -> None:
             waiting.update(graph.successors(path))
 
 
-def resolve_types(flat: Flat, graph: nx.DiGraph, sampled: Callable[[str], bool], strict: bool = True) -> Types:
+def resolve_types(
+    flat: Flat,
+    graph: nx.DiGraph,
+    sampled: Callable[[str], bool],
+    strict: bool = True,
+    periods: Mapping[str, float] | None = None,
+) -> Types:
     """Types flow with the signals and are checked on arrival. What is then still unknown, such as the quantity
     of a plain number source, is filled in from the ports that it feeds. Unless `strict`, a wire that does not
-    fit is passed over, so that a faulty diagram can be drawn."""
+    fit is passed over, so that a faulty diagram can be drawn. `periods` has those of the sampled blocks."""
     types = {
         End(path, name): SignalType.of(port)
         for path, block in flat.blocks.items()
@@ -56,13 +62,25 @@ def resolve_types(flat: Flat, graph: nx.DiGraph, sampled: Callable[[str], bool],
         _flow_forward(flat, graph, types, facet, strict)
     if strict:
         _check_wires(flat, types)
-    shapes = _Shapes(flat, types, sampled)
+
+    def period(path: str) -> float | None:
+        return (periods or {}).get(path, flat.blocks[path].period or _SOME_PERIOD) if sampled(path) else None
+
+    shapes = ShapeFinder(flat, {end: known.shape for end, known in types.items() if known.shape is not None}, period)
     settle(graph, shapes.refresh)
-    types = shapes.finish()
+    while shapes.waiting:
+        shapes.call_next()
+        settle(graph, shapes.refresh)
+    types = {end: replace(known, shape=shapes.found.get(end)) for end, known in types.items()}
     if strict:
-        _check_wires(flat, types)
-        if shapes.failures:
-            raise next(iter(shapes.failures.values()))
+        try:
+            _check_wires(flat, types)
+            if shapes.failures:
+                raise next(iter(shapes.failures.values()))
+        except DiagramError:
+            if shapes.doubts:  # the misfit may only follow from that block's unknown width
+                raise next(iter(shapes.doubts.values())) from None
+            raise
     for facet in ("quantity", "frame"):
         _flow_backward(flat, graph, types, facet)
     return Types(types, shapes.locals)
@@ -127,63 +145,3 @@ def _flow_backward(flat: Flat, graph: nx.DiGraph, types: dict[End, SignalType], 
     both_ways = nx.DiGraph(graph)
     both_ways.add_edges_from((b, a) for a, b in graph.edges)
     settle(both_ways, refresh)
-
-
-class _Shapes:
-    """Undeclared shapes start as scalars and grow to what the blocks' own equations give."""
-
-    def __init__(self, flat: Flat, types: dict[End, SignalType], sampled: Callable[[str], bool]) -> None:
-        self.flat, self.types, self.sampled = flat, types, sampled
-        self.found: dict[End, Shape] = {end: t.shape for end, t in types.items() if t.shape is not None}
-        self.locals: dict[str, dict[str, Shape]] = {}
-        self.failures: dict[str, DiagramError] = {}
-        self.rounds = dict.fromkeys(flat.blocks, 0)
-        self.tried: dict[Any, tuple[dict[str, Shape], dict[str, Shape]]] = {}
-
-    def finish(self) -> dict[End, SignalType]:
-        return {end: replace(known, shape=self.found.get(end)) for end, known in self.types.items()}
-
-    def refresh(self, path: str) -> bool:
-        block = self.flat.blocks[path]
-        declared = interface(block)
-        shapes: dict[str, Shape] = {}
-        for name, port in declared.inputs.items():
-            source = self.flat.sources.get(End(path, name))
-            shapes[name] = port.shape if isinstance(port.shape, tuple) else self.found.get(source or End("", ""), ())
-        for name, stream in (dict(declared.streams) | dict(declared.crossings)).items():
-            shapes[name] = shapes[stream.like] if isinstance(stream.like, str) else stream.like
-        shapes |= {name: state.start(block).shape for name, state in declared.states.items()}
-        key = (declared.key, tuple(shapes.items()), self.sampled(path), pack(block).foreign and path)
-        try:
-            if key not in self.tried:
-                self.tried[key] = probe_shapes(block, shapes, self.sampled(path))
-        except DiagramError as error:
-            self.failures[path] = DiagramError(f"Block {path!r}: {error}")
-            return False
-        except Exception as error:
-            fed = ", ".join(f"{name} {describe_shape(shapes[name])}" for name in declared.inputs)
-            self.failures[path] = DiagramError(
-                f"Block {path!r} fails{' with ' if fed else ''}{fed}: {type(error).__name__}: {error}. "
-                "Check the width of its inputs against its parameters and equations."
-            )
-            self.failures[path].__cause__ = error
-            return False
-        self.failures.pop(path, None)
-        self.locals[path], outputs = self.tried[key]
-        changed = {End(path, n): s for n, s in outputs.items() if self.found.get(End(path, n)) != s}
-        self.found |= changed
-        self.rounds[path] += bool(changed)
-        if self.rounds[path] > _MOST_GROWTH:
-            raise DiagramError(f"The signals around {path!r} get wider on every pass of their loop. Add a Select.")
-        return bool(changed)
-
-
-def shapes_hold(path: str, block: Block, types: Types, sampled: bool) -> bool:
-    """Whether a block still gives the shapes that were found for it."""
-    known = types.locals[path]
-    starts = {name: state.start(block).shape for name, state in interface(block).states.items()}
-    try:
-        readable, outputs = probe_shapes(block, {**known, **starts}, sampled)
-    except Exception:  # a full check will say what is wrong
-        return False
-    return readable == known and all(types.outputs[End(path, name)].shape == s for name, s in outputs.items())

@@ -64,7 +64,7 @@ UNTRACEABLE = [
     (lambda u: ((u[0] + 1j * u[1]) * 1j).real, "complex"),
     (lambda u: cmath.exp(1j * u[0]).imag, "complex|NumPy"),
     (lambda u: j0(u), "j0"),
-    (lambda u: np.sort(u), "decides"),
+    (lambda u: np.argsort(u), "argsort"),
     (lambda u: u[0] if isinstance(u[0], float) else 2 * u[0], "differs"),
     (swallowed, "differs"),
 ]
