@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from .._base.values import Value
-from .recording import CASADI_LOCK, NOTES, Notes, is_literal, taking
+from .recording import CASADI_LOCK, NOTES, Notes, is_foreign, taking
 from .symbols import from_casadi, is_traced, to_casadi
 
 
@@ -67,7 +67,7 @@ def jacobian(method: Callable[..., Value], x: Value, *args: Value) -> Value:
 
 def _traced_jacobian(method: Callable[..., Value], x: Value, args: tuple[Value, ...]) -> Value:
     free = ca.SX.sym("x", len(x))
-    with taking(Notes(literal=is_literal())) as inner:
+    with taking(Notes(literal=is_foreign())) as inner:
         slopes = ca.jacobian(to_casadi(method(from_casadi(free, (len(x),)), *args)), free)
     if inner.literal and inner.refusals:
         raise inner.refusals[0]

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._base.values import Shape
 from . import reals, wholes
-from .recording import NOTES, is_literal, refusal
+from .recording import IS_A_USERS, NOTES, is_foreign, refusal
 from .wholes import Whole
 
 DType: TypeAlias = np.dtype[Any]
@@ -25,8 +25,7 @@ _PYTHON_TYPES = {"f": float, "i": int, "b": bool}
 
 def _is_a_users_question(frame: FrameType) -> bool:
     """NumPy and we ourselves must still know a symbol for what it is."""
-    package = str(frame.f_globals.get("__name__")).partition(".")[0]
-    return package not in ("numpy", __name__.partition(".")[0]) or frame.f_code.co_name == "isscalar"
+    return IS_A_USERS[frame.f_globals.get("__name__")] or frame.f_code.co_name == "isscalar"
 
 
 class Symbol:
@@ -167,7 +166,7 @@ def cast(item: Any, kind: DType) -> Any:
     if item.kind is kind or item.kind == kind:
         return _item(item.sx, kind, item.bounds) if item.python else item
     if kind is FLOAT:
-        may_be_negative_zero = item.kind != BOOL and is_literal()
+        may_be_negative_zero = item.kind != BOOL and is_foreign()
         return Symbol(reals.without_negative_zero(item.sx) if may_be_negative_zero else item.sx)
     if kind == BOOL:
         return _item(reals.unequal(item.sx, 0.0), BOOL)

@@ -1,7 +1,9 @@
 """Running a program: its calls back to Python, and the choice between its explicit and implicit forms."""
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -12,13 +14,17 @@ from ...blocks._core import Block
 from ...blocks._symbols import CASADI_LOCK
 from .._plan.schedule import Schedule
 from .engine import Engine
+from .inspector import Budget, inspect
 from .jit import CALLBACK
 from .memory_map import FIRST_WINDOW
 from .methods import calls_python
 from .options import Options
 from .program import program_for
+from .tasks import Status
 
 _OPERATIONS_PER_CHUNK = 2e8  # about 50 ms, so that Ctrl-C and the progress bar get their turn
+_FIRST_GROWTH = 1.5  # some thirty checks, which take far less than the compile before them
+_GROWTH = 8.0
 _LONGEST_WINDOW = 2**20  # steps; calls of Python make do with a hundredth
 _HOPELESS, _HOPELESS_IN_CHATTER = 1e9, 1e8  # steps still to go that are too many
 _STIFF = 1.5  # step times fastest rate from which stability holds the explicit method back; it fails at 3.7
@@ -33,6 +39,10 @@ class CompiledEngine(Engine):
         super().__init__(schedule, blocks, options, self._program.layout)
         self._error: BaseException | None = None
         self._implicit = False
+        self._stretch = 1.0 if self.layout.samples else math.inf
+        self._budget: Budget = schedule.plan.cache.get("checks") or schedule.plan.cache.put("checks", Budget())
+        self._is_first = self._budget.is_new
+        self._budget.is_new = False
         self._addresses: tuple[object, int, int] = (None, 0, 0)
         self.renew()
 
@@ -53,12 +63,33 @@ class CompiledEngine(Engine):
             )
         self._program.code.prepare(self._addresses[1])
 
+    def verify(self, insist: bool = True) -> None:
+        if self.layout.samples and (insist or time.perf_counter() >= self._budget.due):
+            began = time.thread_time()
+            inspect(self.layout, self.memory, self.caller)
+            self._budget.charge(time.thread_time() - began)
+
     def _run_a_while(self) -> int:
+        if self._stretch < self._passes:
+            return self._run_a_stretch()
+        status = self._run_passes(self._passes)
+        if self.layout.samples and (status == Status.DIVERGED or time.perf_counter() >= self._budget.due):
+            self.verify()
+        return status
+
+    def _run_a_stretch(self) -> int:
+        """Users' blocks are checked after stretches that start short and grow; closely in a plan's first run."""
+        status = self._run_passes(int(self._stretch))
+        self._stretch *= _FIRST_GROWTH if self._is_first else _GROWTH
+        self.verify(insist=self._is_first or status == Status.DIVERGED)
+        return status
+
+    def _run_passes(self, passes: int) -> int:
         _, memory, table = self._addresses
         if not self._program.layout.callbacks:
-            return int(self._program.code.run(memory, table, self._passes, None))
+            return int(self._program.code.run(memory, table, passes, None))
         with self._deferred_interrupt(), np.errstate(all="ignore"):
-            status: int = self._program.code.run(memory, table, self._passes, CALLBACK(self._call_back))
+            status: int = self._program.code.run(memory, table, passes, CALLBACK(self._call_back))
         if self._error:
             raise self._error
         return status

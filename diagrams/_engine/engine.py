@@ -86,12 +86,19 @@ class Engine:
         if last >= self.time:
             self.reach(last)
             self.complete()
+        self.verify(insist=self.options.retrace)
+
+    def verify(self, insist: bool = True) -> None:
+        """Check users' compiled blocks on the values met since the last check; unless `insist`, if time allows."""
 
     def exchange(self, path: str, block: Block) -> None:
         """Put a block with other numbers in the place of one. `renew` must follow."""
         self.blocks = {**self.blocks, path: block}
         self.caller = Caller(self.schedule, self.blocks)
         self.view(self.layout.parameters[path])[:] = pack(block).numbers
+        for samples in self.layout.samples.values():
+            if samples.evaluation.path == path:
+                samples.empty(self.memory)
 
     def renew(self) -> None:
         """Take note that parameters or the array of the memory have changed."""

@@ -45,13 +45,17 @@ class Caller:
         self.schedule, self.blocks = schedule, blocks
         self._views: dict[str, Block] = {}
 
-    def call(self, path: str, method: Method, values: Mapping[str, Value], t: float, now: float) -> tuple[Any, float]:
-        """A method's results and its next event. A failure names the time, inputs and states."""
+    def view(self, path: str) -> Block:
+        """A block with the period that it runs at."""
         if path not in self._views:
             clock = self.schedule.clock_of.get(path)
             period = None if clock is None else float(self.schedule.clocks[clock].period)
             self._views[path] = clone(self.blocks[path], period=period)
-        block, call = self._views[path], method.call
+        return self._views[path]
+
+    def call(self, path: str, method: Method, values: Mapping[str, Value], t: float, now: float) -> tuple[Any, float]:
+        """A method's results and its next event. A failure names the time, inputs and states."""
+        block, call = self.view(path), method.call
         try:
             results, event = call(block, values, t, now)
             return [fit(block, *item) for item in zip(call.targets, results, method.shapes, strict=True)], event

@@ -16,6 +16,7 @@ from .._plan.tracing import Method
 from .._wiring.wiring import End
 from .crossings import starting_sides
 from .delays import NODES, DelayLine
+from .samples import samples_for
 from .tasks import Allocator, Buffer, Callback, Slots, Task
 
 FIRST_WINDOW = 512
@@ -138,6 +139,7 @@ class MemoryMap:
         self.step = StepSlots(self.memory, sum(widths.values()))
         self.errors = _partition(range(len(self.step.error)), widths)
         """The places of each continuous state and delayed input among the errors."""
+        self.samples = samples_for(self.memory, schedule)
         self.shared = self.memory.size
 
     def _place_events(self, blocks: Mapping[str, Block]) -> None:

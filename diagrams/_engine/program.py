@@ -9,6 +9,7 @@ from ...blocks._core import Block
 from ...blocks._symbols import CASADI_LOCK
 from .._plan.cache import Cache
 from .._plan.schedule import Schedule
+from .._plan.sorting import Evaluation
 from .._wiring.clocks import tick_time
 from .._wiring.wiring import End
 from .equations import observe, point_at, read_states
@@ -16,6 +17,7 @@ from .integrator import Stepper
 from .jit import MachineCode
 from .lowering import lower
 from .memory_map import MemoryMap
+from .samples import place_of
 from .tasks import Fetch, If, Record, Slots, Statement, Status, Task, column, is_not_finite, smaller
 
 
@@ -45,7 +47,7 @@ class Program:
             observe(layout, ending, ending[layout.t], ending[layout.t])
         instant.append(If(self._reached, [ending, Status.REACHED]))
         if stepper:
-            return [If(layout.step.arrived, [*instant, stepper.look_ahead()]), *stepper.step()]
+            return [If(layout.step.arrived, [*instant, *self._sample_slopes(), stepper.look_ahead()]), *stepper.step()]
         jump = Task()
         jump[layout.t] = smaller(jump[layout.hold], jump[layout.next_tick])
         return [*instant, jump]
@@ -77,6 +79,9 @@ class Program:
             body += self._when_due(schedule.guard(end.block), Fetch(layout.feeds[end], slots))
         for guard, task in self._evaluate():
             body += self._when_due(guard, task)
+        for evaluation in schedule.tick:
+            if samples := layout.samples.get(place_of(evaluation)):
+                body += self._when_due(schedule.guard(evaluation.path), *samples.review())
         body.append(If(self._diverged, [Status.DIVERGED]))
         if layout.means:
             body += self._when_due(schedule.continuous, self._take_means())
@@ -86,6 +91,26 @@ class Program:
             count[skip] = ca.if_else(count[wanted], count[layout.every], count[skip]) - 1
             body += self._when_due(number, count, If(wanted, [Record(layout.logs[number], layout.shown_slots(ends))]))
         return [*body, self._advance_clocks()]
+
+    def _sampled(self, task: Task, evaluation: Evaluation) -> dict[Slots, ca.SX]:
+        """What to store of an evaluation at the present time, for the check of a user's block."""
+        layout = self.layout
+        samples = layout.samples.get(place_of(evaluation))
+        return samples.taken(layout.arguments(task, evaluation, task[layout.t], task[layout.t])) if samples else {}
+
+    def _sample_slopes(self) -> list[Statement]:
+        """They are sampled where the integrator has arrived, since its trial steps may go anywhere."""
+        layout, task = self.layout, Task()
+        evaluations = layout.schedule.slopes + layout.schedule.crossings
+        sampled = [layout.samples[place] for place in map(place_of, evaluations) if place in layout.samples]
+        if not sampled:
+            return []
+        stores: dict[Slots, ca.SX] = {}
+        for evaluation in evaluations:
+            stores |= self._sampled(task, evaluation)
+            layout.evaluate(task, evaluation, task[layout.t], task[layout.t])
+        task.stores = stores
+        return [task, *(statement for samples in sampled for statement in samples.review())]
 
     def _take_means(self) -> Task:
         layout, task, start = self.layout, Task(), 0
@@ -110,6 +135,7 @@ class Program:
 
         for evaluation in schedule.tick:
             task = task_for(schedule.guard(evaluation.path))
+            task.stores |= self._sampled(task, evaluation)
             layout.evaluate(task, evaluation, task[layout.t], task[layout.t])
         updated: dict[int | None, list[End]] = {None: []}
         for end in layout.states:

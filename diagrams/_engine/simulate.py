@@ -18,6 +18,7 @@ from .._wiring.wiring import Wiring
 from .compiled import CompiledEngine
 from .engine import Engine
 from .floats import Failure
+from .inspector import Mismatch
 from .logs import crossings_of, signals_of
 from .options import Options
 from .program import program_for
@@ -27,10 +28,17 @@ def simulate(diagram: Wiring, options: Options, flat: Flat | None = None) -> Res
     """Run a diagram, or under its name a `flat` form whose blocks a study has exchanged."""
     stop = options.stop
     assert stop is not None
-    simulation = Simulation(diagram, options, flat)
-    engine = simulation.engine
-    simulation.attend(engine.finish, stop)
-    return simulation.result(engine.time if engine.stop_reason else stop)
+    while True:
+        simulation = Simulation(diagram, options, flat)
+        engine = simulation.engine
+        try:
+            simulation.attend(engine.finish, stop)
+        except SimulationError:
+            # Each further try has one more block in Python. Side effects must not be repeated unasked.
+            if simulation.mismatched and not any(trace.acts for trace in engine.schedule.plan.traces.values()):
+                continue
+            raise
+        return simulation.result(engine.time if engine.stop_reason else stop)
 
 
 class Simulation:
@@ -46,13 +54,15 @@ class Simulation:
         make: Callable[..., Engine] = CompiledEngine
         if options.engine == "compiled":
             program_for(schedule, flat.blocks)
-            _warn_of_callbacks(plan)
+            _warn_of_callbacks(plan, flat)
         self._compile_seconds = time.perf_counter() - planning
         if options.engine == "python":
             from .interpreted import PythonEngine as make  # scipy takes half a second to import
 
         self.engine = make(schedule, flat.blocks, options)
         self._run_seconds = time.perf_counter() - began - self._compile_seconds
+        self.mismatched = False
+        """Whether it ended because a block differs from its trace."""
         self._began = 0.0
         self._bar: Any = None
         self._warned: frozenset[str] = frozenset()
@@ -65,6 +75,7 @@ class Simulation:
                 self._show_progress()
             work(*arguments)
         except Failure as failure:
+            self.mismatched = isinstance(failure, Mismatch)
             self._end_work()
             result = self.result(failure.time)
             raise SimulationError(
@@ -146,11 +157,11 @@ class Simulation:
                 )
 
 
-def _warn_of_callbacks(plan: Plan) -> None:
+def _warn_of_callbacks(plan: Plan, flat: Flat) -> None:
     if plan.cache.get("warned"):
         return
     for path, trace in plan.traces.items():
-        if trace.obstacle:
+        if trace.obstacle and flat.blocks[path].compiled is not False:
             message = f"Block {path!r} runs as Python, much more slowly than compiled code: {trace.obstacle}."
             warnings.warn(message, SlowBlockWarning, stacklevel=5)
     plan.cache.put("warned", True)

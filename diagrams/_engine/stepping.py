@@ -145,6 +145,10 @@ class Run:
             self._t, self._error = self._engine.time, error
             raise
 
+    def _verify(self) -> None:
+        if self._engine.layout.samples and not self._error:
+            self._attend(self._engine.verify)
+
     def _take_back(self) -> None:
         """Undo what was done at the present time. What a block did outside the run cannot be, so then nothing is."""
         if self._is_complete and self._can_undo and not self._ended:
@@ -191,6 +195,8 @@ class Run:
             )
         shapes = engine.schedule.plan.types.locals[owner]
         start = initial_state(new, shapes)
+        if owner in engine.schedule.plan.foreign:  # its samples were taken with the old numbers
+            self._verify()
         self._take_back()
         if self._t == 0 and not self._is_complete and len(start):
             first = engine.layout.states[End(owner, next(iter(interface(new).states)))].start
@@ -250,6 +256,7 @@ class Run:
     def result(self) -> Result:
         """All that has been logged so far."""
         self._complete()
+        self._verify()
         for name in self._written:
             self._engine.blocks = {**self._engine.blocks, self._inputs[name][0]: self._inlet(name)}
         return self._simulation.result(self._t)

@@ -40,6 +40,12 @@ def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Se
     from .tangents import Tangents
 
     opened = _quiet(Probed(diagram))
+    for path, block in opened.flat.blocks.items():
+        if block.compiled is False:
+            raise DiagramError(
+                f"Block {path!r} has compiled=False, so it cannot be tried on nearby values. Put a model in its "
+                "place, or measure with frequency_response."
+            )
     plan, clock = opened.plan, _only_clock(opened)
     sources, sinks = (_ends(opened, names) for names in (inputs, outputs))
     if len(set(sources)) < len(sources):

@@ -13,8 +13,9 @@ from .calling import Call, Target, fit
 
 _RELATIVE = 1e-9  # of a target's largest element; rounding stays far below this in a well-conditioned block
 _ABSOLUTE = 1e-13
-_NUDGES = (1e-13, -1e-13, 3e-12)  # relative; a few hundred roundings each way, to pass any tie
-_MARGIN = 100  # times what a nudge does to the result
+_NUDGES = (1e-13, -1e-13, 3e-13, -3e-13, 1e-12, -1e-12)  # relative; hundreds of roundings each way, to pass any tie
+_SLIGHT = 1e-6  # of a result, or of 1; a larger change under a nudge is a jump
+_MARGIN = 100  # times what a nudge does to a result that does not jump
 
 
 @dataclass(frozen=True)
@@ -68,16 +69,21 @@ def differing(
         allowed = _RELATIVE * np.abs(theirs[np.isfinite(theirs)]).max(initial=0) + _ABSOLUTE
         if _agree(ours, theirs, allowed):
             continue
-        # A sound block can be ill-conditioned, or stand at a tie. Rounding then shows as a nudge does.
         nearby = nearby or [on_floats(block, call, shapes, point.nudged(by)) for by in _NUDGES]
-        moved = [np.abs(other[number] - theirs) for other in nearby]
-        spread = np.nan_to_num(np.array(moved), posinf=0.0).max(initial=0)
-        is_jump = spread > 1e-3 * np.abs(np.nan_to_num(theirs, posinf=0.0, neginf=0.0)).max(initial=0)
-        if any(_agree(ours, other[number], allowed) for other in nearby):
-            continue
-        if not _agree(ours, theirs, allowed + spread * (1 if is_jump else _MARGIN)):
+        if not _is_rounding(ours, theirs, [other[number] for other in nearby], allowed):
             return call.targets[number], ours, theirs
     return None
+
+
+def _is_rounding(ours: Array, theirs: Array, nearby: list[Array], allowed: float) -> bool:
+    """A sound block can be ill-conditioned, or stand at a tie. Rounding then shows as a nudge does."""
+    size = np.abs(theirs[np.isfinite(theirs)]).max(initial=0)
+    agreeing = [_agree(ours, other, allowed) for other in nearby]
+    if all(agreeing):  # no edge, but a single point, which is rounding only if it is slight
+        return _agree(ours, theirs, _SLIGHT * max(size, 1.0))
+    spread = np.nan_to_num(np.abs(np.array(nearby) - theirs), posinf=0.0).max(initial=0)
+    margin = _MARGIN if spread < _SLIGHT * max(size, 1.0) else 1
+    return any(agreeing) or _agree(ours, theirs, allowed + margin * spread)
 
 
 def _agree(ours: Array, theirs: Array, allowed: float) -> bool:

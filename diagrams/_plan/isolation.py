@@ -66,6 +66,8 @@ def _without_effects(work: Callable[[], Any], noticed: list[str]) -> Any:
     top = sys._getframe()
 
     def look(frame: FrameType, event: str, function: Any) -> None:
+        if event != "c_call" and frame.f_code is not _NAN_TO_NUM:
+            return
         if event == "c_call" and (effect := _effect_of(function)) and not _is_housekeeping(frame, top):
             noticed.append(effect)
             raise SideEffectError(effect)

@@ -34,6 +34,8 @@ class Plan:
     that decides on a signal, as any user's block may, could then decide otherwise at a tie."""
     unsure: tuple[str, ...]
     """The blocks whose code the key does not pin down: users', and any with its parameters written in."""
+    foreign: frozenset[str]
+    """The blocks with users' code in them."""
     key: Key
     """Equal for plans that differ at most in their clocks."""
     cache: Cache[Any] = field(default_factory=lambda: Cache(32))
@@ -114,11 +116,12 @@ def _build(flat: Flat) -> Plan:
     traces = {path: _trace(path, block, types, rates) for path, block in flat.blocks.items()}
     unchecked = _leading_to_gaps(flat)
     sizes = tuple((path, len(pack(block).numbers), traces[path].key) for path, block in flat.blocks.items())
-    exact = any(block._decides or pack(block).foreign for block in flat.blocks.values())
-    unsure = tuple(path for path, block in flat.blocks.items() if pack(block).foreign or traces[path].baked)
-    key = Key(sizes, tuple(flat.sources.items()), unchecked, exact)
+    foreign = frozenset(path for path, block in flat.blocks.items() if pack(block).foreign)
+    exact = bool(foreign) or any(block._decides for block in flat.blocks.values())
+    unsure = tuple(path for path in flat.blocks if path in foreign or traces[path].baked)
+    key = Key(sizes, tuple(flat.sources.items()), unchecked, exact, foreign)
     dependencies = Dependencies(traces, flat.sources, delayed_inputs(flat.blocks))
-    return Plan(flat.sources, types, rates, traces, dependencies, unchecked, exact, unsure, key)
+    return Plan(flat.sources, types, rates, traces, dependencies, unchecked, exact, unsure, foreign, key)
 
 
 def _leading_to_gaps(flat: Flat) -> frozenset[End]:

@@ -150,7 +150,9 @@ def _build(
     smooth = needs.upstream(filter(is_smooth, states + asked), is_smooth)
     held = [before for item in smooth for before in needs.graph.predecessors(item)] + asked
     shown = [item_of(end) for end in (readable or names).values()]
-    ticking = needs.upstream([*(item for item in states + held if not is_smooth(item)), *shown], lambda _: True)
+    acting = [item for item in needs.graph if plan.traces[item[0]].acts and not item[1].is_state]
+    sampled = [item for item in states + held if not is_smooth(item)]
+    ticking = needs.upstream(sampled + shown + acting, lambda _: True)
     slopes = needs.order(smooth, lambda _: 0)
 
     smooth_logs = tuple(end for end in dict.fromkeys(names.values()) if end.block not in clock_of)

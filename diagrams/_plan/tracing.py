@@ -78,14 +78,14 @@ def trace(block: Block, reads: Mapping[str, Shape], outputs: Mapping[str, Shape]
     def in_python(obstacle: str, acts: bool) -> Trace:
         inputs = frozenset(interface(block).inputs)
         methods = (Method(c, shapes[c], (inputs & frozenset(c.reads),) * len(c.targets), None) for c in calls)
-        return Trace(tuple(methods), (key[1:], calls, block.compiled is False), obstacle, acts=acts)
+        return Trace(tuple(methods), (key[1:], calls, acts), obstacle, acts=acts)
 
     def traced(baked: bool, disguised: bool = False) -> Trace:
         recordings = [record(block, call, reads, period, baked, disguised) for call in calls]
         methods = tuple(_method(block, c, shapes[c], r) for c, r in zip(calls, recordings, strict=True))
         if not (foreign or baked):
             return Trace(methods, key)
-        code = "".join(f.serialize() for method in methods for f in (method.function, method.alarms) if f)
+        code = "".join(f.serialize() for method in methods for f in (method.function, method.alarms) if f is not None)
         given = tuple(recording.shapes for recording in recordings)
         return Trace(methods, (key[1:], calls, given, hashlib.sha256(code.encode()).digest()), baked=baked)
 
@@ -157,7 +157,7 @@ def _verify(block: Block, found: Trace, reads: Mapping[str, Shape]) -> None:
     def compare(method: Method, point: Point) -> None:
         assert method.function is not None
         traced = dict(enumerate(evaluate(method.function, block, method.call, point)[:-1]))
-        if method.alarms and np.any(evaluate(method.alarms, block, method.call, point)):
+        if method.alarms is not None and np.any(evaluate(method.alarms, block, method.call, point)):
             return
         try:
             difference = differing(block, method.call, method.shapes, point, traced)
