@@ -13,6 +13,7 @@ nav:
       - tutorial.md
       - gallery.md
       - writing-a-block.md
+      - what-compiles.md
       - writing-an-estimator.md
       - migrating.md
   - Using:
