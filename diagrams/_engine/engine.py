@@ -94,7 +94,7 @@ class Engine:
     def exchange(self, path: str, block: Block) -> None:
         """Put a block with other numbers in the place of one. `renew` must follow."""
         self.blocks = {**self.blocks, path: block}
-        self.caller = Caller(self.schedule, self.blocks)
+        self.caller = self.caller.exchanged(self.blocks)
         self.view(self.layout.parameters[path])[:] = pack(block).numbers
         for samples in self.layout.samples.values():
             if samples.evaluation.path == path:

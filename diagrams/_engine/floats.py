@@ -38,6 +38,12 @@ def initial_state(block: Block, shapes: Mapping[str, Shape]) -> Array:
     return found
 
 
+def kept_by_run(view: Block) -> dict[Any, Any]:
+    """Where a block that is not compiled may keep, for one run, what cannot be a state, such as an FMU's instance."""
+    kept: dict[Any, Any] = cache_of(view).setdefault(kept_by_run, {})
+    return kept
+
+
 class Caller:
     """Calls the methods of one run's blocks."""
 
@@ -52,6 +58,14 @@ class Caller:
             period = None if clock is None else float(self.schedule.clocks[clock].period)
             self._views[path] = clone(self.blocks[path], period=period)
         return self._views[path]
+
+    def exchanged(self, blocks: Mapping[str, Block]) -> "Caller":
+        """The caller for the same run, once some of its blocks have other numbers."""
+        following = Caller(self.schedule, blocks)
+        for path, view in self._views.items():
+            if kept := kept_by_run(view):
+                kept_by_run(following.view(path)).update(kept)
+        return following
 
     def call(self, path: str, method: Method, values: Mapping[str, Value], t: float, now: float) -> tuple[Any, float]:
         """A method's results and its next event. A failure names the time, inputs and states."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...blocks._base import Value
 from ...blocks._core import Block, Declaration, Input, Output, Parameters, State, cache_of, parameter
-from ...blocks._symbols import TraceError, is_traced
+from .._engine.floats import kept_by_run
 from .groups import FLOATS, Group
 from .ports import Link, python_name
 from .session import Binding, Session
@@ -33,19 +33,17 @@ class FMU(Block):
         return [*super().declare(), *inputs, *(Output(**_port_type(link)) for link in binding.outputs)]
 
     def _read(self, fmu_ticks: Value, t: Value, inputs: Mapping[str, Value]) -> Value:
-        return self._session(fmu_ticks).read(int(fmu_ticks), t, self.period, self._values(), inputs)
+        return self._session().read(int(fmu_ticks), t, self.period, self._values(), inputs)
 
     def update(self, fmu_ticks: Value, t: Value, **inputs: Value) -> Value:
-        self._session(fmu_ticks).write(int(fmu_ticks), t, self.period, self._values(), inputs)
+        self._session().write(int(fmu_ticks), t, self.period, self._values(), inputs)
         return fmu_ticks + 1
 
-    def _session(self, fmu_ticks: Value) -> Session:
-        if is_traced(fmu_ticks):
-            raise TraceError("it calls an FMU at every tick")
-        cache = cache_of(self)
-        if Session not in cache:
-            cache[Session] = Session(self.fmu)
-        session: Session = cache[Session]
+    def _session(self) -> Session:
+        kept = kept_by_run(self)
+        if Session not in kept:
+            kept[Session] = Session(self.fmu)
+        session: Session = kept[Session]
         return session
 
     def _value(self, path: str) -> Value:

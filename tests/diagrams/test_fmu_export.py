@@ -19,7 +19,7 @@ fmpy = pytest.importorskip("fmpy")
 from fmpy.fmi1 import FMICallException  # noqa: E402
 from fmpy.validation import validate_fmu  # noqa: E402
 
-pytestmark = [pytest.mark.filterwarnings("ignore:.*calls an FMU"), pytest.mark.usefixtures("c_compiler")]
+pytestmark = pytest.mark.usefixtures("c_compiler")
 PERIOD = 250e-6
 
 
@@ -347,3 +347,16 @@ def test_what_is_missing_or_wrong_is_named_and_nothing_is_written(tmp_path, monk
 def test_units(ours, theirs, powers):
     assert units.spelt_for_fmi(ours) == theirs
     assert units.powers_of(ours) == units.powers_of(theirs) == powers
+
+
+def test_a_parameter_set_during_a_run_acts_at_the_same_tick_as_in_the_original(tally):
+    def history(block):
+        d = db.Diagram()
+        d.connect(d.add("wave", blocks.Sine(1.0, 0.3, period=0.1)).y, d.add("tally", block).u)
+        run = d.start()
+        run.advance(0.55)
+        run.set("tally.gain", 3.0)
+        run.advance(1.0)
+        return run.result()["tally.y"].values
+
+    np.testing.assert_allclose(history(load_fmu(tally)), history(Tally(period=0.1)), atol=1e-12)

@@ -22,7 +22,7 @@ from driveblocks.diagrams._export.compiler import build_library, find_compiler
 from driveblocks.diagrams._fmi import archive
 
 fmpy = pytest.importorskip("fmpy")
-pytestmark = [pytest.mark.filterwarnings("ignore:.*calls an FMU"), pytest.mark.usefixtures("c_compiler")]
+pytestmark = pytest.mark.usefixtures("c_compiler")
 DATA = Path(__file__).parents[1] / "data"
 
 FAN = """
@@ -314,3 +314,33 @@ def test_an_fmu_of_format_1_loads_with_its_typed_ports(tmp_path):
     assert torque.unit == "N m" and torque.values == pytest.approx([2.0, 2.3, 2.6])
     with pytest.raises(db.FileError, match="later driveblocks"):
         load_fmu(changed(path, tmp_path, rewritten('format="1"', 'format="2"')))
+
+
+@pytest.mark.parametrize("engine", ["compiled", "python"])
+def test_started_runs_go_their_own_ways_and_take_changes_as_they_go(shaft, engine):
+    d = driven(shaft)
+    run, other = d.start(engine=engine), d.start(engine=engine)
+    run.advance(1.0)
+    other.advance(0.5)
+    assert run["plant.w"] == pytest.approx(2.0)
+    run.set("plant.shaft.J", 4.0)
+    run.advance(2.0)
+    assert (run["plant.w"], other["plant.w"]) == pytest.approx((2.5, 1.0))
+    run.set("push.value", 0.0)  # the FMU has already been given the input for one more step
+    run.advance(3.0)
+    assert run["plant.w"] == pytest.approx(2.505)
+    run.set("plant.ratios", [3.0, 4.0])
+    with pytest.raises(db.SimulationError, match="takes 'ratios' only at the start"):
+        run.advance(4.0)
+
+
+def test_a_run_with_an_fmu_is_neither_copied_nor_begun_from(shaft):
+    d = driven(shaft)
+    run = d.start()
+    run.advance(1.0)
+    with pytest.raises(db.DiagramError, match="cannot be copied: block 'plant'"):
+        run.copy()
+    with pytest.raises(db.DriveblocksError, match="only go on, tick by tick, in the run that started it"):
+        d.run(2.0, begin=run)
+    run.advance(2.0)
+    assert run["plant.w"] == pytest.approx(4.0)
