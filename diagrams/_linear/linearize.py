@@ -20,7 +20,6 @@ from .signals import Probed
 
 if TYPE_CHECKING:
     from .._diagram import Diagram
-    from .tangents import Break
 
 
 def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Sequence[str], *, at: float = 0.0) -> Any:
@@ -66,13 +65,15 @@ def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Se
         return np.concatenate([np.empty((0, width)), *rows])
 
     goals = [(e.block, Target(True, e.port)) for e in values] + [(e.block, Target(False, e.port)) for e in sinks]
+    goals = [goal for goal in goals if goal in plan.dependencies.graph]  # a state that only jumps has no slope
+    still = {end: np.zeros((len(values[end]), width)) for end in smooth}
     order = plan.dependencies.order(plan.dependencies.upstream(goals, lambda _: True), lambda _: 0)
     with np.errstate(all="ignore"):
-        changes = tangents.walk(order, ticking)
+        changes = still | tangents.walk(order, ticking)
         seen = stack(tangents.outputs[end][1] for end in sinks)
         dynamics = stack(changes[end] for end in smooth + stepped)
         if clock and smooth:
-            slopes = tangents.walk((each for each in order if plan.rates[each.path] is None), moving)
+            slopes = still | tangents.walk((each for each in order if plan.rates[each.path] is None), moving)
             held = np.concatenate([stack(slopes[end] for end in smooth), np.zeros((width - n, width))])
             dynamics[:n] = expm(held * float(clock.period))[:n]
             dynamics[:n, n : 2 * n] += dynamics[:n, :n]
@@ -80,7 +81,9 @@ def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Se
     reached = _reached(parts[0], parts[1])
     moved = np.concatenate([reached[:n], reached, np.ones(width - first_input, dtype=bool)])
     on_the_way = opened.between(sources, sinks)
-    _warn_of([each for each in tangents.breaks if each.end.block in on_the_way and each.row[moved].any()], time)
+    breaks = [each for each in tangents.breaks if each.end.block in on_the_way and each.row[moved].any()]
+    jumping = [path for path in sorted(on_the_way) if _jumps(opened, path)]
+    _warn_of([*(f"{each.end} {each.how}" for each in breaks), *(f"{path} jumps at events" for path in jumping)], time)
     return StateSpace(*parts, **({"dt": float(clock.period)} if clock else {}))
 
 
@@ -105,8 +108,12 @@ def _reached(A: Array, B: Array) -> Any:
     return reached
 
 
-def _warn_of(breaks: "list[Break]", time: float) -> None:
-    if places := dict.fromkeys(f"{each.end} {each.how}" for each in breaks):
+def _jumps(opened: Probed, path: str) -> bool:
+    return any(method.call.method == "jump" for method in opened.plan.traces[path].methods)
+
+
+def _warn_of(breaks: list[str], time: float) -> None:
+    if places := dict.fromkeys(breaks):
         warnings.warn(
             f"The linear form at t = {time:g} s leaves out what has no slope, which may cut a loop: "
             f"{'; '.join(list(places)[:5])}. Linearize at another time, use a smooth block, or measure with "

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...blocks._base import Array, ParameterError, PathLike, Value
-from ...blocks._core import Block, Events, Input, Output, interface, positive
+from ...blocks._core import Block, Delayed, Events, Input, Output, interface, positive
 from .._wiring.clocks import positive_time
 from .._wiring.wiring import End, unique, wiring_of
 from .signals import Probed
@@ -135,7 +135,7 @@ def _dead_time(opened: Probed, path: str) -> float:
     block, clock = opened.flat.blocks[path], opened.plan.rates[path]
     found, shapes = interface(block), opened.plan.types.locals[path]
     if clock is None:
-        return sum(getattr(block, by) for port in found.inputs.values() if (by := getattr(port, "by", None)))
+        return sum(getattr(block, port.by) for port in found.inputs.values() if isinstance(port, Delayed))
     kept = sum(math.prod(shapes[name]) for name in found.states)
     return float(clock.offset + clock.period * (kept + 1))
 

@@ -125,3 +125,18 @@ def test_a_sine_that_is_lost_on_the_way_is_warned_of():
         frequency_response(d, "u.y", "b.y", 1.0, amplitude=0.5)
     add(d, "apart", blocks.Constant(1.0))
     assert frequency_response(d, "u.y", "apart.y", 1.0).response == 0
+
+
+@pytest.mark.parametrize("period", [None, 0.1])
+def test_a_relay_is_warned_of(period):
+    d = fed(blocks.Relay(), u=blocks.Constant(0.0, period=period))
+    add(d, "lag", blocks.TransferFunction([1], [1, 1]), u="b.y")
+    with pytest.warns(UserWarning, match="b.u switches at 0.5; b jumps at events"):
+        assert not linearize(d, "u.y", "lag.y", at=0.5).B.any()
+
+
+def test_a_response_waits_for_a_transport_delay():
+    d = fed(blocks.TransportDelay(0.2), u=0.0)
+    add(d, "both", blocks.Sum(), u1="u.y", u2="b.y")
+    found = frequency_response(d, "u.y", "both.y", 51.0).response[0]
+    assert found == pytest.approx(1 + np.exp(-2j * np.pi * 51 * 0.2), abs=1e-4)
