@@ -33,6 +33,8 @@ def read_toml(path: PathLike, newest: int) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         where = re.search(r"line (\d+)", str(error))
         line = f": {text.split(chr(10))[int(where[1]) - 1].strip()[:80]!r}" if where else ""
+        if guessed and not line.isascii():
+            raise FileError(f"{path} is not UTF-8, and its code page garbles a line{line}. Save it as UTF-8.") from None
         raise FileError(
             f"{path} is not valid TOML. {error}{line}. Write each line as `name = 1.5`, with a decimal point "
             "and no unit."

@@ -244,7 +244,11 @@ def _starts_with_number(line: str, layout: CsvLayout, blank: list[int]) -> bool:
     row, at = cells.split(line, layout.separator), layout.fields[0].index
     if len(row) <= at or (0 in blank and row[0]) or line.lstrip().startswith("#") or any(map(cells.is_unit, row)):
         return False
-    return cells.is_value(row[at]) or (len(row) == layout.width and bool(re.search(r"\d[.,]\d", row[at])))
+    if cells.is_value(row[at]) or len(row) != layout.width:
+        return cells.is_value(row[at])
+    others = {row[field.index] for field in layout.fields[1:]}  # a setting, such as "Gain 1", repeats one value
+    among_values = len(others) > 1 and all(map(cells.is_value, others))
+    return bool(re.search(r"\d[.,]\d", row[at]) or (among_values and re.search(r"\s[+-]?\d+$", row[at])))
 
 
 def _or_nan(value: float | None) -> float:

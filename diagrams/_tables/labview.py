@@ -131,6 +131,9 @@ class _Parser:
         row = cells.split(line, self._separator)
         if row[0] == _TIME:
             names = row[: row.index("Comment")] if "Comment" in row else row
+            count = "".join(self._tags.get("Channels", [])[1:2])
+            if count.isdecimal() and len(names) == names.count(_TIME) + int(count) + 1:
+                names.pop()  # the comment, under another name
             while not names[-1]:
                 names.pop()
             self._start([_unescaped(name) or f"column {n}" for n, name in enumerate(names, 1)])

@@ -1,5 +1,6 @@
 """TDMS, MDF and Parquet files, each through its library. Their sizes are checked before any sample is read."""
 
+import contextlib
 import gc
 import sys
 from typing import Any
@@ -55,6 +56,7 @@ def read_mdf(path: PathLike) -> Bundle:
     bundle = Bundle()
     with (
         complaints("asammdf") as logged,
+        contextlib.redirect_stdout(None),  # it prints its own state before it raises
         reading(path, kind),
         open(path, "rb") as stream,
         _open_mdf(asammdf, path if stream.read(2) == b"Un" else stream) as file,  # it mends a copy of an unfinished one

@@ -73,6 +73,8 @@ def _text(value: Any) -> str:
         return f"{value.total_seconds()!r} s"
     if isinstance(value, datetime.datetime | datetime.time):
         return value.isoformat(timespec="microseconds")
+    if isinstance(value, datetime.date):  # a stamp at midnight
+        return f"{value}T00:00:00"
     return " ".join(str(value).replace('"', "'").split())
 
 

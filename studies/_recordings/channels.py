@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -218,9 +219,12 @@ class Chooser:
     def is_refused(self, channel: str) -> bool:
         return self._mapped.get(channel, "") is None
 
-    def offers(self, quantity: str) -> bool:
-        """Whether any column's name suggests a quantity."""
-        return any(quantity_of(meaning.channel) == quantity for _, meaning in self._free)
+    def offers_duty(self) -> bool:
+        """Whether the names of two columns or more suggest duty ratios. Without a bus, D0 and D1 are a scope's digital inputs."""
+        found = {c for c, meaning in self._free if quantity_of(meaning.channel) == "duty"}
+        return sum(not re.fullmatch(r"D\d+|dt", column.name) for column in found) > 1 or (
+            len(found) > 2 and any(meaning.channel == "u_dc" for _, meaning in self._free)
+        )
 
     def is_stated(self, key: str) -> bool:
         """Whether the user gave a channel's unit or scale."""

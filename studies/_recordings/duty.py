@@ -21,7 +21,7 @@ def voltage_channels(table: FileTable, chooser: Chooser, bus: float | None) -> C
         try:
             return chooser.group("voltage")
         except FileError:
-            if chooser.is_mapped("voltage") or not chooser.offers("duty"):
+            if chooser.is_mapped("voltage") or not chooser.offers_duty():
                 raise
     duties = chooser.group("duty")
     if all(each.assumed for each in duties.values()):

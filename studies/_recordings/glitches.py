@@ -40,9 +40,21 @@ def glitches_in(speed: Array, period: float) -> "np.ndarray":
     return found
 
 
+def leap_in(speed: Array, period: float) -> int | None:
+    """The first sample after which the speed jumps by half of its top value or more."""
+    if len(speed) < 8:
+        return None
+    jumps, _, top = _jumps(speed, period)
+    leaps = jumps[abs(speed[jumps + 1] - speed[jumps]) > 0.5 * max(top, speed.max(), -speed.min())]
+    return int(leaps[0]) if len(leaps) else None
+
+
 def updates_in(values: Array) -> "np.ndarray | None":
     """The samples at which a channel takes a new value, if it is updated regularly but more slowly than logged."""
-    changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    changed = values[1:] != values[:-1]
+    if changed.mean() > 0.6:
+        return None
+    changes = np.concatenate([[0], 1 + np.flatnonzero(changed)])
     gaps = np.diff(changes)
     if len(gaps) < _NEIGHBOURS or (usual := np.median(gaps)) < 2:
         return None

@@ -32,13 +32,13 @@ _TIME = re.compile(
 _INDEX = re.compile("(?:sample|row|point)s?(?:no|nr|number|index)?|index|idx|sequence|no|nr|k|x")
 _SPEED = re.compile(
     "(?:rotor|motor|shaft|mech|mechanical|measured|meas|actual|act|encoder|enc|true|real|angular)*"
-    "(?:speed|velocity|vel|drehzahl|vitesse|velocidad|rpm|omega|w|n|encoder|tacho)(?:rpm)?"
+    "(?:speed|velocity|vel|drehzahl|vitesse|velocidad|rpm|omega|w|n|encoder|enc|tacho)(?:rpm)?"
     "(?:r|m|rotor|motor|mech|mechanical|measured|meas|actual|act|ist|encoder|enc|true|real)*"
 )
 _SHAFT = "rotor|motor|shaft|mech|mechanical|measured|meas|actual|act|encoder|enc|resolver|qep|true|real|raw|angular"
 _ANGLE = re.compile(
     f"(?:{_SHAFT})*(?:position|pos|angle|theta|winkel|lage)(?:{_SHAFT}|r|m|ist|counts?|cnt|ticks?|wrapped|unwrapped)*"
-    f"|(?:{_SHAFT})*(?:encoder|enc|resolver|qep)(?:counts?|counter|cnt|ticks?|pulses|increments|raw)+|qposcnt"
+    f"|(?:{_SHAFT})*(?:encoder|enc|resolver|qep)(?:counts?|counter|cnt|ticks?|pulses|increments|raw)+|qposcnt|counts|phim(?:ech)?"
 )
 _BUS = re.compile(
     "(?:u|v|voltage|volt|spannung)(?:dc(?:bus|link)?|bus|link|zk)(?:measured|meas)?"

@@ -53,7 +53,7 @@ def find_offsets(voltage: Array, current: Array, period: float) -> dict[str, Est
     turning = _while_turning(vectors, period)
     if _is_direct_current(resting, 0.02 * sizes["current"], _DEAD_TIME_ANGLE):  # the motor is being magnetised
         resting = dict.fromkeys(vectors)
-    if _is_direct_current(turning, _SMALL * sizes["current"], 0.05):  # a signal is injected on top of that
+    if _is_direct_current(turning, 0.5 * sizes["current"], 0.05):  # a smaller signal is injected on top of that
         turning = dict.fromkeys(vectors)
     if (centre := turning["current"]) and np.hypot(*current[0]) < 0.5 * abs(centre.value):
         # The current started from a true zero, and its transient has not yet died away.

@@ -62,7 +62,8 @@ def remove_offsets(
     for quantity in wanted:
         if (estimate := found[quantity]) is None or not estimate.value:
             continue
-        own = _shares(estimate.value, probed[quantity])
+        common = _common_part(groups[quantity], size_of(vectors[quantity]))
+        own = {key: share + common for key, share in _shares(estimate.value, probed[quantity]).items()}
         if abs(estimate.value) > _NOTABLE * size_of(vectors[quantity]):
             table.warnings.append(
                 f"{table.source}: the {quantity} probes have offsets, which are removed: {_listed(own)}. To give your "
@@ -77,6 +78,16 @@ def remove_offsets(
             "smooth cycles."
         )
     return removed
+
+
+def _common_part(choices: Choices, size: float) -> float:
+    """The offset that three probes share, which is not in their vector. Phase voltages may have a true one."""
+    if len(choices) < 3:
+        return 0.0
+    common = sum(each.column.values[:200_000] * each.factor for each in choices.values()) / 3
+    middle = float(np.nanmedian(common))
+    swing = np.nanmedian(abs(common - middle)) + abs(middle) * ("u_a" in choices)
+    return middle if swing < 0.03 * size else 0.0
 
 
 def _shares(offset: complex, keys: list[str]) -> dict[str, float]:

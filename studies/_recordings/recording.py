@@ -100,6 +100,10 @@ class Recording:
             self._fill(table, groups, self._times(table, chooser, period), start, stop)
             search = offsets if isinstance(offsets, bool) else not chooser.own
             self.offsets = remove_offsets(table, groups, self._vectors, self.period, given, search)
+        for choice in self._choices.values():  # keep what was chosen, but not the numbers a second time
+            choice.column = copy.copy(choice.column)
+            choice.column.values = np.empty(0)
+            choice.column.native = None
         if not self._lacks:
             chooser.require_used(["t", *self._choices])
         self._own, self._notes, self._averaged = chooser.own, table.remarks(), False
@@ -159,10 +163,6 @@ class Recording:
             self.columns[name] = base.take(column.values)
         for group in groups.values():
             self._choices |= group
-        for choice in self._choices.values():  # keep what was chosen, but not the numbers a second time
-            choice.column = copy.copy(choice.column)
-            choice.column.values = np.empty(0)
-            choice.column.native = None
 
     @functools.cached_property
     def t(self) -> Array:

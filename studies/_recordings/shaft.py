@@ -8,9 +8,9 @@ from ...blocks._base import Array, FileError
 from ...diagrams._tables import FileTable
 from . import angles, units
 from .channels import Choice, Choices, Chooser, option
-from .glitches import bridged, glitches_in, updates_in
+from .glitches import bridged, glitches_in, leap_in, updates_in
 from .names import meanings
-from .timebase import TimeBase
+from .timebase import ONE_SIDE, TimeBase
 from .vectors import channel_values, is_absent
 
 
@@ -35,7 +35,7 @@ def shaft_channel(table: FileTable, chooser: Chooser) -> Choices:
 def _samples(choice: Choice) -> tuple[Array, Array]:
     """The rows and the values of a channel as it was sampled, less the missing ones."""
     column = choice.column
-    rows, values = column.native or (np.arange(len(column.values), dtype=float), column.values)
+    rows, values = column.native or (np.arange(len(column.values), dtype=np.float64), column.values)
     present = ~is_absent(values)
     return (rows, values) if present.all() else (rows[present], values[present])
 
@@ -47,7 +47,7 @@ def _holds_angle(choice: Choice, stated: str | None) -> bool:
         return bool(units.factor("angle", unit))
     if any(meaning.channel == "angle" for meaning in meanings(choice.column.name)):
         return True
-    if choice.meaning.lettering and not choice.meaning.lettering.endswith("encoder"):
+    if choice.meaning.lettering and not choice.meaning.lettering.endswith(("encoder", "enc")):
         return False
     values = _samples(choice)[1]
     wrap = angles.wrap_of(values)
@@ -104,6 +104,8 @@ def shaft_speed(table: FileTable, key: str, choice: Choice, rows: slice, base: T
             bad = bad if updates is None else np.repeat(bad, np.diff(updates, append=len(values)))
             _report(table, choice, places, values, bad)
             filled = np.interp(np.arange(len(filled)), places[~bad], values[~bad])
+            values = bridged(values, bad)
+        _report_leap(table, choice, places[fresh], values[fresh], stride * row_time)
         return base.take(filled) * choice.factor
 
     if updates is not None:  # and the last sample, if the shaft has long stood still
@@ -157,6 +159,16 @@ def _unwrapped(
     if reported.any():
         _report(table, choice, places, values, reported)
     return np.concatenate([[0.0], np.cumsum(mended)])
+
+
+def _report_leap(table: FileTable, choice: Choice, places: Array, values: Array, period: float) -> None:
+    """Which side of a lasting jump is true cannot be told. In a simulation both may be."""
+    if choice.column.name != "motor.speed" and (at := leap_in(values * choice.factor, period)) is not None:
+        table.warnings.append(
+            f"{table.source}, {table.place(round(places[at + 1]))}: {choice.column.name!r} jumps from "
+            f"{values[at]:.6g} to {values[at + 1]:.6g} and stays, which no shaft can. The encoder may have failed "
+            f"on one side. {ONE_SIDE}"
+        )
 
 
 def _report(table: FileTable, choice: Choice, places: Array, values: Array, bad: "np.ndarray") -> None:

@@ -65,8 +65,10 @@ def space_vector(table: FileTable, choices: Choices, rows: slice, base: TimeBase
         bus = known.pop("u_dc", None)
         vector[stretch] = vector_of(known) if bus is None else vector_of(known) * bus[:, None]
         if len(known) == 3:
-            common += np.nansum(sum(known.values()) ** 2)
-            total += np.nansum(sum(values**2 for values in known.values())) / 3
+            parts = np.nan_to_num(list(known.values()))
+            parts -= parts.mean()  # an offset that all three share cancels in the vector
+            common += np.sum(parts.sum(axis=0) ** 2)
+            total += np.sum(parts**2) / 3
     # Phase voltages may have any common part, but three currents or line voltages must cancel.
     if common > 0.25 * total and (form == "lines" or quantity_of(first) == "current"):
         table.warnings.append(

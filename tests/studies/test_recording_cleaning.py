@@ -158,6 +158,11 @@ def test_a_glitch_is_named_by_its_line(load):
         assert_right(load(lines(table)))
 
 
+def test_an_encoder_that_dies_is_warned_of():
+    with pytest.warns(RecordingWarning, match="row 401: 'speed' jumps from 143.3.* to 0 and stays"):
+        Recording(data(T) | {"speed": np.where(np.arange(len(T)) < 400, SPEED, 0)})
+
+
 @pytest.mark.parametrize("wrap", [4096, 2**32])
 def test_glitches_and_resets_of_a_count(wrap):
     count = counts(4096)
@@ -180,7 +185,6 @@ def test_true_speeds_are_left_alone(motor):
         np.diff(counts(4096), append=counts(4096)[-1]) * 12.27,
         np.diff(np.floor(0.03 * np.arange(4001))) * 12.27,
         np.round(SPEED / 10) * 10,
-        100.0 * (T > 0.2),
     ):
         np.testing.assert_array_equal(Recording(data(T) | {"speed": speed}).speed, speed)
 
@@ -201,6 +205,14 @@ def test_offsets_are_found_removed_and_told(start, first, noise, share):
         recording = Recording(shifted(table, noise))
     assert recording.offsets == pytest.approx(OFFSETS, rel=share)
     assert "Removed the offsets found" in str(recording)
+
+
+def test_each_of_three_probes_is_told_its_own_offset(motor):
+    table, offsets = steady(motor), {"u_a": 5, "u_b": 0, "u_c": 0, "i_a": 27, "i_b": 25, "i_c": 25}
+    with pytest.warns(RecordingWarning, match="probes have offsets"):
+        recording = Recording(table | {key: table[key] + value for key, value in offsets.items()})
+    assert recording.offsets == pytest.approx(offsets, abs=1e-6)
+    np.testing.assert_allclose(recording.current, Recording(table).current, atol=1e-6)
 
 
 def test_offsets_are_read_at_rest_before_a_standstill_test():

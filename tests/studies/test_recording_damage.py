@@ -14,7 +14,9 @@ pytestmark = pytest.mark.filterwarnings("error::driveblocks.studies.RecordingWar
 
 
 @pytest.mark.parametrize("line", [2, 3, 80])
-@pytest.mark.parametrize("damage", [lambda s: s.replace(".", "x", 2), lambda s: s + ",1", lambda s: s[:30]])
+@pytest.mark.parametrize(
+    "damage", [lambda s: s.replace(".", "x", 2), lambda s: s + ",1", lambda s: s[:30], lambda s: "at 0" + s[8:]]
+)
 def test_a_damaged_line_is_named(load, line, damage):
     text = lines()
     text[line - 1] = damage(text[line - 1])
