@@ -220,7 +220,7 @@ class Chooser:
         return self._mapped.get(channel, "") is None
 
     def offers_duty(self) -> bool:
-        """Whether the names of two columns or more suggest duty ratios. Without a bus, D0 and D1 are a scope's digital inputs."""
+        """Whether several names suggest duty ratios. Without a bus, D0 and D1 are a scope's digital inputs."""
         found = {c for c, meaning in self._free if quantity_of(meaning.channel) == "duty"}
         return sum(not re.fullmatch(r"D\d+|dt", column.name) for column in found) > 1 or (
             len(found) > 2 and any(meaning.channel == "u_dc" for _, meaning in self._free)
