@@ -129,8 +129,10 @@ def read_parquet(path: PathLike) -> Bundle:
         groups = [file.metadata.row_group(number) for number in range(file.metadata.num_row_groups)]
         chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
         require_size(path, sum(max(chunk.num_values, chunk.total_uncompressed_size // 16) for chunk in chunks))
-        for name in dict.fromkeys(file.schema_arrow.names):
-            fields = [field for field in file.schema_arrow if field.name == name]
+        by_name: dict[str, list[Any]] = {}
+        for field in file.schema_arrow:
+            by_name.setdefault(field.name, []).append(field)
+        for name, fields in by_name.items():
             if not all(any(test(field.type) for test in numeric) for field in fields):
                 bundle.left_out[name] = f"its type is {fields[0].type}"
                 continue

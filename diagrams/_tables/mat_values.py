@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._base import PathLike
+from ...blocks._base import FileError, PathLike
 from .columns import Bundle, Series, require_size
 from .libraries import INSTALL
 from .mat_check import mat_size
@@ -22,7 +22,7 @@ _SAVE_AGAIN = (
 )
 _REASONS = {
     "MATLAB": f"MATLAB objects, such as tables and timeseries, need the package mat-io: {INSTALL}. {_SAVE_AGAIN}",
-    "unknown": f"MATLAB objects of this class cannot be read. {_SAVE_AGAIN}",
+    "unknown": f"these MATLAB objects are damaged, or of a class that cannot be read. {_SAVE_AGAIN}",
     "pickled": "pickled Python objects are not safe to read. Save them again as arrays of numbers",
     "sparse": "it is sparse. Save full(...) of it",
     "deep": "it is nested too deeply",
@@ -81,10 +81,25 @@ def with_objects(tree: dict[str, Any], path: PathLike) -> dict[str, Any]:
         matio = importlib.import_module("matio")
     except ImportError:
         return tree
-    _check_objects(path)
-    variables = matio.load_from_mat(str(path), add_table_attrs=True)
-    objects = _Objects(path)
-    return {name: objects.plain(value, 0) for name, value in variables.items() if not name.startswith("__")}
+    plain = {name: value for name, value in tree.items() if not holds_objects(value)}
+    try:
+        _check_objects(path)
+        variables = matio.load_from_mat(str(path), add_table_attrs=True)
+        objects = _Objects(path)
+        wanted = [name for name in variables if name not in plain and not name.startswith("__")]
+        return plain | {name: objects.plain(variables[name], 0) for name in wanted}
+    except FileError:
+        raise
+    except Exception:  # of any kind; the file's arrays can still serve
+        return {name: _given_up(value) for name, value in tree.items()}
+
+
+def _given_up(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _given_up(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_given_up(item) for item in value]
+    return Opaque("unknown") if holds_objects(value) else value
 
 
 def _check_objects(path: PathLike) -> None:

@@ -84,7 +84,7 @@ def _common_part(choices: Choices, size: float) -> float:
     """The offset that three probes share, which is not in their vector. Phase voltages may have a true one."""
     if len(choices) < 3:
         return 0.0
-    common = sum(each.column.values[:200_000] * each.factor for each in choices.values()) / 3
+    common = np.mean([each.column.values[:200_000] * each.factor for each in choices.values()], axis=0)
     middle = float(np.nanmedian(common))
     swing = np.nanmedian(abs(common - middle)) + abs(middle) * ("u_a" in choices)
     return middle if swing < 0.03 * size else 0.0

@@ -232,6 +232,17 @@ def test_matlabs_timetable_with_units_and_three_phases_to_a_variable(tmp_path):
     assert_right(Recording(tmp_path / "run.mat"))
 
 
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_arrays_are_read_beside_an_object_that_is_not(tmp_path, version):
+    matio, opaque = pytest.importorskip("matio"), pytest.importorskip("matio.utils").MatlabOpaque
+    for kind in ("Rig", "table"):  # a user's class, and a table that lacks its parts
+        variables = data() | {"setup": opaque({"gain": np.ones((1, 1))}, kind)}
+        matio.save_to_mat(str(tmp_path / "run.mat"), variables, version=version)
+        recording = Recording(tmp_path / "run.mat")
+        assert_right(recording)
+        assert "a class that cannot be read" in str(recording)
+
+
 def test_timeseries_that_simulink_wrote(reference_data):
     pytest.importorskip("matio")
     recording = Recording(reference_data / "formats" / "simulink_simout.mat")
