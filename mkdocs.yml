@@ -21,6 +21,8 @@ nav:
       - drive.md
       - estimators.md
       - recordings.md
+      - files.md
+      - lab-signals.md
       - studies.md
       - analysis.md
       - pictures.md

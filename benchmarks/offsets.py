@@ -29,7 +29,7 @@ def found_in(clean: studies.Recording, rows: slice, offsets: dict[str, float], n
 
 def main() -> int:
     warnings.simplefilter("ignore", studies.RecordingWarning)
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(1)
     true = np.array(list(OFFSETS.values()))
     errors, false = [], 0
     for name in studies.scenarios():
@@ -40,7 +40,7 @@ def main() -> int:
         for cut in range(CUTS):
             first = random.integers(len(clean) - 200) * (cut % 2)
             rows = slice(first, random.integers(first + 100, len(clean)))
-            wrong += found_in(clean, rows, {}, (0, 1, 5)[cut % 3], cut).any()
+            wrong += found_in(clean, rows, {}, (0, 1, 5)[cut % 3], random.integers(2**32)).any()
         false += wrong
         print(f"{name:24}{errors[-1][0]:8.4f} V{errors[-1][1]:8.4f} A  {wrong} false")
     worst = np.max(errors, axis=0)

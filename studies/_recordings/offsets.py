@@ -58,12 +58,14 @@ def find_offsets(voltage: Array, current: Array, period: float) -> dict[str, Est
     if (centre := turning["current"]) and np.hypot(*current[0]) < 0.5 * abs(centre.value):
         # The current started from a true zero, and its transient has not yet died away.
         turning["current"] = centre._replace(error=max(centre.error, abs(centre.value)))
+    # A current controller moves a probe's offset into the voltage's centre, but cannot hide it from both.
+    centred = all(centre and abs(centre.value) < 3 * centre.error for centre in turning.values())
     found: dict[str, Estimate | None] = {}
     for quantity in vectors:
         still, centre = resting[quantity], turning[quantity]
         best = min(filter(None, (still, centre)), key=lambda each: each.error, default=None)
         if still and centre and still.differs(centre):
-            best = still if rest >= _LONG_REST or quantity == "current" else centre
+            best = still if (rest >= _LONG_REST or quantity == "current") and not centred else centre
         if best and abs(best.value) < max(_SURE * best.error, _NEGLIGIBLE * sizes[quantity]):
             best = best._replace(value=0j) if best.error < _VAGUE * sizes[quantity] else None
         found[quantity] = best
