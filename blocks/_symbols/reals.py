@@ -1,5 +1,6 @@
 """NumPy's functions of real numbers as CasADi expressions, in operations that both LLVM and C have."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -12,13 +13,37 @@ Term: TypeAlias = Any
 """A CasADi scalar, or a plain float."""
 
 
+_constant = functools.lru_cache(maxsize=256)(lambda x: ca.SX(x))  # making one takes as long as an operation
+
+
 def as_sx(x: Term) -> ca.SX:
     return x if type(x) is ca.SX else ca.SX(x)
 
 
+def _merged(expression: ca.SX) -> ca.SX:
+    """The one node for this expression. Twins would be merged later anyway, and cancel when it is too late to stop."""
+    notes = NOTES.get()
+    if notes is None or not is_literal() or expression.is_leaf():
+        return expression
+    operands = [expression.dep(n) for n in range(expression.n_dep())]
+    names = [repr(float(x)) if x.is_constant() else str(x.element_hash()) for x in operands]
+    key = (expression.op(), *(sorted(names) if len(names) > 1 and expression.is_commutative() else names))
+    return notes.built.setdefault(key, expression)
+
+
 def _raw(code: int) -> Callable[[Term, Term], Term]:
     build = ca.SX.binary
-    return lambda x, y: build(code, x if type(x) is ca.SX else ca.SX(x), y if type(y) is ca.SX else ca.SX(y))
+
+    def apply(x: Term, y: Term) -> Term:
+        result = build(code, x if type(x) is ca.SX else _constant(x), y if type(y) is ca.SX else _constant(y))
+        return _merged(result) if (notes := NOTES.get()) and notes.literal else result
+
+    return apply
+
+
+def _raw_unary(code: int, x: Term) -> Term:
+    result = ca.SX.unary(code, as_sx(x))
+    return _merged(result) if (notes := NOTES.get()) and notes.literal else result
 
 
 _sum = _raw(ca.OP_ADD)
@@ -28,7 +53,7 @@ either = _raw(ca.OP_OR)
 
 
 def negation(x: Term) -> Term:
-    return ca.SX.unary(ca.OP_NOT, as_sx(x))
+    return _raw_unary(ca.OP_NOT, x)
 
 
 def _opaque(x: Term, beside: Term = None) -> Term:
@@ -57,9 +82,9 @@ def _is_as_written(result: ca.SX, operands: list[Term]) -> bool:
 
 def unary(code: int) -> Callable[[Term], Term]:
     def apply(x: Term) -> Term:
-        result = ca.SX.unary(code, as_sx(x))
+        result = _raw_unary(code, x)
         if is_literal() and code != ca.OP_NEG and not _is_as_written(result, [x]):
-            return ca.SX.unary(code, _opaque(x))
+            return _raw_unary(code, _opaque(x))
         return result
 
     return apply
@@ -192,8 +217,9 @@ def _logarithm(base: float, largest: float) -> Callable[[Term], Term]:
     """The nearest whole power is taken out first, so that log10(1000) is 3 and not 2.9999999999999996."""
 
     def apply(x: Term) -> Term:
-        rough = ca.fmin(ca.fmax(ca.log(x) / math.log(base), -largest), largest)
-        whole = rough - ca.remainder(rough, 1.0)
+        rough = _log(x) / math.log(base)
+        bounded = ca.fmin(ca.fmax(rough, -largest), largest)
+        whole = where(less(absolute(rough), math.inf), bounded - ca.remainder(bounded, 1.0), 0.0)
         return whole + _log(x / base**whole) / math.log(base)
 
     return apply

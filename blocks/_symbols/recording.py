@@ -30,6 +30,8 @@ class Notes:
     """Conditions under which the trace is not what NumPy does, such as an index out of range."""
     refusals: list[TraceError] = field(default_factory=list)
     """Kept because the traced code may catch them and carry on."""
+    built: dict[object, ca.SX] = field(default_factory=dict)
+    """The expressions of users' code, by their operation and operands."""
     caller: FrameType | None = None
     """The frame that takes these notes."""
 

@@ -33,12 +33,13 @@ def record(
     numbers = ca.SX.sym("p", len(pack(block).numbers))
     times = [ca.SX.sym(name) for name in ("period", "t", "now")]
     columns = [ca.SX.sym(f"{n}:", math.prod(reads[name])) for n, name in enumerate(call.reads)]
+    singles = ca.vertsplit(numbers)
     taken = 0
 
     def take(value: Value) -> Value:
         nonlocal taken
         taken += np.size(value)
-        own = numbers[taken - np.size(value) : taken]
+        own = numbers[taken - np.size(value) : taken] if np.ndim(value) else singles[taken - 1]
         return from_casadi(own, np.shape(value), python=not isinstance(value, np.ndarray | np.generic))
 
     own_period, t, now = (from_casadi(time, (), python=True) for time in times)
@@ -79,5 +80,7 @@ def record_somehow(block: Block, call: Call, reads: Mapping[str, Shape], period:
 
 def read_by(column: ca.SX, call: Call) -> frozenset[str]:
     """The inputs, states and streams on which an expression depends."""
+    if not call.reads:
+        return frozenset()
     names = (symbol.name().partition(":") for symbol in ca.symvar(column))
     return frozenset(call.reads[int(number)] for number, colon, _ in names if colon)

@@ -11,7 +11,7 @@ import pytest
 from wiring import fed
 
 import driveblocks as db
-from driveblocks.blocks._symbols import Notes, TraceError, from_casadi, table_for, taking, to_casadi
+from driveblocks.blocks._symbols import Notes, TraceError, from_casadi, numpy_for, table_for, taking, to_casadi
 from driveblocks.blocks._symbols.scalars import UFUNCS
 from driveblocks.blocks._symbols.symbols import FUNCTIONS, kind_in
 
@@ -214,6 +214,7 @@ IDIOMS = [
         [(u + 1e16) - 1e16, (u + u[0]) - u[0], u * 5 * 0.2, np.log(np.exp(u)) > 1e300, abs(1 / (1 / u))]
     ),
     lambda u: np.sqrt(u + 1) == np.sqrt(u + 1),
+    lambda u: np.stack([(u * 3 + 1) - (1 + 3 * u), np.isfinite(u) / np.isfinite(u), (1e16 + u * 3) - u * 3]),
     lambda u: np.stack([u.argmax(), u.min(), u.clip(0, 1)[0], u.round(1)[1], (u > 0).all(), u[0].round()]),
     lambda u: round(u[0]) + divmod(u[1], 2)[1],
     lambda u: TABLE[u[0].astype(int)] + TABLE[u.astype(int) % 5] + TABLE.take(u[1].astype(int), mode="clip"),
@@ -291,7 +292,7 @@ def random_functions(seed, count):
     draw = random.Random(seed)
     while count:
         text = random_expression(draw, 4)
-        function = eval(f"lambda u: {text}")
+        function = eval(f"lambda u: {text}", {"np": numpy_for(np)})
         try:
             with np.errstate(all="ignore"):
                 function(np.ones(3))

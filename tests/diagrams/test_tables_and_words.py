@@ -67,6 +67,24 @@ def test_a_ring_buffer_with_a_median():
     assert assert_engines_agree(fed(Median(), u=source), 7.0, 0)["b.y"].values.tolist() == [0, 3, 5, 3, 1, 1, 2, 2]
 
 
+@pytest.mark.filterwarnings("ignore:.*loaded C code")
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_exported_c_gives_the_same(precision, tmp_path, c_compiler):
+    def protection(u):
+        n = u.astype(int)
+        word = (u > 2) * 1 | (u > 4) * 2 | n << 2
+        level = np.maximum(np.log10(10.0**u - 1), -9) // 1
+        return np.stack([word ^ 5, SQUARES[-n], (n - 3).astype(np.uint8), level, u - u, np.argmax([u, 3.5])])
+
+    block = db.block(protection)(period=1.0)
+    db.diagrams.export_c(
+        block, tmp_path, name="protection", float32=precision == "float32", vectors={"u": np.arange(6.0)}
+    )
+    found = fed(db.diagrams.load_c(tmp_path), u=blocks.Time(period=1.0)).run(5.0)["b.y"].values
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(found, [protection(u) for u in np.arange(6.0)])
+
+
 def test_a_changed_table_is_noticed():
     table = np.arange(3.0)
     d = fed(db.block(lambda u: table[u.astype(int)])(), u=2.0)
