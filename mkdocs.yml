@@ -27,6 +27,7 @@ nav:
       - analysis.md
       - pictures.md
       - c-export.md
+      - fmi.md
       - bdsim.md
   - The papers:
       - papers/alonge.md
@@ -38,4 +39,5 @@ nav:
       - reference.md
       - timing.md
       - performance.md
+      - platforms.md
       - architecture.md

@@ -27,7 +27,7 @@ def run_cells(cells, name):
         exec(compile(cell, f"{name}, sample {number}", "exec"), namespace)
 
 
-@pytest.mark.filterwarnings("ignore:.*(loaded C code|calls an FMU):driveblocks.SlowBlockWarning")
+@pytest.mark.filterwarnings("ignore:.*loaded C code:driveblocks.SlowBlockWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if SAMPLES[page]], ids=lambda page: page.name)
 def test_the_samples_of_a_page_run(page, request):
     code = "".join(SAMPLES[page])

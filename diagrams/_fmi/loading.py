@@ -11,7 +11,7 @@ from .archive import DESCRIPTION, read_archive
 from .block import class_for, parameter_paths
 from .groups import Group, scalars_of, with_arrays
 from .instance import Instance
-from .ports import Catalogue, Choice, Link, as_names, read_annotations
+from .ports import Annotations, Catalogue, Choice, Link, as_names, read_annotations
 from .session import Binding
 
 
@@ -34,18 +34,26 @@ def load(
         raise FileError(f"The {DESCRIPTION} in {Path(path)} has a bad value: {error}. Export it again.") from None
     fed = Catalogue("input", scalars, annotations).links(inputs)
     read = Catalogue("output", scalars, annotations).links(outputs)
-    if feedthrough is None:
-        said = annotations.ports if annotations else {}
-        arrays = with_arrays(scalars)
-        direct = {piece for name in said if "direct" in said[name] and name in arrays for piece in arrays[name].pieces}
-        feedthrough = [link.port for link in fed if direct.intersection(link.group.pieces)]
+    needed = _direct_ports(annotations, scalars, fed)
+    direct = needed if feedthrough is None else _checked_ports(feedthrough, fed)
+    if direct and not set(needed) <= set(direct):
+        raise ParameterError(f"The outputs of {archive.name} need {list(needed)}. Give feedthrough all these, or none.")
     paths = parameter_paths(_settable(scalars, fed))
-    binding = Binding(archive, fed, read, paths, _checked_ports(feedthrough, fed), annotations is not None)
+    is_ours = annotations is not None and set(needed) <= set(direct)
+    binding = Binding(archive, fed, read, paths, direct, is_ours)
     if period is None and annotations:
         period = annotations.period
     block = class_for(binding)(binding, period=period).replace(**_by_path(parameters or {}, paths))
     Instance(archive).close()  # so that a binary that cannot be loaded is found now, and not in a run
     return block
+
+
+def _direct_ports(said: Annotations | None, scalars: dict[str, Group], fed: tuple[Link, ...]) -> tuple[str, ...]:
+    """The input ports that an FMU of ours needs for the outputs of the same tick."""
+    ports = said.ports if said else {}
+    groups = [group for name, group in with_arrays(scalars).items() if "direct" in ports.get(name, {})]
+    pieces = {piece for group in groups for piece in group.pieces}
+    return tuple(link.port for link in fed if pieces.intersection(link.group.pieces))
 
 
 def _settable(scalars: Mapping[str, Group], fed: tuple[Link, ...]) -> list[Group]:

@@ -24,7 +24,7 @@ class Binding:
     direct: tuple[str, ...]
     """The inputs that are set before the outputs are read."""
     is_ours: bool
-    """Whether it is a sampled block that we exported."""
+    """Whether it is a sampled block that we exported, and is asked for each tick's outputs at that tick."""
 
 
 class Session:

@@ -36,6 +36,18 @@ class Tally(db.Block):
         return {"y": total + self.gain * u, "total": total + self.gain * u}
 
 
+class IdleAtFirst(db.Block):
+    """A drive with a delay starts with no voltage, where an FMU has its first outputs from the initialisation."""
+
+    until: float
+    u = db.Input()
+    y = db.Output()
+    sampled = True
+
+    def output(self, u, t):
+        return np.where(t < self.until, 0.5, u)
+
+
 @pytest.fixture(scope="module")
 def tally(tmp_path_factory):
     return export_fmu(Tally(period=0.1), tmp_path_factory.mktemp("tally"), name="tally")
@@ -137,17 +149,22 @@ def test_imported_again_controller_and_estimator_close_the_loop_as_their_diagram
     assert (got["estimator.flux"].frame, got["estimator.flux"].unit) == ("alpha-beta", "Wb")
 
 
-def test_the_commands_whole_controller_closes_the_loop_as_the_drive_does(motor, tmp_path, capsys):
+@pytest.mark.parametrize("delay", [0, 1])
+def test_the_commands_whole_controller_closes_the_loop_as_the_drive_does(motor, tmp_path, capsys, delay):
+    """With no feed-through its outputs are a step late, as they are in most tools."""
     words = ["controller", "--estimator", "ekf6", "--motor", "motulator-2200w", "--period", "250e-6", "--name", "foc"]
-    assert not main(["export", *words, "--fmu", "--out", str(tmp_path / "new")])
+    assert not main(["export", *words, "--delay", str(delay), "--fmu", "--out", str(tmp_path / "new")])
     assert [path.name for path in (tmp_path / "new").iterdir()] == ["foc.fmu"]
     assert validate_fmu(capsys.readouterr().out.strip()) == []
-    drive = studies.sensorless_drive(motor, "ekf6", reference=blocks.Step(0.05, 60.0))
+    drive = studies.sensorless_drive(motor, "ekf6", reference=blocks.Step(0.05, 60.0), delay=delay)
+    with pytest.raises(db.ParameterError, match="all these, or none"):
+        load_fmu(tmp_path / "new" / "foc.fmu", feedthrough=["current"])
     d = db.Diagram()
-    foc = d.add("foc", load_fmu(tmp_path / "new" / "foc.fmu"))
+    foc = d.add("foc", load_fmu(tmp_path / "new" / "foc.fmu", feedthrough=[] if delay else None))
     plant = {name: d.add(name, drive.blocks[name]) for name in ("reference", "inverter", "motor", "load", "sensor")}
     d.connect(plant["reference"].y, foc.speed_reference)
-    d.connect(foc.duty, plant["inverter"].duty)
+    d.connect(foc.duty, d.add("gate", IdleAtFirst(delay * PERIOD / 2)).u)
+    d.connect("gate.y", plant["inverter"].duty)
     d.connect(plant["inverter"].voltage, plant["motor"].voltage)
     d.connect(plant["load"].y, plant["motor"].load_torque)
     d.connect(plant["motor"].current, plant["sensor"].u)
