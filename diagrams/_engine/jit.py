@@ -1,10 +1,26 @@
 """LLVM assembly to callable machine code."""
 
 import ctypes
+import functools
 
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _PREPARE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)
 _RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
+
+
+@functools.cache
+def _host_features() -> str:
+    import llvmlite.binding as llvm
+
+    try:
+        return str(llvm.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot list them on every platform; the processor's name implies most
+        return ""
+
+
+def host_lanes() -> int:
+    """The doubles in a vector register; but at least four, which fill two narrower registers at little more cost."""
+    return 8 if "+avx512f" in _host_features().split(",") else 4
 
 
 class MachineCode:
@@ -15,12 +31,8 @@ class MachineCode:
 
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        try:
-            features = llvm.get_host_cpu_features().flatten()
-        except RuntimeError:  # LLVM cannot list them on every platform; the processor's name implies most
-            features = ""
         target = llvm.Target.from_default_triple().create_target_machine(
-            cpu=llvm.get_host_cpu_name(), features=features, opt=2, jit=True
+            cpu=llvm.get_host_cpu_name(), features=_host_features(), opt=2, jit=True
         )
         module = llvm.parse_assembly(assembly)
         module.verify()

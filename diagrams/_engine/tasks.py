@@ -134,7 +134,14 @@ class Again:
     """End this pass of the loop."""
 
 
-Statement: TypeAlias = Task | If | Record | Fetch | Room | Again | Status
+@dataclass(frozen=True)
+class Together:
+    """A lane with this flag ends its pass here, until all that are still running have it. One run alone goes on."""
+
+    flag: Slots
+
+
+Statement: TypeAlias = Task | If | Record | Fetch | Room | Again | Together | Status
 """A status returns it to the caller."""
 
 
