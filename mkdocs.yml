@@ -14,6 +14,8 @@ nav:
       - gallery.md
       - writing-a-block.md
       - what-compiles.md
+      - events.md
+      - stepping.md
       - writing-an-estimator.md
       - migrating.md
   - Using:

@@ -2,7 +2,7 @@
 
 from .block import EVENT_METHODS, Block, can_sample, has, interface, signature
 from .events import Events, next_event
-from .packing import Key, pack, with_numbers
+from .packing import Key, pack, pack_like, with_numbers
 from .parameters import Parameters, Rules, cache_of, clone, given, is_ours, parameter, positive, rules_of
 from .ports import (
     COMPONENTS,
@@ -49,6 +49,7 @@ __all__ = [
     "is_ours",
     "next_event",
     "pack",
+    "pack_like",
     "parameter",
     "positive",
     "rules_of",

@@ -1,6 +1,6 @@
 """Splitting parameters into the structure that shapes code and the numbers that code reads at run time."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,7 @@ class Key:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Key) and self.parts == other.parts
+        return self is other or isinstance(other, Key) and self.parts == other.parts
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Packed:
     key: Key
     numbers: Array
     foreign: bool
+    starts: Mapping[str, int]
+    """Where among the numbers each attribute that the equations may read begins."""
 
 
 def _attributes(parameters: Parameters) -> list[tuple[str, Any, bool]]:
@@ -64,7 +66,9 @@ def pack(parameters: Parameters) -> Packed:
         key: list[Hashable] = [type(parameters)]
         numbers: list[float] = []
         foreign = not is_ours(type(parameters))
+        starts = {}
         for name, value, is_number in _attributes(parameters):
+            starts[name] = len(numbers)
             if is_number and isinstance(value, np.ndarray):
                 key.append((name, value.shape))
                 numbers += value.ravel().tolist()
@@ -82,8 +86,31 @@ def pack(parameters: Parameters) -> Packed:
             else:
                 key.append(name)
                 foreign = True
-        cache[Packed] = Packed(Key(*key), np.array(numbers, dtype=float), foreign)
+        cache[Packed] = Packed(Key(*key), np.array(numbers, dtype=float), foreign, starts)
     packed: Packed = cache[Packed]
+    return packed
+
+
+def pack_like(parameters: Parameters, like: Parameters) -> Packed:
+    """As `pack`, but quick if they differ from `like` in numbers alone, as the cases of a sweep do."""
+    cache, known = cache_of(parameters), pack(like)
+    own, theirs = vars(parameters), vars(like)
+    if Packed in cache or type(parameters) is not type(like) or list(own) != list(theirs):
+        return pack(parameters)
+    numbers = known.numbers.copy()
+    for name, start in known.starts.items():
+        value, was = own[name], theirs[name]
+        if value is was:
+            continue
+        if isinstance(value, float) and isinstance(was, float):
+            numbers[start] = value
+        elif type(value) is type(was) is np.ndarray and value.shape == was.shape and value.dtype == was.dtype == float:
+            numbers[start : start + value.size] = value.ravel()
+        elif isinstance(value, Parameters) and type(value) is type(was) and pack_like(value, was).key == pack(was).key:
+            numbers[start : start + len(pack(value).numbers)] = pack(value).numbers
+        elif not (type(value) is type(was) and _is_simple(value) and value == was):
+            return pack(parameters)
+    packed = cache[Packed] = Packed(known.key, numbers, known.foreign, known.starts)
     return packed
 
 

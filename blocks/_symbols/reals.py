@@ -119,7 +119,7 @@ at_most = _equality(ca.OP_LE)
 equal = _equality(ca.OP_EQ)
 unequal = _equality(ca.OP_NE)
 subtract = binary(ca.OP_SUB)
-divide = binary(ca.OP_DIV)
+_quotient = binary(ca.OP_DIV)
 fmod = binary(ca.OP_FMOD)
 absolute = unary(ca.OP_FABS)
 floor = unary(ca.OP_FLOOR)
@@ -129,6 +129,13 @@ _exp = unary(ca.OP_EXP)
 _addition = binary(ca.OP_ADD)
 _product = binary(ca.OP_MUL)
 _copysign = binary(ca.OP_COPYSIGN)
+
+
+def divide(x: Term, y: Term) -> Term:
+    """A reciprocal is written 0.5 / (0.5 y), or CasADi would turn each product with it back into a slow division."""
+    if type(x) is not ca.SX and x == 1 and not is_literal():
+        return _quotient(0.5, ca.SX.binary(ca.OP_MUL, ca.SX(0.5), as_sx(y)))
+    return _quotient(x, y)
 
 
 def add(x: Term, y: Term) -> Term:

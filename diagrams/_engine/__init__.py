@@ -1,6 +1,7 @@
 """The compiled engine, and the Python engine that it is checked against."""
 
+from .lanes import Order, lanes_for, schedule_of, simulate_together
 from .options import Options
 from .simulate import simulate
 
-__all__ = ["Options", "simulate"]
+__all__ = ["Options", "Order", "lanes_for", "schedule_of", "simulate", "simulate_together"]

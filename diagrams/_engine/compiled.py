@@ -14,7 +14,7 @@ from ...blocks._core import Block
 from ...blocks._symbols import CASADI_LOCK
 from .._plan.schedule import Schedule
 from .engine import Engine
-from .inspector import Budget, inspect
+from .inspector import Budget, budget_of, verify
 from .jit import CALLBACK
 from .memory_map import FIRST_WINDOW
 from .methods import calls_python
@@ -33,6 +33,11 @@ _FADING, _LEAST_OF_PEAK = 0.9, 1e-4  # what is left of a peak after a step, and 
 _MOST_IMPLICIT = 2000  # states; the matrix is dense
 
 
+def passes_for(operations: int) -> int:
+    """How many passes of so many operations to make in one call."""
+    return int(min(max(_OPERATIONS_PER_CHUNK / operations, 1), 1e5))
+
+
 class CompiledEngine(Engine):
     def __init__(self, schedule: Schedule, blocks: Mapping[str, Block], options: Options) -> None:
         self._program = program_for(schedule, blocks)
@@ -40,7 +45,7 @@ class CompiledEngine(Engine):
         self._error: BaseException | None = None
         self._implicit = False
         self._stretch = 1.0 if self.layout.samples else math.inf
-        self._budget: Budget = schedule.plan.cache.get("checks") or schedule.plan.cache.put("checks", Budget())
+        self._budget: Budget = budget_of(schedule.plan)
         self._is_first = self._budget.is_new
         self._budget.is_new = False
         self._addresses: tuple[object, int, int] = (None, 0, 0)
@@ -58,16 +63,11 @@ class CompiledEngine(Engine):
             self._addresses = (self.memory, self.memory.ctypes.data, self.buffers.table.ctypes.data)
             size = len(layout.continuous_slots)
             work = self._program.operations + self._implicit * size**3 // 30
-            self._passes = (
-                200 if self._program.layout.callbacks else int(min(max(_OPERATIONS_PER_CHUNK / work, 1), 1e5))
-            )
+            self._passes = 200 if self._program.layout.callbacks else passes_for(work)
         self._program.code.prepare(self._addresses[1])
 
     def verify(self, insist: bool = True) -> None:
-        if self.layout.samples and (insist or time.perf_counter() >= self._budget.due):
-            began = time.thread_time()
-            inspect(self.layout, self.memory, self.caller)
-            self._budget.charge(time.thread_time() - began)
+        verify(self, insist)
 
     def _run_a_while(self) -> int:
         if self._stretch < self._passes:

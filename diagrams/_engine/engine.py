@@ -30,6 +30,7 @@ class Engine:
         self.schedule, self.blocks, self.options, self.layout = schedule, blocks, options, layout
         self.caller = Caller(schedule, blocks)
         self.stop_reason: str | None = None
+        self.aliasing_told: frozenset[str] = frozenset()
         self.target = 0.0
         """The time that it is making for."""
         self.on_pause: Callable[[], None] | None = None
@@ -44,15 +45,18 @@ class Engine:
         memory[: len(start)] = start
         memory[layout.every[0]] = options.decimate
         first_ticks = self._start_clocks(options.begin)
-        feeds = {end: Feed(schedule, blocks, end, options.seed) for end in layout.streams}
-        for end, feed in feeds.items():
-            feed.skip_to(first_ticks[schedule.clock_of[end.block]])
-        self.buffers = Buffers(layout, schedule.clocks, feeds, first_ticks, options.decimate)
+        self.buffers = self._new_buffers(first_ticks)
         if layout.integrates:
             self._start_integrating()
         if options.begin:
             self._take_over(options.begin)
         self._apply_state_tolerance()
+
+    def _new_buffers(self, first_ticks: list[int]) -> Buffers:
+        feeds = {end: Feed(self.schedule, self.blocks, end, self.options.seed) for end in self.layout.streams}
+        for end, feed in feeds.items():
+            feed.skip_to(first_ticks[self.schedule.clock_of[end.block]])
+        return Buffers(self.layout, self.schedule.clocks, feeds, first_ticks, self.options.decimate)
 
     def view(self, slots: Slots) -> Array:
         return self.memory[slots.start : slots.stop]
@@ -79,11 +83,18 @@ class Engine:
         if not self.stop_reason:
             self._go(math.inf, 0.0)
 
+    @property
+    def end(self) -> float:
+        """The time that a finished run counts as having reached."""
+        return self.time if self.stop_reason else self.options.stop or self.time
+
+    def last_tick(self, stop: float) -> float:
+        counts = ((clock, clock.ticks_until(stop)) for clock in self.schedule.clocks)
+        return max((clock.time(count - 1) for clock, count in counts if count), default=-math.inf)
+
     def finish(self, stop: float) -> None:
         """Run through the last tick at or before `stop`."""
-        counts = ((clock, clock.ticks_until(stop)) for clock in self.schedule.clocks)
-        last = max((clock.time(count - 1) for clock, count in counts if count), default=-math.inf)
-        if last >= self.time:
+        if (last := self.last_tick(stop)) >= self.time:
             self.reach(last)
             self.complete()
         self.verify(insist=self.options.retrace)
@@ -122,7 +133,7 @@ class Engine:
         self.memory[self.layout.stop.start] = stop
         while (status := self._run_a_while()) != Status.REACHED:
             if status == Status.STOPPED:
-                self.stop_reason = self._why_stopped()
+                self.stop_reason = self.why_stopped()
                 return
             if status == Status.DIVERGED:
                 floats = self.on_floats()
@@ -142,7 +153,7 @@ class Engine:
     def on_floats(self) -> OnFloats:
         return OnFloats(self.layout, self.memory, self.buffers, self.caller)
 
-    def _why_stopped(self) -> str:
+    def why_stopped(self) -> str:
         layout = self.layout
         path = next(e.block for e, kind in layout.crossings.items() if kind.stops and self.view(layout.fired[e]).any())
         reason = getattr(self.blocks[path], "reason", "")

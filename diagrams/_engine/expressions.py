@@ -62,12 +62,20 @@ def operations(task: Task, memory: Allocator, fuse: bool) -> list[Operation]:
 
 
 def _simplify(code: int, operands: tuple[Operation, ...]) -> tuple[int, tuple[Operation, ...]]:
-    """CasADi writes a choice as (c ? a : 0) + (!c ? b : 0)."""
+    """CasADi writes a choice as (c ? a : 0) + (!c ? b : 0), and the tracer a reciprocal as 0.5 / (0.5 y)."""
+    if code == ca.OP_DIV and _is_half(operands[0]) and operands[1].code == ca.OP_MUL:
+        for half, rest in (operands[1].operands, operands[1].operands[::-1]):
+            if _is_half(half):
+                return ca.OP_INV, (rest,)
     if code == ca.OP_ADD and all(operand.code == ca.OP_IF_ELSE_ZERO for operand in operands):
         for yes, no in (operands, operands[::-1]):
             if no.operands[0].code == ca.OP_NOT and no.operands[0].operands[0] is yes.operands[0]:
                 return SELECT, (*yes.operands, no.operands[1])
     return code, operands
+
+
+def _is_half(operation: Operation) -> bool:
+    return operation.code == CONSTANT and operation.value == 0.5
 
 
 def _fused(addition: Operation, listed: list[Operation]) -> Operation:

@@ -32,8 +32,9 @@ def initial_state(block: Block, shapes: Mapping[str, Shape]) -> Array:
     states, cache = interface(block).states, cache_of(block)
     key = ("initial", *(shapes[name] for name in states))
     if key not in cache:
-        parts = [np.full(shapes[name], state.start(block)).ravel() for name, state in states.items()]
-        cache[key] = np.concatenate([np.empty(0), *parts])
+        starts = [(state.start(block), shapes[name]) for name, state in states.items()]
+        parts = [start if start.shape == shape else np.full(shape, start) for start, shape in starts]
+        cache[key] = np.concatenate([np.empty(0), *parts], axis=None)
     found: Array = cache[key]
     return found
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from ...blocks._base import Array, split
 from .._plan.checking import Point, differing
+from .._plan.plan import Plan
 from .._plan.tracing import distrust
+from .engine import Engine
 from .floats import Caller, Failure
 from .memory_map import MemoryMap
 from .samples import Samples
@@ -32,6 +34,21 @@ class Budget:
 
     def charge(self, seconds: float) -> None:
         self.due = max(self.due, time.perf_counter() - _MOST_SAVED / _SHARE) + seconds / _SHARE
+
+
+def budget_of(plan: Plan) -> Budget:
+    budget: Budget = plan.cache.get("checks") or plan.cache.put("checks", Budget())
+    return budget
+
+
+def verify(engine: Engine, insist: bool) -> None:
+    """Inspect an engine's samples; unless `insist`, only if the budget allows."""
+    if engine.layout.samples:
+        budget = budget_of(engine.schedule.plan)
+        if insist or time.perf_counter() >= budget.due:
+            began = time.thread_time()
+            inspect(engine.layout, engine.memory, engine.caller)
+            budget.charge(time.thread_time() - began)
 
 
 def inspect(layout: MemoryMap, memory: Array, caller: Caller) -> None:

@@ -135,7 +135,9 @@ class _Module(Arithmetic):
         starts = run.emit(f"inttoptr {run.whole} {self._field(buffer, ADDRESS)} to {pointers}")
         first = run.emit(f"getelementptr [{buffer.width} x double], {pointers} {starts}, {run.whole} {rows}")
         self.declarations.add(f"declare void @llvm.masked.scatter.{suffix}({run.real}, {pointers}, i32, {run.truth})")
-        self.declarations.add(f"declare {run.real} @llvm.masked.gather.{suffix}({pointers}, i32, {run.truth}, {run.real})")
+        self.declarations.add(
+            f"declare {run.real} @llvm.masked.gather.{suffix}({pointers}, i32, {run.truth}, {run.real})"
+        )
         for column, slot in enumerate(statement.slots):
             places = f"{pointers} {run.emit(f'getelementptr double, {pointers} {first}, i64 {column}')}"
             value, where = f"{run.real} {run.load(slot)}", f"i32 8, {run.truth} {mask}"

@@ -1,15 +1,60 @@
-"""An engine's buffers as signals."""
+"""An engine's buffers as a result."""
+
+import warnings
 
 import numpy as np
 
 from ...blocks._base import Array
+from .._results.result import Result
 from .._results.signal import Signal, Ticks
 from .._wiring.clocks import Clock
 from .._wiring.wiring import End
 from .engine import Engine
 
 
-def signals_of(engine: Engine, copied: bool) -> list[Signal]:
+def result_of(engine: Engine, name: str, reached: float, compile_seconds: float, run_seconds: float) -> Result:
+    options = engine.options
+    if options.step is None:
+        _warn_of_aliasing(engine)
+    settings = {key: getattr(options, key) for key in ("stop", "engine", "decimate", "tolerance", "seed")}
+    return Result(
+        _signals_of(engine, copied=options.stop is None),
+        name=name,
+        settings=settings | {"stop": options.stop or reached, "step": engine.schedule.step},
+        blocks=engine.blocks,
+        simulated_seconds=reached,
+        compile_seconds=compile_seconds,
+        run_seconds=run_seconds,
+        stop_reason=engine.stop_reason,
+        crossings=_crossings_of(engine),
+    )
+
+
+def _warn_of_aliasing(engine: Engine) -> None:
+    """A step that the user chose is taken as meant."""
+    schedule, watch = engine.schedule, engine.layout.watch
+    if schedule.continuous is None or not (schedule.aliased or watch.count > watch.crossings):
+        return
+    step = float(schedule.clocks[schedule.continuous].period)
+    span = max(engine.time - (engine.options.begin.t if engine.options.begin else 0.0), 10 * step)
+    rates = dict(schedule.aliased)
+    events = engine.view(watch.events)
+    for number in np.flatnonzero(events[watch.crossings :] * step > span) + watch.crossings:
+        rates.setdefault(engine.layout.watchers[number], events[number] / span / 2)
+    for path, frequency in rates.items():
+        if path not in engine.aliasing_told and (
+            after := [e for e in schedule.logged_after(path) if e not in schedule.averaged]
+        ):
+            engine.aliasing_told |= {path}
+            warnings.warn(
+                f"Block {path!r} repeats at {frequency:.4g} Hz, but {after[0]} is logged only every {step:.4g} s, "
+                "so its samples mislead. The states are not affected. "
+                f"To see it, pass step={0.05 / frequency:.0e}.",
+                stacklevel=6,
+            )
+
+
+def _signals_of(engine: Engine, copied: bool) -> list[Signal]:
     """What is logged so far. Unless `copied`, it shares the engine's buffers."""
     layout, schedule, buffers = engine.layout, engine.schedule, engine.buffers
     found: dict[End, tuple[Array | Ticks, Array]] = {}
@@ -30,7 +75,7 @@ def signals_of(engine: Engine, copied: bool) -> list[Signal]:
     ]
 
 
-def crossings_of(engine: Engine) -> dict[str, Array]:
+def _crossings_of(engine: Engine) -> dict[str, Array]:
     """The times at which each declared crossing fired."""
     layout = engine.layout
     if not layout.event_log:

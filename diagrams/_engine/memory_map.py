@@ -112,6 +112,7 @@ class MemoryMap:
         self.streams = place("streams")
         self.outputs = {end: allocate(known.size) for end, known in types.outputs.items()}
         self.stateful = list(dict.fromkeys(end.block for end in self.states))
+        self.first_states = {end.block: slots.start for end, slots in reversed(self.states.items())}
         self.continuous = [
             end for end in self.states if end.block not in schedule.clock_of and has(blocks[end.block], "derivative")
         ]

@@ -15,23 +15,29 @@ from .._wiring.wiring import End
 from .equations import observe, point_at, read_states
 from .integrator import Stepper
 from .jit import MachineCode
+from .lane_lowering import lower_lanes
 from .lowering import lower
 from .memory_map import MemoryMap
 from .samples import place_of
-from .tasks import Fetch, If, Record, Slots, Statement, Status, Task, column, is_not_finite, smaller
+from .tasks import Fetch, If, Record, Slots, Statement, Status, Task, Together, column, is_not_finite, smaller
 
 
 class Program:
     """Each pass of its loop handles an instant, if it has arrived at one, and then tries one integration step."""
 
-    def __init__(self, schedule: Schedule, blocks: Mapping[str, Block], implicit: bool) -> None:
+    def __init__(self, schedule: Schedule, blocks: Mapping[str, Block], implicit: bool, lanes: int) -> None:
         self.layout = layout = MemoryMap(schedule, blocks)
         self._blocks = blocks
         allocate = layout.memory.allocate
         self._ticking, self._holding, self._reached = allocate(), allocate(), allocate()
         self._diverged = allocate()
-        self.body = self._loop(Stepper(layout, implicit) if layout.integrates else None)
-        assembly, self.operations = lower(self.body, layout.memory, fuse=not schedule.plan.exact)
+        body = self._loop(Stepper(layout, implicit) if layout.integrates else None)
+        self.status = allocate()
+        """Why each lane has stopped."""
+        if lanes > 1:
+            assembly, self.operations = lower_lanes(body, layout.memory, not schedule.plan.exact, lanes, self.status)
+        else:
+            assembly, self.operations = lower(body, layout.memory, not schedule.plan.exact)
         self.code = MachineCode(assembly)
 
     def _loop(self, stepper: Stepper | None) -> list[Statement]:
@@ -39,7 +45,9 @@ class Program:
         check[self._holding] = check[layout.hold] <= check[layout.t]
         check[self._ticking] = check[layout.next_tick] <= check[layout.t]
         check[self._reached] = check[layout.stop] <= check[layout.t]
-        instant: list[Statement] = [check, If(self._holding, [Status.REACHED]), If(self._ticking, self._tick())]
+        instant: list[Statement] = [check, If(self._holding, [Status.REACHED])]
+        # Lanes that took more steps are waited for, or else nearly every pass would pay for a tick.
+        instant += [Together(self._ticking), If(self._ticking, self._tick())]
         if stepper and stepper.locator:
             instant += stepper.locator.review()
         ending = Task()
@@ -167,7 +175,7 @@ class Program:
 _PROGRAMS: Cache[Program] = Cache(64)
 
 
-def program_for(schedule: Schedule, blocks: Mapping[str, Block], implicit: bool = False) -> Program:
-    key = (schedule.key, implicit)
+def program_for(schedule: Schedule, blocks: Mapping[str, Block], implicit: bool = False, lanes: int = 1) -> Program:
+    key = (schedule.key, implicit, lanes)
     with CASADI_LOCK:
-        return _PROGRAMS.get(key) or _PROGRAMS.put(key, Program(schedule, blocks, implicit))
+        return _PROGRAMS.get(key) or _PROGRAMS.put(key, Program(schedule, blocks, implicit, lanes))

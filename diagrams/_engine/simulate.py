@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ...blocks._base import SlowBlockWarning
 from .._plan.flatten import Flat, flatten_once
 from .._plan.plan import Plan, plan_for
@@ -19,7 +17,7 @@ from .compiled import CompiledEngine
 from .engine import Engine
 from .floats import Failure
 from .inspector import Mismatch
-from .logs import crossings_of, signals_of
+from .logs import result_of
 from .options import Options
 from .program import program_for
 
@@ -38,7 +36,7 @@ def simulate(diagram: Wiring, options: Options, flat: Flat | None = None) -> Res
             if simulation.mismatched and not any(trace.acts for trace in engine.schedule.plan.traces.values()):
                 continue
             raise
-        return simulation.result(engine.time if engine.stop_reason else stop)
+        return simulation.result(engine.end)
 
 
 class Simulation:
@@ -65,7 +63,6 @@ class Simulation:
         """Whether it ended because a block differs from its trace."""
         self._began = 0.0
         self._bar: Any = None
-        self._warned: frozenset[str] = frozenset()
 
     def attend(self, work: Callable[..., None], *arguments: float) -> None:
         """Let the engine work."""
@@ -117,44 +114,7 @@ class Simulation:
         self._bar = tqdm(total=total, initial=self.engine.time, desc=self.name, leave=False, bar_format=layout)
 
     def result(self, reached: float) -> Result:
-        engine, options = self.engine, self.options
-        if options.step is None:
-            self._warn_of_aliasing()
-        settings = {name: getattr(options, name) for name in ("stop", "engine", "decimate", "tolerance", "seed")}
-        return Result(
-            signals_of(engine, copied=options.stop is None),
-            name=self.name,
-            settings=settings | {"stop": options.stop or reached, "step": engine.schedule.step},
-            blocks=engine.blocks,
-            simulated_seconds=reached,
-            compile_seconds=self._compile_seconds,
-            run_seconds=self._run_seconds,
-            stop_reason=engine.stop_reason,
-            crossings=crossings_of(engine),
-        )
-
-    def _warn_of_aliasing(self) -> None:
-        """A step that the user chose is taken as meant."""
-        engine, schedule, watch = self.engine, self.engine.schedule, self.engine.layout.watch
-        if schedule.continuous is None or not (schedule.aliased or watch.count > watch.crossings):
-            return
-        step = float(schedule.clocks[schedule.continuous].period)
-        span = max(engine.time - (self.options.begin.t if self.options.begin else 0.0), 10 * step)
-        rates = dict(schedule.aliased)
-        events = engine.view(watch.events)
-        for number in np.flatnonzero(events[watch.crossings :] * step > span) + watch.crossings:
-            rates.setdefault(engine.layout.watchers[number], events[number] / span / 2)
-        for path, frequency in rates.items():
-            if path not in self._warned and (
-                after := [e for e in schedule.logged_after(path) if e not in schedule.averaged]
-            ):
-                self._warned |= {path}
-                warnings.warn(
-                    f"Block {path!r} repeats at {frequency:.4g} Hz, but {after[0]} is logged only every {step:.4g} s, "
-                    "so its samples mislead. The states are not affected. "
-                    f"To see it, pass step={0.05 / frequency:.0e}.",
-                    stacklevel=5,
-                )
+        return result_of(self.engine, self.name, reached, self._compile_seconds, self._run_seconds)
 
 
 def _warn_of_callbacks(plan: Plan, flat: Flat) -> None:

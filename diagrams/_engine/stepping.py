@@ -199,7 +199,7 @@ class Run:
             self._verify()
         self._take_back()
         if self._t == 0 and not self._is_complete and len(start):
-            first = engine.layout.states[End(owner, next(iter(interface(new).states)))].start
+            first = engine.layout.first_states[owner]
             engine.memory[first : first + len(start)] = start
         engine.exchange(owner, new)
         engine.renew()

@@ -3,6 +3,7 @@
 from .cache import Cache
 from .flatten import Flat, flatten
 from .plan import plan_for
+from .schedule import Schedule
 from .selection import all_signals, select
 
-__all__ = ["Cache", "Flat", "all_signals", "flatten", "plan_for", "select"]
+__all__ = ["Cache", "Flat", "Schedule", "all_signals", "flatten", "plan_for", "select"]

@@ -21,17 +21,23 @@ class CaseTable:
 
     _hidden: tuple[str, ...] = ("message",)
 
-    def __init__(self, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    def __init__(self, columns: Sequence[str], rows: Iterable[Mapping[str, Any] | tuple[Any, ...]]) -> None:
         self.columns = tuple(columns)
-        self._rows = [{name: row.get(name, math.nan) for name in self.columns} for row in rows]
+        self._rows = [
+            row if isinstance(row, tuple) else tuple(row.get(name, math.nan) for name in self.columns) for row in rows
+        ]
 
     def __getitem__(self, column: str) -> np.ndarray[Any, Any]:
         if column not in self.columns:
             raise UnknownNameError(f"The table has no column {column!r}. {suggest(column, self.columns)}")
-        return np.array([row[column] for row in self._rows])
+        place = self.columns.index(column)
+        return np.array([row[place] for row in self._rows])
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        return map(dict, self._rows)
+        return map(self._named, self._rows)
+
+    def _named(self, row: tuple[Any, ...]) -> dict[str, Any]:
+        return dict(zip(self.columns, row, strict=True))
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -42,14 +48,14 @@ class CaseTable:
     def _text(self, most: float) -> str:
         shown = [name for name in self.columns if name not in self._hidden]
         if len(self) <= most:
-            return aligned(shown, self._rows)
-        ends = [*self._rows[:10], dict.fromkeys(shown, "..."), *self._rows[-10:]]
+            return aligned(shown, list(self))
+        ends = [*map(self._named, self._rows[:10]), dict.fromkeys(shown, "..."), *map(self._named, self._rows[-10:])]
         return f"{aligned(shown, ends)}\n{len(self)} rows"
 
     def save(self, path: PathLike) -> None:
         """Write a CSV file with one header row."""
         require_csv(path)
-        write_text(path, csv_text([self.columns, *(row.values() for row in self._rows)]))
+        write_text(path, csv_text([self.columns, *self._rows]))
 
     def to_pandas(self) -> Any:
         """The table as a DataFrame."""

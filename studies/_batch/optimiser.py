@@ -14,10 +14,11 @@ from ...blocks._base import Array, ParameterError, PathLike, suggest
 from .._settings.knobs import knob
 from .._settings.tuning import Tuning
 from .fingerprint import fingerprint
-from .scoring import ERRORS, Metric, Outcome, Scorer
+from .groups import GroupWorkers
+from .scoring import ERRORS, Case, Metric, Outcome, Scorer, score_together
 from .search import Method, Space, minimise, population
 from .subjects import USUAL_SCENARIOS, YIN_MOTOR, EstimatorChoice, Setting, Source, Subject, Trial, listed, subjects_of
-from .workers import Workers, whole
+from .workers import whole
 
 _TUNED_SHARE = 0.6  # of a lone run's time
 _FLOOR, _CEILING = 1e-12, 1e30  # on a metric, whose logarithm is averaged; a case that diverges counts as the ceiling
@@ -46,9 +47,12 @@ class _Job:
     def __init__(self, cases: Sequence[_Case], metrics: Mapping[str, Metric], run_options: Mapping[str, Any]) -> None:
         self._cases = [(Scorer(case.trial, metrics, run_options), case.seed) for case in cases]
 
-    def __call__(self, item: tuple[int, Mapping[str, Any]]) -> Outcome:
-        scorer, seed = self._cases[item[0]]
-        return scorer.score(item[1], seed)[0]
+    def lanes(self, count: int) -> int:
+        return min(scorer.lanes(count) for scorer, _ in self._cases)
+
+    def __call__(self, items: Sequence[tuple[int, Mapping[str, Any]]]) -> list[Outcome]:
+        cases = [Case(self._cases[number][0], changes, self._cases[number][1]) for number, changes in items]
+        return [outcome for outcome, _ in score_together(cases)]
 
 
 def tune(
@@ -115,19 +119,20 @@ def tune(
     searched = [number for number, case in enumerate(cases) if not case.held_out]
     job = _Job(cases, {column: metric} if callable(metric) else {}, dict(run_options or {}))
 
+    total = budget * len(searched) + 2 * len(cases)
     changes, least, start_cost = space.unchanged(), math.inf, math.inf
 
     def costs(points: Sequence[Array]) -> Array:
         nonlocal changes, least
         candidates = list(map(space.changes, points))
-        outcomes = pool.all([(n, each) for each in candidates for n in searched])
+        outcomes = pool.all([(n, each) for each in candidates for n in searched], kind=lambda item: item[0])
         found = np.reshape([_cost(each, column) for each in outcomes], (len(points), -1)).mean(axis=1)
         if found.min() < least:
             changes, least = candidates[int(found.argmin())], found.min()
         return np.array(found)
 
     try:  # around the workers' shutdown too, which a second Ctrl-C may cut short
-        with Workers(job, budget * len(searched) + 2 * len(cases), workers, client, progress) as pool:
+        with GroupWorkers(job, job.lanes(total), total, workers, client, progress) as pool:
             before = pool.all([(number, {}) for number in range(len(cases))])
             for case, outcome in zip(cases, before, strict=True):
                 if outcome.status == "invalid":

@@ -4,17 +4,17 @@ import copy
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...blocks import Block, Motor
-from ...blocks._base import Array, DiagramError, ParameterError, UnknownNameError, suggest
-from ...blocks._core import Key, interface, pack
+from ...blocks._base import Array, DiagramError, DriveblocksError, ParameterError, UnknownNameError, suggest
+from ...blocks._core import Key, interface, pack, pack_like
 from ...diagrams import Result, Signal, SimulationError
-from ...diagrams._engine import Options, simulate
-from ...diagrams._plan import Flat, all_signals, flatten, select
+from ...diagrams._engine import Options, Order, lanes_for, schedule_of, simulate_together
+from ...diagrams._plan import Flat, Schedule, all_signals, flatten, select
 from ...diagrams._results import Ticks
 from ...diagrams._wiring import Clock, wiring_of
 from .._settings.knobs import assign, by_block, changed
@@ -27,7 +27,7 @@ ERRORS = ("rms_error", "peak_error", "settled_error")
 _SETTLED = 0.1  # the last share of the window
 _LOST = 0.2  # of rated speed
 _BLOCKS_KEPT = 512
-_RUN_OPTIONS = ("engine", "log", "decimate", "step", "tolerance")
+_RUN_OPTIONS = ("engine", "log", "decimate", "step", "tolerance", "state_tolerance", "begin")
 
 
 class Outcome(NamedTuple):
@@ -70,14 +70,14 @@ def errors(estimate: Signal, truth: Signal, window: tuple[float, float]) -> dict
         rows = _rows_on_clock(ticks.clock, ticks.rows, ticks.every, window)
     else:
         rows = _rows_within(ticks, window)
-    size = np.abs(difference(estimate, truth)[rows])
-    if math.isnan(peak := size.max(initial=0.0)):
+    size = difference(estimate, truth)[rows]
+    if math.isnan(peak := np.abs(size, out=size).max(initial=0.0)):
         size = size[~np.isnan(size)]
         peak = size.max(initial=0.0)
     if not len(size):
         raise ParameterError(f"{truth.name} has no samples between {window[0]:g} and {window[1]:g} s to score by.")
     with np.errstate(over="ignore"):
-        squares = np.square(size)
+        squares = np.square(size, out=size)
         tail = squares[int((1 - _SETTLED) * len(size)) :]
         found = (math.sqrt(squares.sum() / len(size)), float(peak), math.sqrt(tail.sum() / len(tail)))
     return dict(zip(ERRORS, found, strict=True))
@@ -114,19 +114,30 @@ class Scorer:
         self._limit = _lost_beyond(self._flat.blocks)
         self._opaque = any(_is_opaque(pack(block).key) for block in self._flat.blocks.values())
         self._traced: set[Hashable] = set()
+        self._schedule: Schedule | None = None
         self._blocks: dict[Hashable, Block] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_traced": set(), "_blocks": {}, "_flat": dataclasses.replace(self._flat)}
+        return vars(self) | {
+            "_traced": set(),
+            "_schedule": None,
+            "_blocks": {},
+            "_flat": dataclasses.replace(self._flat),
+        }
+
+    def lanes(self, count: int) -> int:
+        """How many of `count` cases like this trial to give `score_together` at once."""
+        return lanes_for(Order(wiring_of(self.trial.diagram), self._options, self._flat), count)
 
     def score(self, changes: Mapping[str, Any], seed: int) -> tuple[Outcome, Result | None]:
         """The outcome, and the run as far as it went."""
-        try:
-            result = self._run(changes, seed)
-        except (ParameterError, DiagramError) as error:
-            return Outcome("invalid", {}, str(error)), None
-        except SimulationError as error:
-            return Outcome("diverged", {}, error.reason.partition(" Check ")[0]), error.result
+        return score_together([Case(self, changes, seed)])[0]
+
+    def judge(self, result: Result | DriveblocksError) -> tuple[Outcome, Result | None]:
+        if isinstance(result, SimulationError):
+            return Outcome("diverged", {}, result.reason.partition(" Check ")[0]), result.result
+        if isinstance(result, DriveblocksError):
+            return Outcome("invalid", {}, str(result)), None
         values = errors(result[self._pair[0]], result[self._pair[1]], self.trial.window) if self._pair else {}
         settled = values.get("settled_error", 0.0)
         for name, metric in self._metrics.items():
@@ -135,17 +146,22 @@ class Scorer:
             return Outcome("lost", values, f"The settled error is over {_LOST:.0%} of rated speed."), result
         return Outcome("ok", values), result
 
-    def _run(self, changes: Mapping[str, Any], seed: int) -> Result:
+    def order(self, changes: Mapping[str, Any], seed: int) -> Order:
         flat, reshaped = self._changed(changes)
         # Users' blocks may read globals that have changed since an earlier study, so they are traced once more.
         keys = tuple(pack(block).key for block in flat.blocks.values()) if reshaped else ()
         options = copy.copy(self._options)
         options.seed, options.cancel = seed, cancellation()
         options.retrace = self._opaque or keys not in self._traced
-        result = simulate(wiring_of(self.trial.diagram), options, flat)
-        if options.retrace and not any(map(_is_opaque, keys)):
+        order = Order(wiring_of(self.trial.diagram), options, flat)
+        if not options.retrace:
+            # A plan with no user's block and no parameter written into its code serves for any numbers.
+            return order if reshaped or not self._schedule else order._replace(schedule=self._schedule)
+        if not self._opaque and not any(map(_is_opaque, keys)):
+            schedule = schedule_of(order)
             self._traced.add(keys)
-        return result
+            self._schedule = self._schedule if reshaped or schedule.plan.unsure else schedule
+        return order
 
     def _changed(self, changes: Mapping[str, Any]) -> tuple[Flat, bool]:
         """The flat diagram with the changes, and whether they are more than new numbers."""
@@ -172,8 +188,33 @@ class Scorer:
         return block
 
 
+class Case(NamedTuple):
+    scorer: Scorer
+    changes: Mapping[str, Any]
+    seed: int
+
+
+def score_together(cases: Sequence[Case | Outcome]) -> list[tuple[Outcome, Result | None]]:
+    """As `Scorer.score` for each case, with those of one structure in the lanes of a vector. An outcome stands."""
+    found: dict[int, tuple[Outcome, Result | None]] = {}
+    orders: dict[int, tuple[Scorer, Order]] = {}
+    for number, case in enumerate(cases):
+        if isinstance(case, Outcome):
+            found[number] = case, None
+            continue
+        try:
+            orders[number] = case.scorer, case.scorer.order(case.changes, case.seed)
+        except (ParameterError, DiagramError) as error:
+            found[number] = case.scorer.judge(error)
+    results = simulate_together([order for _, order in orders.values()])
+    for (number, (scorer, _)), result in zip(orders.items(), results, strict=True):
+        found[number] = scorer.judge(result)
+    return [found[number] for number in range(len(cases))]
+
+
 def _same_sockets(old: Block, new: Block) -> bool:
     """Whether one block can take the other's place with no new look at wires and clocks."""
+    pack_like(new, old)
     a, b = interface(old), interface(new)
     same_ports = a.key == b.key or (a.inputs, a.outputs) == (b.inputs, b.outputs)
     return same_ports and (old.period, old.tick_offset) == (new.period, new.tick_offset)

@@ -5,7 +5,7 @@ import math
 import os
 import re
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -99,20 +99,17 @@ def finished_rows(path: PathLike, columns: Sequence[str], keys: Iterable[str]) -
 class Journal:
     """Appends rows, each on the disk within a second. Without a path it does nothing."""
 
-    def __init__(self, path: PathLike | None, columns: Sequence[str], rows: Iterable[Row]) -> None:
-        self._path, self._columns, self._synced, self._file = path, columns, time.monotonic(), None
+    def __init__(self, path: PathLike | None, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        self._path, self._synced, self._file = path, time.monotonic(), None
         if path is not None:  # written anew, without any torn line
-            write_text(path, csv_text([columns]) + self._lines(rows))
+            write_text(path, csv_text([columns]) + csv_text(rows))
             self._file = open(path, "ab")  # noqa: SIM115
 
-    def _lines(self, rows: Iterable[Mapping[str, Any]]) -> str:
-        return csv_text([row.get(name, math.nan) for name in self._columns] for row in rows)
-
-    def add(self, rows: Iterable[Row]) -> None:
+    def add(self, rows: Iterable[Sequence[Any]]) -> None:
         if self._file is None:
             return
         try:
-            self._file.write(self._lines(rows).encode())
+            self._file.write(csv_text(rows).encode())
             self._file.flush()
             if time.monotonic() > self._synced + 1:
                 os.fsync(self._file.fileno())

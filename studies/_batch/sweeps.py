@@ -1,30 +1,27 @@
 """Grids and Monte Carlo over a diagram's parameters."""
 
 import hashlib
-import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from ...blocks import Motor
 from ...blocks._base import DiagramError, ParameterError, PathLike, UnknownNameError, suggest
+from ...diagrams._engine import Options
 from ...diagrams._plan import Cache
 from .._settings.knobs import Knob, absolute, is_parameter, knob
 from . import sweep_file
 from .case_table import SweptTable
-from .distributions import draw
+from .cases import Cases, SweepCase
 from .fingerprint import fingerprint
-from .scoring import ERRORS, Metric, Outcome, Scorer, checked_metrics
-from .subjects import EstimatorChoice, Setting, Source, Subject, distinct, label_of, prepared, subjects_of
-from .workers import Workers, whole
+from .groups import GroupWorkers
+from .scoring import ERRORS, Case, Metric, Outcome, Scorer, checked_metrics, score_together
+from .subjects import EstimatorChoice, Setting, Source, Subject, subjects_of
+from .workers import whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MOST_CASES = 5_000_000
 
 
 class Sweep(SweptTable):
@@ -58,19 +55,6 @@ class Sweep(SweptTable):
         return plot_sweep(self, metric or self._main_metric, x, y, path)
 
 
-class _Level(NamedTuple):
-    """One value of a name, what the table shows for it, and what tells it from other values."""
-
-    value: Any
-    label: Any
-    identity: str
-
-
-class _Case(NamedTuple):
-    levels: tuple[_Level, ...]
-    seed: int
-
-
 class _Job:
     def __init__(
         self, subject: Subject, names: Sequence[str], metrics: dict[str, Metric], run_options: Mapping[str, Any]
@@ -85,7 +69,7 @@ class _Job:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _built=Cache(256))
 
-    def check(self, first: _Case) -> Scorer:
+    def check(self, first: SweepCase) -> Scorer:
         """Sort the dotted names into parameters and options, and refuse those that are neither."""
         subject, diagram = self._subject, self._subject.trial(self._options(first), first.seed).diagram
         for number, name in enumerate(self._names):
@@ -98,10 +82,10 @@ class _Job:
                 self._rebuilding.append(number)
         return self._build(first)[0]
 
-    def _options(self, case: _Case) -> dict[str, Any]:
+    def _options(self, case: SweepCase) -> dict[str, Any]:
         return {self._names[number]: case.levels[number].value for number in self._rebuilding}
 
-    def _build(self, case: _Case) -> tuple[Scorer, dict[int, Knob]]:
+    def _build(self, case: SweepCase) -> tuple[Scorer, dict[int, Knob]]:
         key = (self._subject.variant(case.seed), *(case.levels[number].identity for number in self._rebuilding))
         if known := self._built.get(key):
             return known
@@ -111,53 +95,24 @@ class _Job:
             raise ParameterError(f"Two of {', '.join(self._names)} name the same parameter. Leave out one.")
         return self._built.put(key, (Scorer(trial, self._metrics, self._run_options), knobs))
 
-    def __call__(self, case: _Case) -> Outcome:
+    def kind(self) -> Callable[[SweepCase], Hashable] | None:
+        """What tells cases that may differ in structure apart, if any do."""
+        return (lambda case: tuple(case.levels[n].identity for n in self._rebuilding)) if self._rebuilding else None
+
+    def __call__(self, cases: Sequence[SweepCase]) -> list[Outcome]:
+        return [outcome for outcome, _ in score_together([self._prepare(case) for case in cases])]
+
+    def _prepare(self, case: SweepCase) -> Case | Outcome:
         try:
             scorer, knobs = self._build(case)
             changes = absolute(scorer.trial.diagram, {each: case.levels[n].value for n, each in knobs.items()})
         except (ParameterError, DiagramError) as error:
             return Outcome("invalid", {}, str(error))
-        return scorer.score(changes, case.seed)[0]
+        return Case(scorer, changes, case.seed)
 
 
 def _is_option(subject: Subject, name: str) -> bool:
     return name == "estimator" or subject.takes(name)
-
-
-def _levels(name: str, values: Any) -> list[_Level]:
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
-        raise ParameterError(f"{name} needs a list of values or a distribution. For one value, write [{values!r}].")
-    items = list(values.values() if isinstance(values, Mapping) else values)
-    items = [item.item() if isinstance(item, np.generic) else item for item in items]
-    if not items:
-        raise ParameterError(f"{name} has no values. Give at least one.")
-    if isinstance(values, Mapping):
-        labels: list[Any] = [str(label) for label in values]
-    elif all(isinstance(item, int | float) for item in items):
-        labels = items
-    else:
-        labels = distinct(map(label_of, items))
-    items = [prepared(name, item) for item in items]
-    return [_Level(item, label, fingerprint(item)) for item, label in zip(items, labels, strict=True)]
-
-
-def _cases(vary: Mapping[str, Any], samples: int | None, seed: int) -> tuple[list[str], list[_Case]]:
-    """The grid's names come first. Every point of the grid meets the same draws and the same noise."""
-    if not isinstance(vary, Mapping) or not all(isinstance(name, str) for name in vary):
-        raise ParameterError(f"vary must be a dict such as {{'plant.Rs': [3.0, 4.0]}}, not {vary!r}.")
-    if "seed" in vary:
-        raise ParameterError("To vary the noise, give samples: each has its own seed.")
-    drawn = {name: values for name, values in vary.items() if hasattr(values, "ppf")}
-    grid = {name: _levels(name, values) for name, values in vary.items() if name not in drawn}
-    if samples is None and not vary:
-        raise ParameterError("There is nothing to sweep. Give values to vary, or samples of the noise.")
-    count = whole("samples", samples, 1) if samples is not None else 100 if drawn else 1
-    if (total := count * math.prod(map(len, grid.values()))) > _MOST_CASES:
-        raise ParameterError(f"{total} cases are too many for one table, which takes {_MOST_CASES}. Split the sweep.")
-    draws = [[_Level(v, v, repr(v)) for v in draw(name, each, count, seed)] for name, each in drawn.items()]
-    rest = [tuple(column[k] for column in draws) for k in range(count)]
-    points = itertools.product(*grid.values())
-    return [*grid, *drawn], [_Case(point + rest[k], seed + k) for point in points for k in range(count)]
 
 
 def sweep(
@@ -192,7 +147,7 @@ def sweep(
         window: the start and end in s over which the error is scored.
         signals: the estimate and the truth; by default "estimator.speed" and "motor.speed".
         metrics: further columns, each a function from the `Result` to a number.
-        run_options: `engine`, `log`, `decimate`, `step` or `tolerance`, for `Diagram.run`.
+        run_options: `engine`, `log`, `decimate`, `step`, `tolerance`, `state_tolerance` or `begin`, for `Diagram.run`.
         out: a CSV file that gets each case as it finishes. Cases already in it are not run again.
         workers: how many cores to use; by default all.
         client: a Dask client or a scheduler's address, to run there.
@@ -202,42 +157,58 @@ def sweep(
     subject, *others = subjects_of(scenario, setting)
     if others:
         raise ParameterError(f"A sweep takes one scenario, such as {subject.name!r}, not {1 + len(others)}.")
-    names, cases = _cases({} if vary is None else vary, samples, whole("seed", seed, 0))
-    metrics, run_options = checked_metrics(metrics), dict(run_options or {})
+    cases = Cases({} if vary is None else vary, samples, whole("seed", seed, 0))
+    names, metrics, run_options = cases.names, checked_metrics(metrics), dict(run_options or {})
+    if run_options.get("begin") is not None:  # a run cannot travel to workers, and may move on meanwhile
+        run_options["begin"] = Options(None, begin=run_options["begin"]).begin
     job = _Job(subject, names, metrics, run_options)
-    first = job.check(cases[0])
+    first = job.check(cases.case(0))
     columns = sweep_file.columns_of(names, first.columns)
     if twice := [name for name in columns if columns.count(name) > 1]:
         raise ParameterError(f"The table would have two columns named {twice[0]!r}. Rename yours.")
 
     builder = subject.origin if subject.kind == "function" else None
     study = fingerprint([first.trial, builder, metrics, run_options])
-    rows = [_blank_row(study, names, number, case) for number, case in enumerate(cases)]
-    known = {} if out is None else sweep_file.finished_rows(out, columns, (row["key"] for row in rows))
-    for row in rows:
-        row |= {name: value for name, value in known.get(row["key"], {}).items() if name not in row}
-    pending = [number for number, row in enumerate(rows) if "status" not in row]
+    rows = _finished_rows(out, columns, study, cases)
+    pending = [number for number, row in enumerate(rows) if not row]
     with (
-        Workers(job, len(pending), workers, client, progress) as pool,
-        sweep_file.Journal(out, columns, (row for row in rows if "status" in row)) as journal,
+        GroupWorkers(job, first.lanes(len(pending)), len(pending), workers, client, progress) as pool,
+        sweep_file.Journal(out, columns, filter(None, rows)) as journal,
     ):
-        for batch in pool.map([cases[number] for number in pending]):
-            for at, outcome in batch:
-                rows[pending[at]] |= outcome.values | {"status": outcome.status, "message": outcome.message}
-            journal.add(rows[pending[at]] for at, _ in batch)
-    if all(row["status"] == "invalid" for row in rows):
+        for batch in pool.map(cases.case, pending, job.kind()):
+            for number, outcome in batch:
+                values = (outcome.values.get(name, math.nan) for name in first.columns)
+                rows[number] = _row(study, cases, number, (outcome.status, *values, outcome.message))
+            journal.add(rows[number] for number, _ in batch)
+    table = Sweep(columns, rows)
+    if all(row[columns.index("status")] == "invalid" for row in rows):
         if out is not None:
             Path(out).unlink()
-        raise ParameterError(f"No case of the sweep is valid. {rows[0]['message']}")
-    table = Sweep(columns, rows)
+        raise ParameterError(f"No case of the sweep is valid. {next(iter(table))['message']}")
     table.resumed = len(rows) - len(pending)
     if out is not None:
         table.save(out)
     return table
 
 
-def _blank_row(study: str, names: Sequence[str], number: int, case: _Case) -> dict[str, Any]:
-    identity = repr((study, case.seed, sorted(zip(names, (level.identity for level in case.levels), strict=True))))
-    labels = {name: level.label for name, level in zip(names, case.levels, strict=True)}
+def _row(study: str, cases: Cases, number: int, outcome: tuple[Any, ...]) -> tuple[Any, ...]:
+    """`outcome` has the cells from the status to the message."""
+    case = cases.case(number)
+    identity = repr(
+        (study, case.seed, sorted(zip(cases.names, (level.identity for level in case.levels), strict=True)))
+    )
     key = sweep_file.key_of(hashlib.sha256(identity.encode()).hexdigest())
-    return {"case": number, **labels, "seed": case.seed, "key": key}
+    return (number, *(level.label for level in case.levels), case.seed, *outcome, key)
+
+
+def _finished_rows(out: PathLike | None, columns: list[str], study: str, cases: Cases) -> list[tuple[Any, ...]]:
+    """For each case, the row that an earlier run left in the file, or an empty one."""
+    rows: list[tuple[Any, ...]] = [()] * cases.count
+    keys = (_row(study, cases, number, ())[-1] for number in range(cases.count))
+    known = {} if out is None else sweep_file.finished_rows(out, columns, keys)
+    for number in range(cases.count if known else 0):
+        if found := known.get(_row(study, cases, number, ())[-1]):
+            rows[number] = _row(
+                study, cases, number, tuple(found[name] for name in columns[columns.index("status") : -1])
+            )
+    return rows

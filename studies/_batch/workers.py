@@ -13,13 +13,14 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import ExitStack, suppress
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 from ...blocks._base import DriveblocksError, ParameterError, SlowBlockWarning
 from ...diagrams._plan import Cache
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
+_Given = TypeVar("_Given", covariant=True)
 _Batch = tuple[list[Any], float, Exception | None]
 
 _PATIENCE = 3.0  # s for which threads are watched, and the least saving that repays starting processes
@@ -27,6 +28,13 @@ _IDLE = 0.08  # the share of the cores that threads may leave unused
 _SHORT = 0.02  # s: on cases this short, threads lose about that share again by taking turns at the interpreter
 _JOBS: Cache[Callable[[Any], Any]] = Cache(4)
 _LOCAL = threading.local()
+
+
+class Items(Protocol[_Given]):
+    """A list, or something that makes its items as they are asked for."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, number: int, /) -> _Given: ...
 
 
 class WorkerError(DriveblocksError, RuntimeError):
@@ -102,7 +110,7 @@ class _Threads:
         self._job, self._count, self._cancel = job, count, threading.Event()
         self._pool = futures.ThreadPoolExecutor(count, "driveblocks")
 
-    def lanes(self) -> int:
+    def width(self) -> int:
         return self._count
 
     def submit(self, items: Sequence[Any]) -> futures.Future[_Batch]:
@@ -124,7 +132,7 @@ class _Processes:
         single = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
         self._pool = loky.ProcessPoolExecutor(count, initializer=_start_process, env=single)
 
-    def lanes(self) -> int:
+    def width(self) -> int:
         return self._count
 
     def submit(self, items: Sequence[Any]) -> futures.Future[_Batch]:
@@ -166,14 +174,14 @@ class _Cluster:
             warnings.filterwarnings("ignore", "Sending large graph")
             # A task, unlike scattered data, is run again when the worker that held it dies.
             self._payload = self._client.submit(bytes, payload, pure=False)
-        self._counted, self._lanes = -math.inf, 1
+        self._counted, self._width = -math.inf, 1
         if not self._client.nthreads():
             warnings.warn("The cluster has no workers yet. Waiting for them.", stacklevel=5)
 
-    def lanes(self) -> int:
+    def width(self) -> int:
         if time.monotonic() > self._counted + 2:  # workers come and go
-            self._counted, self._lanes = time.monotonic(), max(sum(self._client.nthreads().values()), 1)
-        return self._lanes
+            self._counted, self._width = time.monotonic(), max(sum(self._client.nthreads().values()), 1)
+        return self._width
 
     def submit(self, items: Sequence[Any]) -> futures.Future[_Batch]:
         future: futures.Future[_Batch] = self._pool.submit(_work_remotely, self._digest, self._payload, _dumps(items))
@@ -200,13 +208,19 @@ def _connect(address: str) -> Any:
 
 
 class Workers(Generic[_Item, _Answer]):
-    """Applies `job` to about `total` items, over one or more calls of `map`.
+    """Applies `job` to about `total` items, over one or more calls of `map`; `weigh` tells what an answer counts for.
 
     Local work starts on threads. If they leave cores idle and much is left, it moves to processes.
     """
 
     def __init__(
-        self, job: Callable[[_Item], _Answer], total: int, workers: int | None, client: Any, progress: bool | None
+        self,
+        job: Callable[[_Item], _Answer],
+        total: int,
+        workers: int | None,
+        client: Any,
+        progress: bool | None,
+        weigh: Callable[[_Answer], int] = lambda _: 1,
     ) -> None:
         if client is not None and workers is not None:
             raise ParameterError("workers counts this machine's cores, and a cluster has its own. Give only one.")
@@ -217,6 +231,7 @@ class Workers(Generic[_Item, _Answer]):
         self._backend: _Threads | _Processes | _Cluster | None = None
         self._done, self._seconds_each, self._may_move = 0, math.inf, True
         self._bar: Any = None
+        self._weigh = weigh
 
     def __enter__(self) -> Self:
         self._began = time.perf_counter()
@@ -233,17 +248,21 @@ class Workers(Generic[_Item, _Answer]):
         if self._backend:
             self._backend.close(abandon=kind is not None)
 
+    def width(self) -> int:
+        """How many items are worked on at once."""
+        return self._backend.width() if self._backend else 1
+
     def all(self, items: Sequence[_Item]) -> list[_Answer]:
         """The answers in the order of the items."""
         found = {number: answer for batch in self.map(items) for number, answer in batch}
         return [found[number] for number in range(len(items))]
 
-    def map(self, items: Sequence[_Item]) -> Iterator[list[tuple[int, _Answer]]]:
+    def map(self, items: Items[_Item]) -> Iterator[list[tuple[int, _Answer]]]:
         """Batches of answers as they come, each with its item's position."""
         if self._backend is None:
-            for number, item in enumerate(items):
-                yield [(number, self._job(item))]
-                self._advance(1)
+            for number in range(len(items)):
+                yield [(number, answer := self._job(items[number]))]
+                self._advance(self._weigh(answer))
             return
         waiting = deque(range(len(items)))
         running: dict[futures.Future[_Batch], list[int]] = {}
@@ -256,7 +275,7 @@ class Workers(Generic[_Item, _Answer]):
                     if error:
                         raise error
                     self._seconds_each = seconds / len(answers)
-                    self._advance(len(answers))
+                    self._advance(sum(map(self._weigh, answers)))
                 self._advance(0)
                 if not self._threads_are_too_slow():
                     continue
@@ -276,12 +295,12 @@ class Workers(Generic[_Item, _Answer]):
             waiting.extendleft(number for batch in running.values() for number in batch)
             running.clear()
 
-    def _feed(self, items: Sequence[_Item], waiting: deque[int], running: dict[Any, list[int]]) -> None:
-        """Two batches for each lane, shrinking toward the end so that the lanes finish together."""
+    def _feed(self, items: Items[_Item], waiting: deque[int], running: dict[Any, list[int]]) -> None:
+        """Two batches for each worker, shrinking toward the end so that they finish together."""
         assert self._backend is not None
-        lanes = self._backend.lanes()
-        while waiting and len(running) < 2 * lanes:
-            size = min(self._backend.batch_seconds / max(self._seconds_each, 1e-6), len(waiting) / (3 * lanes))
+        width = self._backend.width()
+        while waiting and len(running) < 2 * width:
+            size = min(self._backend.batch_seconds / max(self._seconds_each, 1e-6), len(waiting) / (3 * width))
             batch = [waiting.popleft() for _ in range(max(int(size), 1))]
             running[self._backend.submit([items[number] for number in batch])] = batch
 
