@@ -50,12 +50,15 @@ def test_switched_drives_with_their_own_noise_parameters_and_periods(motor, in_l
 
 
 def test_events_stops_clocks_and_library_functions(in_lanes):
-    d = chain(room=blocks.LowPass(1.0), relay=blocks.Relay(0.6, 0.4, high=0.0, low=1.0))
+    d = chain(room=blocks.TransferFunction(1, [1, 1]), relay=blocks.Relay(0.6, 0.4, high=0.0, low=1.0))
     add(d, "hold", blocks.ZeroOrderHold(period=0.013), u=d.add("wave", blocks.Sine(0.1, 7.0)).y)
     d.connect(add(d, "sum", blocks.Sum(), u1="relay.y", u2="hold.y").y, "room.u")
     add(d, "end", blocks.Stop(), u=add(d, "meter", blocks.Integrator(-1.0), u="relay.y").y)
     found = together(
-        d, [{"room.cutoff": 1.0 + 40 * n, "meter.initial": -0.6 * (n + 1)} for n in range(4)], 3.0, step=0.01
+        d,
+        [{"room.denominator": [1 / (6 + 250 * n), 1], "meter.initial": -0.6 * (n + 1)} for n in range(4)],
+        3.0,
+        step=0.01,
     )
     assert [bool(result.stop_reason) for result in found] == [True, True, False, False]
     assert len(found[1].crossings["relay.rises"]) > 500
