@@ -1,5 +1,6 @@
 """The extended and the unscented Kalman filter."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -72,7 +73,23 @@ class KalmanFilter(Tuned):
         x, P = self._predict(
             x + self._disturbance(events), unpack_lower(P), u, self.period, self._rise(self._model, start, end)
         )
-        return kept | self._publish(self._correct(x, P + self._process_noise(self.period), y))
+        found = self._correct(x, P + self._process_noise(self.period), y)
+        return kept | self._publish(found) | {"linearisation": u}
+
+    # A smoother needs these three, and from `step` the "predicted" mean, its "prior" and the "linearisation".
+
+    @property
+    def _tracked(self) -> Model:
+        """The model of all that the filter estimates, which may be more than `x0` speaks of."""
+        return self._model
+
+    def _belief(self, states: Mapping[str, Value]) -> tuple[Value, Value]:
+        """The mean and the packed covariance of all that, from the block's states."""
+        return states["x"], states["P"]
+
+    def _transition(self, x: Value, linearisation: Value, period: Value) -> Value:
+        """The Jacobian of the step from `x`."""
+        return jacobian(self._advance, x, linearisation, period)
 
     def _publish(self, found: Correction) -> dict[str, Value]:
         return self._model._report(found.x, found.P) | {
@@ -132,6 +149,9 @@ class Extended(KalmanFilter):
 
     def _linearised_step(self, x: Value, u: Value, period: Value) -> Value:
         return self._advance(x, u, period, self.linearise)
+
+    def _transition(self, x: Value, linearisation: Value, period: Value) -> Value:
+        return jacobian(self._linearised_step, x, linearisation, period)
 
     def _predict(self, x: Value, P: Value, u: Value, period: Value, rise: Value = 0.0) -> tuple[Value, Value]:
         G = jacobian(self._linearised_step, x, u, period)

@@ -17,8 +17,12 @@ SIZE = 6
 """Of the state: e, z, and the means of the fit's numerator and denominator."""
 
 SETTLING_TIME = 0.06
-_FILTER_TIME, _FIT_TIME = 4e-3, 1e-2
+"""In s; six times the fit's time."""
+
+_FILTER_TIME = 4e-3  # s; it passes the rated frequency, and little of the noise
+_FIT_TIME = 1e-2  # s; half a cycle of the mains
 _FAINT = 0.02  # a back-EMF below this share of rated says little about the speed
+_CLEAR = 0.06  # and one above this share is enough to overrule a filter
 
 
 class Guess(NamedTuple):
@@ -30,20 +34,22 @@ class Guess(NamedTuple):
 
 def follow(state: Value, c: Circuit, voltage: Value, current: Value, rise: Value, period: Value) -> Value:
     """The state after a period of this mean `voltage`, in which the `current` rose by `rise`."""
-    mean = current - 0.5 * rise
-    e = (voltage - c.Rs * mean - c.leakage / period * rise) * (1 / c.coupling)
-    signals = np.concatenate([e, c.rotor_rate * c.Lm * mean - e])
-    change = period / (_FILTER_TIME + period) * (signals - state[:4])
-    middle = state[:2] + 0.5 * change[:2]
-    fit = np.stack([cross(change[2:], middle) * (1 / period), middle @ middle])
-    return np.concatenate([state[:4] + change, state[4:] + period / (_FIT_TIME + period) * (fit - state[4:])])
+    filtered, means = state[:4], state[4:]
+    mean_current = current - 0.5 * rise
+    e = (voltage - c.Rs * mean_current - c.leakage / period * rise) * (1 / c.coupling)
+    z = c.rotor_rate * c.Lm * mean_current - e
+    change = period / (_FILTER_TIME + period) * (np.concatenate([e, z]) - filtered)
+    middle_e = filtered[:2] + 0.5 * change[:2]
+    fit = np.stack([cross(change[2:], middle_e) * (1 / period), middle_e @ middle_e])
+    return np.concatenate([filtered + change, means + period / (_FIT_TIME + period) * (fit - means)])
 
 
 def guess(state: Value, c: Circuit, base: Base, current: Value, period: Value) -> Guess:
-    rated = base.electrical_speed * base.flux
-    speed = state[4] * state[5] / (state[5] ** 2 + (_FAINT * rated) ** 4)
+    e, z, numerator, denominator = state[:2], state[2:4], state[4], state[5]
+    rated_emf = base.electrical_speed * base.flux
+    speed = numerator * denominator / (denominator**2 + (_FAINT * rated_emf) ** 4)
     slow = (_FAINT * base.electrical_speed) ** 2  # towards rest, the flux is taken from the current instead
     at_rest = current * (base.flux / np.maximum(norm(current), base.flux / c.Lm))
-    filtered = rotate(state[2:4], np.stack([c.rotor_rate, speed])) + slow * at_rest
-    flux = filtered * (1 / (c.rotor_rate**2 + speed**2 + slow)) + (_FILTER_TIME + 0.5 * period) * state[:2]
-    return Guess(speed, flux, state[5] > (3 * _FAINT * rated) ** 2)
+    filtered = rotate(z, np.stack([c.rotor_rate, speed])) + slow * at_rest
+    flux = filtered * (1 / (c.rotor_rate**2 + speed**2 + slow)) + (_FILTER_TIME + 0.5 * period) * e
+    return Guess(speed, flux, denominator > (_CLEAR * rated_emf) ** 2)

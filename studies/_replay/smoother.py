@@ -8,14 +8,16 @@ import numpy as np
 
 from ...blocks._base import Array, ParameterError, Value, split
 from ...blocks._core import Block, Declaration, Events, Input, Output, State, clone, interface
-from ...blocks._symbols import jacobian
 from ...diagrams import Diagram, Result, Signal
 from ...diagrams._wiring import Clock, SignalType, exact
-from ...estimators._filters import KalmanFilter, between, pack_lower, unpack_lower
+from ...estimators._filters import KalmanFilter, pack_lower, unpack_lower
 from .._recordings.source import Playback, Samples
 from .setup import Setup
 
 SEGMENT = 50_000
+"""Ticks, for a filter of up to `_SEGMENT_STATES` states. A larger one gets as many as take the same memory."""
+
+_SEGMENT_STATES = 8
 
 
 def _state_starts(block: Block) -> dict[str, Array]:
@@ -45,14 +47,13 @@ class _Forward(Block):
         values |= split(memory, dict(self._shapes))
         inner = clone(self.inner, period=self.period)
         found = inner.step(events=events, **values)
-        u = inner._model._input(between(*inner._recall(values)[:2]))
-        record = [values["x"], values["P"], u, found["predicted"], pack_lower(found["prior"])]
+        record = [*inner._belief(values), found["predicted"], pack_lower(found["prior"]), found["linearisation"]]
         after = [np.ravel(found[name] + np.zeros(shape)) for name, shape in self._shapes]
         return {
             "memory": np.concatenate(after),
             "checkpoint": memory,
             "record": np.concatenate(record),
-            "estimate": found["x"],
+            "estimate": inner._belief(found)[0],
             "speed": found["speed"],
         }
 
@@ -74,12 +75,12 @@ class _Backward(Block):
 
     def step(self, record: Value, smoothed: Value) -> Value:
         n = len(smoothed)
-        edges = np.cumsum([0, n, n * (n + 1) // 2, 2, n, n * (n + 1) // 2])
-        x, P, u, predicted, spread = (record[a:b] for a, b in zip(edges, edges[1:], strict=False))
+        edges = np.cumsum([0, n, n * (n + 1) // 2, n, n * (n + 1) // 2])
+        x, P, predicted, spread = (record[a:b] for a, b in zip(edges, edges[1:], strict=False))
         P, spread = unpack_lower(P), unpack_lower(spread)
-        G = jacobian(getattr(self.inner, "_linearised_step", self.inner._advance), x, u, self.period)
-        before = self.inner._model.constrain(x + P @ (G.T @ _solve(spread, smoothed - predicted)))
-        return self.inner._model._report(smoothed, P) | {"smoothed": before, "before": before}
+        G = self.inner._transition(x, record[edges[-1] :], self.period)
+        before = self.inner._tracked.constrain(x + P @ (G.T @ _solve(spread, smoothed - predicted)))
+        return self.inner._tracked._report(smoothed, P) | {"smoothed": before, "before": before}
 
 
 def _solve(matrix: Value, vector: Value) -> Value:
@@ -100,7 +101,8 @@ def _solve(matrix: Value, vector: Value) -> Value:
 
 def _smoothed_ports(inner: KalmanFilter) -> list[Output]:
     """The usual outputs that follow from the state alone."""
-    reported = inner._model._report(inner.x0, np.eye(len(inner.x0)))
+    x = inner._belief(_state_starts(inner))[0]
+    reported = inner._tracked._report(x, np.eye(len(x)))
     ports = interface(inner).outputs.values()
     return [p for p in ports if p.logged and p.name in reported and not p.name.endswith(("std", "filtered_current"))]
 
@@ -126,13 +128,15 @@ def smooth_run(setup: Setup) -> Result:
     count, period, ports = len(recording), recording.period, _smoothed_ports(inner)
     inputs, compiling = {"voltage": recording.voltage, "current": recording.current}, 0.0
     checkpoints = np.concatenate([start.ravel() for start in _state_starts(inner).values()])[None]
-    if count > SEGMENT:
-        first = _run("filter", _Forward(inner, checkpoints[0]), inputs, period, ["checkpoint"], SEGMENT)
+    states = len(inner._belief(_state_starts(inner))[0])
+    segment = SEGMENT * _SEGMENT_STATES**2 // max(states, _SEGMENT_STATES) ** 2
+    if count > segment:
+        first = _run("filter", _Forward(inner, checkpoints[0]), inputs, period, ["checkpoint"], segment)
         checkpoints, compiling = first["filter.checkpoint"].values, first.compile_seconds
     found = {f"estimator.{port.name}": np.empty((count, *(SignalType.of(port).shape or ()))) for port in ports}
     filtered, smoothed = np.empty(count), None
     for number in reversed(range(len(checkpoints))):
-        rows = slice(number * SEGMENT, (number + 1) * SEGMENT)
+        rows = slice(number * segment, (number + 1) * segment)
         part = {name: values[rows] for name, values in inputs.items()}
         forth = _run("filter", _Forward(inner, checkpoints[number]), part, period, ["record", "estimate", "speed"])
         filtered[rows] = forth["filter.speed"].values

@@ -1,0 +1,93 @@
+"""Telling from the innovations that the load has changed, or that a current sensor is at fault.
+
+Between alarms the filter can then be quiet. A change of load shows across the flux and builds up. A sensor's fault
+shows along the flux too, or comes at once. Each test is against the level that it has lately had, so it suits a clean
+drive and a rough one alike.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...blocks._base import Value
+from ...blocks._symbols import turn
+
+_SCORE_TIME = 1.7e-3  # s over which innovations are summed; about the delay of an alarm
+_USUAL_TIME = 0.5  # s over which the usual levels are learnt. No fault is called before it has passed.
+_FIRST_TIME = 0.1  # s in which they are learnt from every sample
+_USUAL_CLIP = 5.0  # After that, a sample counts as at most so many times the usual, or a fault would hide itself.
+_LEAST_USUAL = 0.046  # of what the covariance predicts; for signals with no noise
+
+# Thresholds on squares over their usual levels: 9 is three standard deviations.
+_LOAD_ALARM = 9.0  # across the flux. It is low, since a false alarm costs only a little noise.
+_ALONG_ALARM = 18.0
+_JUMP_ALARM = 30.0  # of a single innovation
+_ACROSS_ALARM = 32.0  # across the flux, while an earlier fault is remembered
+_ALONG_SHARE = 0.2  # of the score across the flux, which a change of load may leak into the score along it
+_JUMP_SHARE = 0.52  # likewise into a single innovation
+
+_LOAD_TIME = 4e-3  # s in which a load alarm dies away
+_MOST_LOAD_ALARM = 47.0  # its greatest strength
+_ALERT_TIME = 0.028  # s for which a fault is remembered
+_ALERT_DOUBT = 0.096  # the share of each squared innovation that is put down to the sensor meanwhile
+_ALERT_CALM = 0.42  # and the share of the load alarm that is dropped at each tick
+_TURNING_DOUBT = 0.085  # that share in a load alarm at rated frequency, where a quarter turn tells the two apart
+_LEAST_FREQUENCY = 0.03  # of rated. More slowly, a fault of the sensor cannot be told from one of the estimate.
+_PATIENCE = 0.05  # s of alarm, after which the estimate is more likely wrong than the sensor
+_RECOVERY = 0.1  # s of patience regained in each second without alarm
+
+
+class Alarms(NamedTuple):
+    along: Value
+    across: Value
+    """Sums of the innovations along and across the flux, of unit variance if the filter is consistent."""
+    usual_along: Value
+    usual_across: Value
+    usual_jump: Value
+    age: Value
+    spent: Value
+    """Of the patience."""
+    alert: Value
+    """1 in a fault, and falling to 0 after."""
+    load: Value
+    """The strength of the load alarm."""
+
+    def after(
+        self, innovation: Value, S: Value, axis: Value, use: Value, frequency: Value, period: Value
+    ) -> tuple["Alarms", Value]:
+        """The new alarms, and the variance by which the sensor's offset may just have changed.
+
+        `S` is the innovation's covariance, and `frequency` the stator's as a share of rated.
+        """
+        inverse = np.linalg.inv(S)
+        weighted = np.where(use, inverse @ innovation, 0.0)
+        share = period / (_SCORE_TIME + period)
+        age = np.minimum(self.age + period, _USUAL_TIME)
+
+        def summed(old: Value, direction: Value) -> Value:
+            new = (direction @ weighted) / np.sqrt(direction @ inverse @ direction + 1e-20)
+            return (1 - share) * old + np.sqrt(share * (2 - share)) * new
+
+        def over_usual(square: Value, usual: Value) -> tuple[Value, Value]:
+            level = usual + _LEAST_USUAL
+            counted = np.where(age < _FIRST_TIME, square, np.minimum(square, _USUAL_CLIP * level))
+            return square / level, usual + period / age * (counted - usual)
+
+        along = summed(self.along, axis)
+        across = summed(self.across, turn(axis))
+        d, usual_along = over_usual(along**2, self.usual_along)
+        q, usual_across = over_usual(across**2, self.usual_across)
+        jump, usual_jump = over_usual(0.5 * (innovation @ weighted), self.usual_jump)
+
+        suspect = (d > _ALONG_ALARM) & (d > _ALONG_SHARE * q)
+        suspect = suspect | ((jump > _JUMP_ALARM) & (jump > _JUMP_SHARE * q))
+        suspect = suspect | ((q > _ACROSS_ALARM) & (self.alert > 0))
+        spent = np.clip(self.spent + np.where(suspect, period, -_RECOVERY * period), 0, 2 * _PATIENCE)
+        fault = suspect & (spent < _PATIENCE) & (age >= _USUAL_TIME) & (frequency > _LEAST_FREQUENCY)
+        alert = np.where(fault, 1.0, np.maximum(self.alert - period / _ALERT_TIME, 0.0))
+
+        load = np.clip(q * (1 / _LOAD_ALARM) - 1, 1e-9, _MOST_LOAD_ALARM)
+        load = np.maximum(load, self.load * (_LOAD_TIME / (_LOAD_TIME + period))) * (1 - _ALERT_CALM * alert)
+        doubt = np.where(fault, 1.0, _ALERT_DOUBT * alert + _TURNING_DOUBT * np.minimum(load, 1.0) * frequency)
+        new = Alarms(along, across, usual_along, usual_across, usual_jump, age, spent, alert, load)
+        return new, np.where(use & (frequency > _LEAST_FREQUENCY), doubt * (innovation @ innovation), 0.0)
