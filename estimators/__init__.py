@@ -14,6 +14,7 @@ from ._motor.catalogue import create, names
 from ._motor.flux_observers import CurrentModel, FullOrderObserver, RotorObserver, StatorObserver, VoltageModel
 from ._motor.kalman import EKF5, EKF6, UKF
 from ._motor.models import EightStateModel, FiveStateModel, SixStateModel
+from ._motor.reduced_order import ReducedOrderObserver
 from ._motor.resistance import DelayedStateEKF, ResistanceEKF
 from ._motor.robust import RobustEKF
 
@@ -35,6 +36,7 @@ __all__ = [
     "FiveStateModel",
     "FullOrderObserver",
     "Model",
+    "ReducedOrderObserver",
     "ResistanceEKF",
     "RobustEKF",
     "RotorObserver",

@@ -9,6 +9,7 @@ from .adaptive import MRAS, AdaptiveObserver
 from .banks import IMMEKF, MCMMEKF, MMEKF
 from .flux_observers import CurrentModel, FullOrderObserver, RotorObserver, StatorObserver, VoltageModel
 from .kalman import EKF5, EKF6, UKF
+from .reduced_order import ReducedOrderObserver
 from .resistance import DelayedStateEKF, ResistanceEKF
 from .robust import RobustEKF
 
@@ -22,6 +23,7 @@ _CLASSES: dict[str, Any] = {
     "ukf": UKF,
     "mras": MRAS,
     "adaptive-observer": AdaptiveObserver,
+    "reduced-order-observer": ReducedOrderObserver,
     "current-model": CurrentModel,
     "rotor-observer": RotorObserver,
     "voltage-model": VoltageModel,
