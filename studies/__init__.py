@@ -1,6 +1,6 @@
 """Ready-made drives and scenarios, and studies on them."""
 
-from ._batch import Comparison, LogUniform, Normal, Sweep, Uniform, compare, sweep, tune
+from ._batch import Comparison, LogUniform, Normal, Scorecard, Sweep, Uniform, compare, scorecard, sweep, tune
 from ._drives.controller import controller
 from ._drives.drive import sensorless_drive, watch
 from ._drives.field_orientation import FieldOrientation
@@ -25,6 +25,7 @@ __all__ = [
     "Replay",
     "Reproduction",
     "Scenario",
+    "Scorecard",
     "Sweep",
     "Tuning",
     "Uniform",
@@ -37,6 +38,7 @@ __all__ = [
     "reproduce",
     "scenario",
     "scenarios",
+    "scorecard",
     "sensorless_drive",
     "sweep",
     "tune",

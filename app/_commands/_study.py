@@ -43,10 +43,14 @@ def add_study_options(parser: ArgumentParser) -> None:
     group.add_argument("--signals", nargs=2, metavar=("ESTIMATE", "TRUTH"), help="what to score (default: the speeds)")
     group.add_argument("--window", type=span, metavar="START:END", help="the seconds over which errors are scored")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="picks the noise and the draws (default 0)")
+    add_worker_options(group)
+    group.add_argument("--json", action="store_true", help="print the results as JSON")
+
+
+def add_worker_options(group: Any) -> None:
     where = group.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="cores to use (default: all)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    group.add_argument("--json", action="store_true", help="print the results as JSON")
 
 
 def study_options(arguments: Namespace, **sources: list[str] | None) -> dict[str, Any]:
