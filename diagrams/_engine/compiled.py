@@ -11,26 +11,18 @@ import numpy as np
 
 from ...blocks._base import split
 from ...blocks._core import Block
-from ...blocks._symbols import CASADI_LOCK
 from .._plan.schedule import Schedule
 from .engine import Engine
 from .inspector import Budget, budget_of, verify
 from .jit import CALLBACK
-from .memory_map import FIRST_WINDOW
-from .methods import calls_python
 from .options import Options
 from .program import program_for
+from .stiffness import choose_method
 from .tasks import Status
 
 _OPERATIONS_PER_CHUNK = 2e8  # about 50 ms, so that Ctrl-C and the progress bar get their turn
 _FIRST_GROWTH = 1.5  # some thirty checks, which take far less than the compile before them
 _GROWTH = 8.0
-_LONGEST_WINDOW = 2**20  # steps; calls of Python make do with a hundredth
-_HOPELESS, _HOPELESS_IN_CHATTER = 1e9, 1e8  # steps still to go that are too many
-_STIFF = 1.5  # step times fastest rate from which stability holds the explicit method back; it fails at 3.7
-_WORTH_IT = 3.0  # how much longer implicit steps must be, since each costs that much more
-_FADING, _LEAST_OF_PEAK = 0.9, 1e-4  # what is left of a peak after a step, and in the end
-_MOST_IMPLICIT = 2000  # states; the matrix is dense
 
 
 def passes_for(operations: int) -> int:
@@ -122,55 +114,5 @@ class CompiledEngine(Engine):
         return int(self._error is not None)
 
     def _labour(self) -> None:
-        """It looks only at what the program has counted, so a run in steps chooses as one in a piece does."""
-        memory, step, watch = self.memory, self.layout.step, self.layout.watch
-        window = memory[step.window[0]]
-        mean = (self.time - memory[step.since[0]]) / window
-        longest_window = _LONGEST_WINDOW // (128 if self._program.layout.callbacks else 1)
-        hopeless = _HOPELESS_IN_CHATTER if self.view(watch.muted).any() else _HOPELESS
-        crawls = mean < 1e-3 * self.schedule.step and self.target - self.time > hopeless * mean
-        if crawls and window >= longest_window:
-            busy = np.flatnonzero(
-                (self.view(watch.events) > window / 1000) & (self.view(watch.last_event) >= memory[step.since[0]])
-            )
-            unheard = [n for n in busy.tolist() if n < watch.crossings or not memory[watch.muted[n - watch.crossings]]]
-            if not unheard:
-                raise self.stalled(self.view(step.error), f"needs steps of {mean:.1e} s")
-            self._hush(unheard)
-        rate = self._fastest_decay()
-        if self._implicit:
-            enough = memory[step.explicit_step[0]] if rate is None else _STIFF / max(rate, 1e-300)
-            pays = mean > _WORTH_IT * enough
-            promising = (pays or memory[step.implicit[0]] > 1) and not crawls
-            memory[step.implicit[0]] = memory[step.implicit[0]] + 1 if pays else 0
-            memory[step.window[0]] = FIRST_WINDOW if promising else min(4 * window, longest_window)
-        elif rate is None or mean * rate > _STIFF:
-            memory[step.implicit[0]], memory[step.explicit_step[0]] = 1, mean
-        else:
-            memory[step.window[0]] = min(2 * window, longest_window)
-        if memory[step.implicit[0]]:
-            self._let_peaks_fade()
-        memory[step.effort[0]], memory[step.since[0]] = 0, self.time
+        choose_method(self, self._program)
         self.renew()
-
-    def _let_peaks_fade(self) -> None:
-        """A stiff system's states tend to span decades, so an old peak says little of the error that they can bear."""
-        remembers, floor = self.view(self.layout.step.remembers), self.view(self.layout.step.floor)
-        usual = remembers > 0
-        floor[usual] = np.maximum(floor, _LEAST_OF_PEAK * self.view(self.layout.step.peak))[usual]
-        remembers[usual] = _FADING
-
-    def _fastest_decay(self) -> float | None:
-        """In 1/s, of the modes that do not grow. It is None if a block in Python hides it, and only a try can tell."""
-        size = len(self.layout.continuous_slots)
-        if not 0 < size <= (30 if calls_python(self.layout) else _MOST_IMPLICIT):
-            return 0.0
-        if calls_python(self.layout):
-            return None
-        with CASADI_LOCK:
-            function, slots = self._program.jacobian
-            jacobian = np.nan_to_num(function(self.memory[slots]).full(), posinf=0, neginf=0)
-        if size > 100:  # Gershgorin's bound, since eigenvalues would take longer than the steps
-            return float(np.abs(jacobian).sum(axis=1).max())
-        rates = np.linalg.eigvals(jacobian)
-        return float(np.abs(rates[rates.real < 0.1 * np.abs(rates)]).max(initial=0))

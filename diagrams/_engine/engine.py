@@ -146,7 +146,7 @@ class Engine:
             elif status == Status.LABOURING:
                 self._labour()
             elif status == Status.CHATTERING:
-                self._hush(np.flatnonzero(self.view(self.layout.watch.streak) >= LONGEST_STREAK).tolist())
+                self.hush(np.flatnonzero(self.view(self.layout.watch.streak) >= LONGEST_STREAK).tolist())
             if self.on_pause:
                 self.on_pause()
 
@@ -159,7 +159,7 @@ class Engine:
         reason = getattr(self.blocks[path], "reason", "")
         return f"Block {path!r} stopped the run at t = {self.time:.9g} s{': ' + str(reason) if reason else '.'}"
 
-    def _hush(self, chattering: list[int]) -> None:
+    def hush(self, chattering: list[int]) -> None:
         """A decision that chatters is left to the error control, which follows a sliding mode. A crossing cannot be."""
         layout, watch = self.layout, self.layout.watch
         for end, places in layout.crossing_places.items():

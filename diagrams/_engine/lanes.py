@@ -24,6 +24,7 @@ from .logs import result_of
 from .options import Options
 from .program import Program, program_for
 from .simulate import simulate
+from .stiffness import choose_method
 from .tasks import Status
 
 MOST_LANES = 8
@@ -195,6 +196,8 @@ class _Vector:
                 lane, status = self._lanes[column], self._status[column]
                 if status == Status.FULL:
                     lane.buffers.make_room(lane.memory)
+                elif status == Status.LABOURING and self._stays_explicit(lane):
+                    continue
                 elif status != Status.REACHED or lane.buffers.ready_until > last:
                     del going[column]
                     if status == Status.STOPPED:
@@ -217,6 +220,14 @@ class _Vector:
         self._table[:, column] = lane.buffers.table.ravel()
         self._status[column] = Status.PAUSED
         return True
+
+    def _stays_explicit(self, lane: _Lane) -> bool:
+        lane.target = lane.last_tick(lane.options.stop or 0)
+        try:
+            choose_method(lane, self._program)
+        except Failure:
+            return False
+        return not lane.memory[lane.layout.step.implicit.start]
 
     def _verify(self, column: int, insist: bool) -> bool:
         try:

@@ -62,7 +62,7 @@ def test_events_stops_clocks_and_library_functions(in_lanes):
     )
     assert [bool(result.stop_reason) for result in found] == [True, True, False, False]
     assert len(found[1].crossings["relay.rises"]) > 500
-    assert in_lanes[0] >= 2
+    assert in_lanes == [4]
 
 
 def test_a_lane_that_diverges_or_is_stiff_goes_alone(in_lanes):
