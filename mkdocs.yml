@@ -11,6 +11,8 @@ nav:
   - index.md
   - Learning:
       - tutorial.md
+      - view.md
+      - scripts.md
       - gallery.md
       - writing-a-block.md
       - what-compiles.md

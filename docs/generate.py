@@ -13,7 +13,7 @@ from pathlib import Path
 import driveblocks as db
 from driveblocks import blocks, diagrams, estimators, studies
 from driveblocks._cli import build_parser
-from driveblocks.blocks._core.parameters import Parameters, _kinds_of, rules_of
+from driveblocks.blocks._core.parameters import Parameters, kinds_of, rules_of
 from driveblocks.estimators import analysis
 
 DOCS = Path(__file__).parent
@@ -45,7 +45,7 @@ def parameter_rows(cls):
     for field in sorted(dataclasses.fields(cls), key=lambda field: field.kw_only):
         if field.name in ("period", "tick_offset") and cls is not db.Block:
             continue
-        rules, kinds = rules_of(cls)[field.name], _kinds_of(cls)[field.name]
+        rules, kinds = rules_of(cls)[field.name], kinds_of(cls)[field.name]
         limits = {">": rules.above, "≥": rules.at_least, "≤": rules.at_most}
         allowed = [f"{sign} {limit:g}" for sign, limit in limits.items() if limit is not None]
         allowed += [f"`{c!r}`" for k in kinds if typing.get_origin(k) is typing.Literal for c in typing.get_args(k)]
@@ -136,6 +136,8 @@ def pictures():
     drive.run().plot(path=DOCS / "images/speed-load-step.png")
     drive.diagram.draw(DOCS / "images/drive.svg")
     drive.diagram.blocks["controller"].draw(DOCS / "images/controller.svg")
+    drive.diagram.blocks["controller"].draw(DOCS / "images/controller-folded.svg", width=17)
+    subprocess.run([sys.executable, DOCS / "screenshot.py"], check=True)
     with tempfile.TemporaryDirectory() as folder:
         for script in sorted((DOCS.parent / "examples").resolve().glob("*.py")):
             subprocess.run([sys.executable, script], cwd=folder, check=True)

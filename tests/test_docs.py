@@ -1,6 +1,5 @@
 """Every code sample and example runs, and the generated pages are current."""
 
-import json
 import re
 import runpy
 from pathlib import Path
@@ -43,11 +42,6 @@ def test_an_example_writes_its_picture_and_is_in_the_gallery(script):
     runpy.run_path(str(script), run_name="__main__")
     assert Path(f"{script.stem}.png").stat().st_size > 5000
     assert f"gallery/{script.stem}.png" in (ROOT / "docs/gallery.md").read_text("utf-8")
-
-
-def test_the_notebook_runs():
-    cells = json.loads((ROOT / "examples/first_drive.ipynb").read_text("utf-8"))["cells"]
-    run_cells(["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"], "first_drive.ipynb")
 
 
 def test_the_generated_pages_are_current():

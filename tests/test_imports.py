@@ -28,7 +28,7 @@ FLOORS = {  # from the ground up; rooms on one floor do not import each other
         "_diagram",
     ],
     "studies": ["_drives _recordings _settings", "_replay _fitting", "_batch _identification", "_papers"],
-    "app": ["_models", "_commands", "_cli", "__main__"],
+    "app": ["_models", "_view", "_commands", "_cli", "__main__"],
 }
 
 

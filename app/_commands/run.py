@@ -37,10 +37,13 @@ def run(arguments: Namespace) -> None:
     _write(result, arguments)
     is_drive = _is_drive(result)
     summary = _summarise_drive(result) if is_drive else _summarise_signals(result)
+    summary |= {"stop_reason": result.stop_reason} if result.stop_reason else {}
     if arguments.json:
         print_json(summary)
     else:
         print("\n".join(_drive_lines(summary) if is_drive else _signal_lines(summary)))
+        if result.stop_reason:
+            print(result.stop_reason)
 
 
 def _write(result: "Result", arguments: Namespace) -> list[str]:

@@ -51,10 +51,24 @@ def _as_scenario(found: Scenario | Diagram | Block, name: str, stop: float) -> S
 
 def source_in(script: Script, name: str | None, fallback_stop: float = math.nan) -> Scenario | Callable[..., Scenario]:
     """The model, in a form that studies take. `fallback_stop` serves where the script does not say how long it runs."""
+    if script.views and not name:
+        diagram, stop = script.views[-1]
+        return _as_scenario(diagram, diagram.name, stop or _stop_in(script, diagram) or fallback_stop)
     name = name or _usual_model(script)
     found = _named(script, name, "a diagram, a scenario, a block, a class, or a function that gives one")
     stop = _stop_in(script, found) or fallback_stop
     return _Builder(found, name, stop) if callable(found) else _as_scenario(found, name, stop)
+
+
+def variable_in(script: Script, name: str | None) -> str:
+    """What the script calls the model's diagram, as far as it has a name at the top level."""
+    if not name:
+        try:
+            name = _usual_model(script)
+        except ScriptError:  # the script picked it with `view`
+            return "diagram"
+    found = vars(script.module)[name]
+    return name if isinstance(found, Diagram) else f"{name}.diagram" if isinstance(found, Scenario) else "diagram"
 
 
 def _stop_in(script: Script, model: object) -> float | None:
@@ -74,6 +88,13 @@ def estimator_in(script: Script, name: str | None) -> Any:
     if isinstance(found, Scenario):
         raise ScriptError(f"{script.path}:{name} is a scenario, not an estimator.")
     return found
+
+
+def estimators_in(script: Script) -> dict[str, Any]:
+    """The script's estimators, and their classes, by name."""
+    own = _own(script)
+    names = [*_classes(own, Estimator), *(name for name, value in own.items() if _has_estimator_ports(value))]
+    return {name: own[name] for name in names}
 
 
 def _named(script: Script, name: str, wanted: str) -> Any:

@@ -3,7 +3,7 @@
 from .block import EVENT_METHODS, Block, can_sample, has, interface, signature
 from .events import Events, next_event
 from .packing import Key, pack, pack_like, with_numbers
-from .parameters import Parameters, Rules, cache_of, clone, given, is_ours, parameter, positive, rules_of
+from .parameters import Parameters, Rules, cache_of, clone, given, is_ours, kinds_of, parameter, positive, rules_of
 from .ports import (
     COMPONENTS,
     QUANTITIES,
@@ -47,6 +47,7 @@ __all__ = [
     "has",
     "interface",
     "is_ours",
+    "kinds_of",
     "next_event",
     "pack",
     "pack_like",

@@ -58,7 +58,7 @@ def rules_of(cls: type) -> Mapping[str, Rules]:
 
 
 @functools.cache
-def _kinds_of(cls: type) -> Mapping[str, tuple[Any, ...]]:
+def kinds_of(cls: type) -> Mapping[str, tuple[Any, ...]]:
     """For each field, the members of its annotation's union."""
     try:
         hints = typing.get_type_hints(cls, include_extras=True)
@@ -154,6 +154,9 @@ def _normalise(label: str, value: Any, kinds: tuple[Any, ...], rules: Rules) -> 
     return tuple(value) if isinstance(value, list) else value
 
 
+_Built = typing.TypeVar("_Built")
+
+
 class _Frozen(type):
     @property
     def __signature__(cls) -> inspect.Signature:
@@ -161,10 +164,11 @@ class _Frozen(type):
         own = inspect.signature(inspect.getattr_static(cls, "__init__"))
         return inspect.Signature([item.replace(annotation=item.empty) for item in own.parameters.values()][1:])
 
-    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        rules = rules_of(cls)
+    def __call__(cls: type[_Built], *args: Any, **kwargs: Any) -> _Built:
+        """Its type matters: with `Any`, editors would not look at the constructor's own arguments."""
+        rules = rules_of(typing.cast(type, cls))
         try:
-            self = super().__call__(*args, **kwargs)
+            self = type.__call__(cls, *args, **kwargs)
         except TypeError as error:
             if ".__init__()" not in str(error):
                 raise
@@ -174,13 +178,13 @@ class _Frozen(type):
             else:
                 problem = f"cannot be built:{str(error).partition('.__init__()')[2]}."
             raise ParameterError(f"{cls.__name__} {problem}") from None
-        return _completed(self, {name: getattr(self, name) for name in rules}, rules)
+        return typing.cast(_Built, _completed(self, {name: getattr(self, name) for name in rules}, rules))
 
 
 def _completed(self: Any, values: dict[str, Any], unchecked: Iterable[str]) -> Any:
     """The new object, with its values checked and all else derived."""
     cls: type = type(self)
-    rules, kinds = rules_of(cls), _kinds_of(cls)
+    rules, kinds = rules_of(cls), kinds_of(cls)
     for name in unchecked:
         values[name] = _normalise(f"{cls.__name__}: {name}", values[name], kinds[name], rules[name])
     vars(self).update(values)
@@ -189,7 +193,7 @@ def _completed(self: Any, values: dict[str, Any], unchecked: Iterable[str]) -> A
     return self
 
 
-@dataclass_transform(field_specifiers=(parameter,))
+@dataclass_transform(eq_default=False, field_specifiers=(parameter,))
 @dataclasses.dataclass(eq=False, repr=False)
 class Parameters(metaclass=_Frozen):
     """Annotated class attributes become constructor arguments, checked once and then fixed."""

@@ -14,6 +14,7 @@ from .._results.result import Result
 from .._wiring.clocks import positive_time
 from .._wiring.places import Place
 from .._wiring.wiring import End, Part, Subsystem, Wiring, ports_of, wiring_of
+from .viewer import viewer
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,9 @@ class Diagram(Subsystem):
     def __getitem__(self, name: str) -> Node:
         self._wiring.part(name)
         return Node(self, name)
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self._wiring.parts)
 
     def __contains__(self, name: object) -> bool:
         return name in self._wiring.parts
@@ -220,15 +224,47 @@ class Diagram(Subsystem):
         options = Options(None, engine, log, decimate, step, tolerance, seed, progress, state_tolerance, begin)
         return Run(self._wiring, options)
 
-    def draw(self, path: PathLike, *, depth: int | None = 0, types: bool = False, unused: bool = False) -> None:
+    def draw(
+        self,
+        path: PathLike,
+        *,
+        depth: int | None = 0,
+        types: bool = False,
+        unused: bool = False,
+        width: float | None = None,
+    ) -> None:
         """Write the diagram's picture as .svg, .png or .pdf, or as DOT (.dot, .gv) or Mermaid (.mmd) text.
 
         Args:
             depth: how many levels of subsystems to open; None opens all.
             types: write each signal's quantity, frame and width on its wire.
             unused: show all the outputs of a block that has many, not only those that are wired.
+            width: the most that the picture may take, in cm. A wider one is folded into rows.
         """
-        _drawing.draw(self._wiring, path, depth=depth, types=types, unused=unused)
+        _drawing.draw(self._wiring, path, depth=depth, types=types, unused=unused, width=width)
+
+    def view(
+        self,
+        stop: float | None = None,
+        *,
+        out: PathLike | None = None,
+        step: float | None = None,
+        browser: bool = True,
+        wait: bool | None = None,
+    ) -> Any:
+        """Open a local page on which to plot this diagram's signals and move its parameters. It needs the `view` extra.
+
+        The page works on a copy. Unless the call waits, it returns the page, which has `url`, `close()`, and
+        `diagram` with the changes made there; in a notebook it shows itself as the value of a cell.
+
+        Args:
+            stop: the seconds to simulate, which can be changed on the page; by default 1.
+            out: write the page to this .html file instead, with the signals of one run in it.
+            step: as for `run`.
+            browser: open the page in the web browser, except from a notebook.
+            wait: serve until Ctrl-C. The default is to wait in a script, but not at a prompt or in a notebook.
+        """
+        return viewer()(self, stop, out=out, step=step, browser=browser, wait=wait)
 
     def place(self, name: str, *, column: int | None = None, row: int | None = None, flip: bool | None = None) -> None:
         """Pin a block in the picture; what is not given is automatic. A dotted name reaches into subsystems.

@@ -1,34 +1,83 @@
 """From a sheet to its picture: try some arrangements, keep the tidiest, and join up its wires."""
 
 import itertools
+import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import networkx as nx
 
 from .channels import Track, find_tracks
 from .flow import find_columns, find_flow
-from .grid import Grid, Order
+from .folding import folded
+from .grid import Grid, Order, is_round_sum
 from .heights import Heights, find_heights
 from .lettering import text_width
-from .ordering import Sifter
+from .ordering import Sifter, keeps_port_order
 from .picture import ROW, Label, Picture, Point, Wire
 from .sheet import Jack, Rate, Sheet
 from .style import Paint, legend, paints_for
 from .symbols import Glyph, Opened, Stencil, Way
 from .widths import find_widths
 
+Arrangements: TypeAlias = dict[Any, tuple[list[int], Order]]
+"""The columns and the order that were found best, for each structure of a sheet."""
 
-def picture_of(sheet: Sheet, types: bool) -> Picture:
-    """The whole picture, with its legend."""
+_SCREEN_EFFORT = 320  # all attempts for a drive's top level, and a fraction of a second for its controller
+_NARROWEST_LEGEND = 260.0
+_SCALES = (1.0, 0.92, 0.85)  # a picture may shrink this much, where that saves a row
+
+
+@dataclass(frozen=True)
+class _Style:
+    """What all levels of one picture share."""
+
+    paints: dict[Rate, Paint]
+    types: bool
+    blocks: int
+    """How many the whole picture has."""
+    arrangements: Arrangements = field(default_factory=dict)
+    effort: float = math.inf
+    """The most attempts for a sheet, times its blocks."""
+    strict: bool = False
+    """Whether the columns are kept apart."""
+
+
+def picture_of(sheet: Sheet, types: bool, width: float = math.inf) -> Picture:
+    """The whole picture, with its legend, folded to a `width` in points."""
+    style = _Style(paints_for(sheet), types, sum(len(level.items) for level in sheet.levels()))
+    picture = _body(sheet, style)
+    if picture.box.width > width:
+        spread = _body(sheet, replace(style, strict=True))
+        options = [folded(each, width / scale) for each in (picture, spread) for scale in _SCALES]
+        picture = min(options, key=lambda each: _awkwardness(each, width))
+    box = picture.box
+    room = max(box.width, min(_NARROWEST_LEGEND, width))
+    picture.paste(legend(sheet, style.paints, room), box.left, box.bottom + 18)
+    return picture
+
+
+def screen_picture(sheet: Sheet, arrangements: Arrangements) -> tuple[Picture, Picture]:
+    """The picture, and apart from it a legend in one column, for someone who is waiting for them.
+
+    A sheet whose structure is among the `arrangements` needs no search, and one that is not is added to them.
+    """
+    style = _Style(paints_for(sheet), False, len(sheet.items), arrangements, _SCREEN_EFFORT)
+    return _body(sheet, style), legend(sheet, style.paints, 0.0)
+
+
+def _body(sheet: Sheet, style: _Style) -> Picture:
     if not sheet.items:
         return Picture([], [Label(f"{sheet.name} (empty)", 0, 0, 8)])
-    paints = paints_for(sheet)
-    blocks = sum(len(level.items) for level in sheet.levels())
-    picture = _Layout(sheet, paints, types, 1, False, blocks).draw().picture
+    return _Layout(sheet, style, 1, False).draw().picture
+
+
+def _awkwardness(picture: Picture, width: float) -> tuple[float, float]:
+    """Small text is worst. After that comes height, with a fine for any scaling at all."""
     box = picture.box
-    picture.paste(legend(sheet, paints, max(box.right - box.left, 260)), box.left, box.bottom + 18)
-    return picture
+    scale = min(1.0, width / box.width)
+    return max(0.0, round(_SCALES[-1] - scale, 3)), (box.bottom - box.top) / scale
 
 
 @dataclass
@@ -41,23 +90,22 @@ class _Attempt:
 
 
 class _Layout:
-    def __init__(
-        self, sheet: Sheet, paints: dict[Rate, Paint], types: bool, way: Way, framed: bool, blocks: int
-    ) -> None:
-        """With a `way` of -1 all runs from right to left. `blocks` counts those of the whole picture."""
-        self.sheet, self.paints, self.way, self.flow = sheet, paints, way, find_flow(sheet)
-        self.attempts = max(1, min(len(sheet.items) ** 2 // 2, 80_000 // max(blocks, 36) ** 2))
+    def __init__(self, sheet: Sheet, style: _Style, way: Way, framed: bool) -> None:
+        """With a `way` of -1 all runs from right to left."""
+        self.sheet, self.style, self.way, self.flow = sheet, style, way, find_flow(sheet)
+        count = max(len(sheet.items), 1)
+        self.attempts = max(1, int(min(count**2 // 2, 80_000 // max(style.blocks, 36) ** 2, style.effort / count)))
         self.stencils: list[Stencil] = []
         self.fixed: dict[Jack, int] = {}
         self._symbols: dict[tuple[int, ...], Glyph] = {}
         for n, item in enumerate(sheet.items):
             faces: Way = -1 if self.flow.flipped[n] == (way == 1) else 1
             title = 2 * ROW + text_width(item.name, 9, True)
-            opened = _Layout(item.inner, paints, types, faces, True, blocks).draw(title) if item.inner else None
+            opened = _Layout(item.inner, style, faces, True).draw(title) if item.inner else None
             if opened:
                 self.fixed |= {Jack(n, *key): row for key, row in opened.rows.items()}
-            paint = paints.get(item.rate, Paint("", ""))
-            self.stencils.append(Stencil(item, faces, paint, types, framed, opened))
+            paint = style.paints.get(item.rate, Paint("", ""))
+            self.stencils.append(Stencil(item, faces, paint, style.types, framed, opened))
 
     def symbols(self, order: Order) -> list[Glyph]:
         found = []
@@ -68,6 +116,20 @@ class _Layout:
                 self._symbols[known] = self.stencils[n].draw(slots)
             found.append(self._symbols[known])
         return found
+
+    def arrange(self) -> _Attempt:
+        """Captions and rates are no part of the structure."""
+        items = [
+            (i.path, *i.inputs, None, *i.outputs, i.place, keeps_port_order(i), is_round_sum(i))
+            for i in self.sheet.items
+        ]
+        nets = [(net.source, *net.targets) for net in self.sheet.nets]
+        structure = (tuple(items), tuple(nets), tuple(self.flow.flipped), tuple(self.fixed.items()))
+        if known := self.style.arrangements.get(structure):
+            return self._judge(Sifter(Grid(self.sheet, self.flow, known[0]), self.fixed), known[1])
+        best = self.search()
+        self.style.arrangements[structure] = (best.grid.columns, best.order)
+        return best
 
     def search(self) -> _Attempt:
         """Fresh starts, then small changes to the best. Their number is fixed, so the result is too."""
@@ -110,9 +172,9 @@ class _Layout:
         """At least this wide."""
         if not self.sheet.items:
             return Opened(Picture(), {}, 0, least)
-        best = self.search()
+        best = self.arrange()
         symbols, heights = self.symbols(best.order), best.heights
-        xs, tracks = find_widths(best.grid, heights, best.channels, symbols, self.way, least)
+        xs, tracks = find_widths(best.grid, heights, best.channels, symbols, self.way, least, self.style.strict)
         picture, tips = Picture(), {}
         for n, symbol in enumerate(symbols):
             picture.paste(symbol.picture, xs[n], heights.bodies[n] * ROW)
@@ -127,7 +189,7 @@ class _Layout:
             routes = nx.single_source_shortest_path(tree, tips[net.source])
             dots = sorted(point for point, degree in tree.degree if degree > 2)
             paths = [(self.sheet.end(jack), _corners(routes[tips[jack]], dots)) for jack in net.targets]
-            colour = self.paints[net.rate].line
+            colour = self.style.paints[net.rate].line
             picture.wires.append(Wire(self.sheet.end(net.source), paths, dots, colour, net.type.size > 1))
         box = picture.box.grown(9, 0)
         left, right = (inputs, outputs)[:: self.way]

@@ -17,7 +17,7 @@ _FORBIDDEN = 1e6
 _ROUNDS = 5
 
 
-def _keeps_port_order(item: Item) -> bool:
+def keeps_port_order(item: Item) -> bool:
     return item.inner is not None or isinstance(item.part, blocks.Mux | blocks.Sum | blocks.Switch | blocks.Product)
 
 
@@ -134,7 +134,7 @@ class Sifter:
             leads = [jack for jack in side if jack in self.grid.leads]
             ways = ((1, -1), (-1, 1)) if len(leads) == 1 else ((-1, 1), (1, -1))
             return [[way[leads.index(jack)] if jack in leads else 0 for jack in side] for way in ways]
-        if _keeps_port_order(item):
+        if keeps_port_order(item):
             return [[self.fixed.get(jack, n) for n, jack in enumerate(side)]]
         if len(side) <= 4:
             return [list(slots) for slots in itertools.permutations(range(len(side)))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 from .._wiring.wiring import End
-from .lettering import text_width
+from .lettering import printable, text_width
 
 Point: TypeAlias = tuple[float, float]
 
@@ -13,6 +13,7 @@ ROW = 6.0
 """Ports and wires lie on multiples of it."""
 
 INK = "#1a1a1a"
+THIN, THICK = 0.7, 1.7  # the widths of wires
 
 
 class Box(NamedTuple):
@@ -28,6 +29,10 @@ class Box(NamedTuple):
 
     def grown(self, x: float, y: float) -> "Box":
         return Box(self.left - x, self.top - y, self.right + x, self.bottom + y)
+
+    @property
+    def width(self) -> float:
+        return self.right - self.left
 
     @property
     def corners(self) -> list[Point]:
@@ -46,6 +51,8 @@ class Shape:
     dashed: bool = False
     block: str | None = None
     """The path of the block whose outline this is."""
+    frame: bool = False
+    """Whether it surrounds an opened subsystem."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,10 @@ class Label:
     """The side of `x` on which the text lies."""
     colour: str = INK
     bold: bool = False
+
+    @property
+    def printable(self) -> str:
+        return printable(self.text)
 
     @property
     def box(self) -> Box:
@@ -77,6 +88,21 @@ class Wire:
     dots: list[Point]
     colour: str
     thick: bool
+
+    def strokes(self) -> list[Shape]:
+        """Each stretch once, its arrowheads and its dots."""
+        width, length, spread, dot = (THICK, 6.5, 3.0, 2.4) if self.thick else (THIN, 5.5, 2.1, 1.7)
+        shapes, reached = [], set[Point]()
+        for _, path in self.paths:
+            (x0, y0), (x, y) = path[-2:]
+            dx, dy = (x > x0) - (x < x0), (y > y0) - (y < y0)
+            bx, by = x - length * dx, y - length * dy
+            first = max((n for n, point in enumerate(path) if point in reached), default=0)
+            reached.update(path)
+            shapes.append(Shape([*path[first:-1], (bx + dx, by + dy)], self.colour, width=width))
+            head = [(x, y), (bx + spread * dy, by + spread * dx), (bx - spread * dy, by - spread * dx)]
+            shapes.append(Shape(head, self.colour, self.colour, 0))
+        return shapes + [Shape(rectangle(dot, dot, *at), self.colour, self.colour, 0, round=True) for at in self.dots]
 
 
 @dataclass

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 from .._wiring.clocks import Clock
 from .._wiring.signal_types import SignalType
-from .picture import INK, Label, Picture, Shape, rectangle
+from .picture import INK, THICK, THIN, Label, Picture, Shape, rectangle
 from .sheet import Rate, Sheet
 
 ALERT = "#c00000"
 FAINT = "#555555"
-THIN, THICK = 0.7, 1.7
 
 
 class Paint(NamedTuple):

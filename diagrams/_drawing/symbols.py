@@ -198,7 +198,7 @@ class Stencil:
         middle = round((box.top + box.bottom) / 2 / ROW)
         top, bottom = box.top - middle * ROW - 22, box.bottom - middle * ROW + 9
         frame = Box(-half_width, top, half_width, bottom)
-        symbol.picture.shapes.append(Shape(frame.corners, "#777777", "#f8f8f8", 0.9, block=self.item.path))
+        symbol.picture.shapes.append(Shape(frame.corners, "#777777", "#f8f8f8", 0.9, block=self.item.path, frame=True))
         symbol.picture.labels.append(Label(self.item.name, 6 - half_width, top + 9, 9, 1, bold=True))
         symbol.picture.paste(opened.picture, -half_width - opened.left, -middle * ROW)
         for key, row in opened.rows.items():

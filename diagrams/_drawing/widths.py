@@ -15,9 +15,18 @@ _TRACK = 4.0  # half the least distance between two tracks
 
 
 def find_widths(
-    grid: Grid, heights: Heights, channels: list[list[Track]], symbols: list[Glyph], way: int, least: float
+    grid: Grid,
+    heights: Heights,
+    channels: list[list[Track]],
+    symbols: list[Glyph],
+    way: int,
+    least: float,
+    strict: bool,
 ) -> tuple[list[float], dict[Track, float]]:
-    """Whatever shares a row keeps the order of the columns and channels, so sliding adds no crossing."""
+    """Whatever shares a row keeps the order of the columns and channels, so sliding adds no crossing.
+
+    With `strict` no column reaches over or under the next, so that the picture can be cut between any two.
+    """
     if way < 0:  # solve the mirror image
         symbols = [replace(s, room=[Box(-b.right, b.top, -b.left, b.bottom) for b in s.room]) for s in symbols]
     program = Spacing(len(symbols))
@@ -40,6 +49,8 @@ def find_widths(
         for track in filter(unknowns.__contains__, tracks):
             rows = range(math.floor(track.top), math.ceil(track.bottom) + 2)
             put({unknowns[track]: dict.fromkeys(rows, (-_TRACK, _TRACK))})
+        if strict and column:
+            put({program.add(): dict.fromkeys(range(-2, heights.total + 4), (0.0, 0.0))})
         members = [n for n, place in enumerate(grid.columns) if place == column]
         put({n: _outline(grid, heights, symbols[n], n) for n in members})
         for a, b in itertools.pairwise(sorted(members, key=heights.bodies.__getitem__)):

@@ -2,7 +2,7 @@
 
 import numbers
 import threading
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +46,8 @@ class Options:
     """Off, users' blocks are trusted to read the same globals as on the last run; that saves tracing them."""
     cancel: threading.Event | None = None
     """Once set, it stops the run as Ctrl-C does; that reaches only the main thread."""
+    report: Callable[[float], None] | None = None
+    """Is told the simulated time, every few tens of milliseconds."""
 
     def __post_init__(self) -> None:
         self.stop = None if self.stop is None else float(exact(positive_time("stop", self.stop)))

@@ -95,6 +95,8 @@ class Simulation:
     def _on_pause(self) -> None:
         if self.options.cancel and self.options.cancel.is_set():
             raise KeyboardInterrupt
+        if self.options.report:
+            self.options.report(self.engine.time)
         if self._bar is not None:
             self._bar.total = self.engine.target
             self._bar.update(self.engine.time - self._bar.n)

@@ -17,6 +17,17 @@ MOST_POINTS = 8000
 _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
+class _ShownFigure(Figure):
+    """Jupyter shows a cell's value, and after it every figure that pyplot still holds. This one shows once."""
+
+    def _repr_mimebundle_(self, **_: object) -> None:
+        """Gives nothing, so the notebook draws the figure as usual."""
+        from matplotlib import pyplot
+
+        if "inline" in mpl.get_backend():
+            pyplot.close(self)
+
+
 def literal(text: str) -> str:
     """Text that matplotlib will not read as mathematics."""
     return text.replace("$", r"\$")
@@ -30,7 +41,7 @@ def new_figure(
     if shown:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=size, layout="constrained")
+        figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownFigure)
     else:
         figure = Figure(figsize=size, layout="constrained")
     panels = list(figure.subplots(rows, columns, sharex=sharex, squeeze=False).flat)

@@ -60,14 +60,18 @@ class Result(Mapping[str, Signal]):
     def __repr__(self) -> str:
         return f"<Result of {self.name!r}, {self.simulated_seconds:g} s: {', '.join(self._signals)}>"
 
-    def plot(self, *names: str, path: PathLike | None = None) -> "Figure":
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self._signals)
+
+    def plot(self, *names: str | Signal, path: PathLike | None = None) -> "Figure":
         """Plot signals against time, one panel for each quantity, and show the figure or save it to `path`.
 
-        Without names it plots an overview.
+        It takes names, and signals such as the difference of two. Without any it plots an overview.
         """
         from .plotting import plot_signals
 
-        return plot_signals([self[name] for name in names or self], self.name, path, overview=not names)
+        signals = [name if isinstance(name, Signal) else self[name] for name in names or self]
+        return plot_signals(signals, self.name, path, overview=not names)
 
     def save(self, path: PathLike) -> None:
         """Write a .csv, .mat or .npz file.

@@ -1,6 +1,8 @@
 """One recorded signal."""
 
 import functools
+import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +27,11 @@ class Ticks:
 
 
 class Signal:
-    """Samples in time: `t` in s, and `values` with one row for each. A `held` one is constant between them."""
+    """Samples in time: `t` in s, and `values` with one row for each. A `held` one is constant between them.
+
+    `+`, `-`, `*` and `/` give a new signal. Two on different clocks meet on the faster one, over the time that both
+    cover. Only signals of one unit and frame can be added or subtracted.
+    """
 
     def __init__(
         self,
@@ -85,8 +91,104 @@ class Signal:
     def __array__(self, dtype: Value = None, copy: bool | None = None) -> Value:
         return np.array(self.values, dtype=dtype, copy=copy)
 
+    def __add__(self, other: "Signal | Value") -> "Signal":
+        return _combined(self, "+", other)
+
+    def __sub__(self, other: "Signal | Value") -> "Signal":
+        return _combined(self, "-", other)
+
+    def __mul__(self, other: "Signal | Value") -> "Signal":
+        return _combined(self, "*", other)
+
+    def __truediv__(self, other: "Signal | Value") -> "Signal":
+        return _combined(self, "/", other)
+
+    def __radd__(self, other: float) -> "Signal":
+        return _combined(other, "+", self)
+
+    def __rsub__(self, other: float) -> "Signal":
+        return _combined(other, "-", self)
+
+    def __rmul__(self, other: float) -> "Signal":
+        return _combined(other, "*", self)
+
+    def __rtruediv__(self, other: float) -> "Signal":
+        return _combined(other, "/", self)
+
+    def __neg__(self) -> "Signal":
+        return Signal(f"-{_term(self)}", self._t, -self.values, self.quantity, self.frame, held=self.held)
+
+    def __abs__(self) -> "Signal":
+        return Signal(f"|{self.name}|", self._t, np.abs(self.values), self.quantity, self.frame, held=self.held)
+
     def __len__(self) -> int:
         return len(self.values)
 
     def __repr__(self) -> str:
         return f"<Signal {self.name}{f' in {self.unit}' if self.unit else ''}, values of shape {self.values.shape}>"
+
+
+_OPERATIONS: dict[str, Callable[[Value, Value], Array]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.true_divide,
+}
+
+
+def _term(operand: Signal | Value) -> str:
+    if isinstance(operand, Signal):
+        return f"({operand.name})" if " " in operand.name else operand.name
+    return f"{operand:g}" if isinstance(operand, numbers.Real) else "array"
+
+
+def _combined(left: Signal | Value, sign: str, right: Signal | Value) -> Signal:
+    """A product or a quotient has no unit, since a factor may have been meant to convert it."""
+    name = f"{_term(left)} {sign} {_term(right)}"
+    signals = [each for each in (left, right) if isinstance(each, Signal)]
+    quantities = [each.quantity for each in signals if each.quantity] if sign in "+-" else []
+    frames = {each.frame for each in signals if each.frame}
+    if len({quantity.unit for quantity in quantities}) > 1 or len(frames) > 1:
+        kinds = " and ".join(f"{each.unit} {each.frame or ''}".strip() or "no unit" for each in signals)
+        raise ParameterError(f"Cannot work out {name}: they are in {kinds}. Use their .values if you mean it.")
+    if len(set(quantities)) > 1 and any("electrical" in quantity.name for quantity in quantities):
+        raise ParameterError(f"Cannot work out {name}: only one is electrical. Scale it by the pole pairs first.")
+    t = _common_times(signals, name)
+    operands = [_on(t, each) if isinstance(each, Signal) else np.asarray(each, dtype=float) for each in (left, right)]
+    widest = max(each.values.ndim for each in signals)
+    for n, operand in enumerate((left, right)):
+        is_series = isinstance(operand, Signal) or (operands[n].shape == t.shape != signals[0].values.shape[1:])
+        if is_series and operands[n].ndim == 1:  # a scalar signal scales each element of a vector
+            operands[n] = operands[n].reshape(-1, *[1] * (widest - 1))
+    try:
+        values = _OPERATIONS[sign](*operands)
+    except ValueError:
+        values = np.empty(())
+    if values.ndim != widest or len(values) != len(t):
+        shapes = " and ".join(str(np.shape(each)) for each in (left, right))
+        raise ParameterError(f"Cannot work out {name}: the shapes {shapes} do not fit.")
+    held = all(each.held for each in signals)
+    return Signal(name, t, values, next(iter(quantities), None), next(iter(frames), None), held=held)
+
+
+def _common_times(signals: list[Signal], name: str) -> Array:
+    if all(np.array_equal(each.t, signals[0].t) for each in signals[1:]):
+        return signals[0].t
+    first = max(each.t[0] if len(each) else np.inf for each in signals)
+    last = min(_end_of(each) for each in signals)
+    times: Array = max((each.t[(each.t >= first) & (each.t <= last)] for each in signals), key=len)
+    if not len(times):
+        raise ParameterError(f"Cannot work out {name}: the two have no time in common.")
+    return times
+
+
+def _end_of(signal: Signal) -> float:
+    """A held signal's last sample stands until just before the next would have come."""
+    if len(signal) < 2 or not signal.held:
+        return float(signal.t[-1]) if len(signal) else -np.inf
+    return float(signal.t[-1] + (1 - 1e-9) * (signal.t[-1] - signal.t[-2]))
+
+
+def _on(t: Array, signal: Signal) -> Array:
+    values: Array = signal.values if t is signal.t or np.array_equal(t, signal.t) else signal.at(t)
+    return values

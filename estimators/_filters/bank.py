@@ -1,5 +1,6 @@
 """Several filters side by side, weighted by how well each explains the measurements."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -162,8 +163,8 @@ class Bank(BankBase):
     Its ports are the first member's, and `probabilities`. The bank's period and input timing apply to all.
     """
 
-    members: tuple[KalmanFilter, ...]
+    members: Sequence[KalmanFilter]
     mixing: Literal["static", "interacting", "self-tuning"] = "interacting"
 
     def _setup(self) -> tuple[tuple[KalmanFilter, ...], str]:
-        return self.members, self.mixing
+        return tuple(self.members), self.mixing

@@ -8,6 +8,7 @@ import pickle
 import sys
 import threading
 import time
+import traceback
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -87,7 +88,10 @@ def _work_remotely(digest: str, payload: bytes, items: bytes) -> _Batch:
             "driveblocks as here, and every module that your blocks and metrics come from: install it there, or "
             "send it with client.upload_file."
         ) from None
-    return _work(job, unpacked)
+    answers, seconds, failure = _work(job, unpacked)
+    if failure:  # an error that is returned, not raised, arrives without its frames
+        failure.add_note("In a worker:\n" + "".join(traceback.format_tb(failure.__traceback__)))
+    return answers, seconds, failure
 
 
 def _dumps(value: Any) -> bytes:

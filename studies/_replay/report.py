@@ -54,7 +54,7 @@ class Replay(Result):
             lines += [f"  {name:13}{e:.4g} rad/s ({e * rpm:.4g} rpm)" for name, e in self.errors.items()]
         return "\n".join(lines)
 
-    def plot(self, *names: str, path: PathLike | None = None) -> "Figure":
+    def plot(self, *names: str | Signal, path: PathLike | None = None) -> "Figure":
         """Without names: the speed, its error where it was measured, the flux and the load torque."""
         if names:
             return super().plot(*names, path=path)

@@ -134,9 +134,14 @@ def changed(path: str, block: Block, values: Mapping[str, Any]) -> Block:
         raise ParameterError(f"Cannot set {', '.join(f'{path}.{name}' for name in values)}. {error}") from None
 
 
+def whole_values(diagram: Diagram, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`absolute`, for any names that `knob` knows."""
+    return absolute(diagram, {knob(diagram, name): value for name, value in settings.items()})
+
+
 def set_all(diagram: Diagram, settings: Mapping[str, Any]) -> None:
     """Make changes under any names that `knob` knows."""
-    assign(diagram, absolute(diagram, {knob(diagram, name): value for name, value in settings.items()}))
+    assign(diagram, whole_values(diagram, settings))
 
 
 def assign(diagram: Diagram, changes: Mapping[str, Any]) -> None:

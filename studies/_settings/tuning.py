@@ -117,13 +117,16 @@ class Tuning:
 
     def save(self, path: PathLike) -> None:
         """Write the TOML form."""
+        write_text(path, self._as_toml())
+
+    def _as_toml(self) -> str:
         lines = [f"format = {_FORMAT}"]
         lines += [f"{key} = {toml_value(text)}" for key in _TEXTS if (text := getattr(self, key)) is not None]
         lines += ["", "[parameters]"]
         lines += [f"{toml_value(name)} = {toml_value(value)}" for name, value in self.parameters.items()]
         for case in self.cases:
             lines += ["", "[[cases]]", *(f"{key} = {toml_value(case[key])}" for key in _CASE_KEYS)]
-        write_text(path, "\n".join(lines) + "\n")
+        return "\n".join(lines) + "\n"
 
     @classmethod
     def load(cls, path: PathLike) -> "Tuning":

@@ -2,15 +2,19 @@
 
 import json
 import math
+import pickle
 import sys
 import warnings
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pytest
 
 from driveblocks import estimators, studies
 from driveblocks._cli import main
+from driveblocks._models import Scripts, explain
+from driveblocks.studies._batch.workers import _work_remotely
 
 HEAD = "import numpy as np\nimport driveblocks as db\nfrom driveblocks import blocks, estimators, studies\n"
 LAG = """
@@ -191,3 +195,11 @@ def test_replay_takes_a_script_and_changes(report):
         for more in (["mine.py:slow"], ["mine.py", "--set=estimator.R=50"], ["mine.py"])
     )
     assert own == pytest.approx(changed, rel=1e-9) and own["rms"] > 2 * usual["rms"]
+
+
+def test_a_mistake_made_in_a_worker_is_shown_with_its_place():
+    script("def build():\n    return 1 / 0")
+    build = Scripts().open("model.py")[0].module.build
+    job = cloudpickle.dumps(lambda case: case and build())
+    error = pickle.loads(pickle.dumps(_work_remotely("a job", job, pickle.dumps([0, 1]))[2]))
+    assert explain(error).startswith("model.py, line 5: return 1 / 0")
