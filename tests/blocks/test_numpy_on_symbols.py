@@ -3,6 +3,7 @@
 import itertools
 import random
 import re
+import sys
 from pathlib import Path
 
 import casadi as ca
@@ -20,6 +21,8 @@ EDGES += [1e15, -1e200, np.inf, -np.inf, np.nan]
 WHOLE = [0, 1, -1, 2, 3, -7, 8, 12, 63, 127, -128, 255, 1000, 65535, -(2**31), 2**40 + 5]
 TABLE = table_for(np.array([3.0, -1.0, 4.0, 1.5, 9.0]))
 GRID = table_for(np.arange(12).reshape(3, 4) ** 2)
+# On Windows, CasADi's own evaluation has MinGW's functions, which are poor at far arguments.
+POOR_IN_MINGW = ("arcsinh", "cos", "float_power", "power", "sin")
 MATRIX = np.array([[4.0, 2.0, 1.0], [2.0, 5.0, 0.5], [1.0, 0.5, 3.0]])
 
 
@@ -46,8 +49,21 @@ def rows_of(values, width=3, count=150):
     return np.random.default_rng(0).choice(values, (count, width))
 
 
+@pytest.mark.parametrize("name", POOR_IN_MINGW)
+def test_machine_code_is_accurate_at_far_arguments_on_every_system(name):
+    ufunc = getattr(np, name)
+    with np.errstate(all="ignore"):
+        rows = np.array(list(itertools.product([x for x in EDGES if np.isfinite(x)], repeat=ufunc.nin)))
+        rows = rows[np.isfinite(ufunc(*rows.T))]
+    source = db.block(lambda t: rows[np.rint(t).astype(int)])(period=1.0)
+    found = fed(db.block(lambda u: ufunc(*u))(), u=source).run(len(rows) - 1.0)["b.y"].values
+    np.testing.assert_allclose(found, ufunc(*rows.T), rtol=1e-14)
+
+
 @pytest.mark.parametrize("name", sorted(UFUNCS))
 def test_each_ufunc_on_each_type(name):
+    if sys.platform == "win32" and name in POOR_IN_MINGW:
+        pytest.skip("CasADi evaluates it poorly on Windows; the test above checks the engine")
     ufunc, compiled = getattr(np, name), 0
     pairs = [(kind, kind) for kind in (float, bool, int, np.uint8, np.int16)] + [(int, float), (bool, int)]
     for kinds in pairs[: 5 if ufunc.nin == 1 else None]:

@@ -50,7 +50,8 @@ def fan(tmp_path_factory):
         pytest.skip("pythonfmu has no binary for this machine")
     folder = tmp_path_factory.mktemp("fan")
     (folder / "fan_model.py").write_text(FAN)
-    subprocess.run([sys.executable, "-m", "pythonfmu", "build", "-f", "fan_model.py"], cwd=folder, check=True)
+    command = [sys.executable, "-m", "pythonfmu", "build", "-f", "fan_model.py"]
+    subprocess.run(command, cwd=folder, capture_output=True, check=True)
     return folder / "Fan.fmu"
 
 
