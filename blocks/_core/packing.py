@@ -1,13 +1,12 @@
 """Splitting parameters into the structure that shapes code and the numbers that code reads at run time."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.values import Array, Value
-from .parameters import Parameters, cache_of, clone, is_ours, rules_of
+from .parameters import Parameters, clone, is_ours, rules_of
 
 
 class Key:
@@ -25,8 +24,7 @@ class Key:
         return self is other or isinstance(other, Key) and self.parts == other.parts
 
 
-@dataclass(frozen=True)
-class Packed:
+class Packed(NamedTuple):
     """Equal keys give the same code, unless `foreign`: code that is not ours may also read globals."""
 
     key: Key
@@ -61,7 +59,7 @@ def _is_simple(value: Any) -> bool:
 
 
 def pack(parameters: Parameters) -> Packed:
-    cache = cache_of(parameters)
+    cache = parameters.__dict__["_cache"]  # as `cache_of`, which would double the cost of this very common call
     if Packed not in cache:
         key: list[Hashable] = [type(parameters)]
         numbers: list[float] = []
@@ -93,8 +91,8 @@ def pack(parameters: Parameters) -> Packed:
 
 def pack_like(parameters: Parameters, like: Parameters) -> Packed:
     """As `pack`, but quick if they differ from `like` in numbers alone, as the cases of a sweep do."""
-    cache, known = cache_of(parameters), pack(like)
     own, theirs = vars(parameters), vars(like)
+    cache, known = own["_cache"], theirs["_cache"].get(Packed) or pack(like)
     if Packed in cache or type(parameters) is not type(like) or list(own) != list(theirs):
         return pack(parameters)
     numbers = known.numbers.copy()
@@ -102,13 +100,14 @@ def pack_like(parameters: Parameters, like: Parameters) -> Packed:
         value, was = own[name], theirs[name]
         if value is was:
             continue
-        if isinstance(value, float) and isinstance(was, float):
+        kind = type(value) if type(value) is type(was) else None
+        if kind and issubclass(kind, float):
             numbers[start] = value
-        elif type(value) is type(was) is np.ndarray and value.shape == was.shape and value.dtype == was.dtype == float:
+        elif kind is np.ndarray and value.shape == was.shape and value.dtype == was.dtype == float:
             numbers[start : start + value.size] = value.ravel()
-        elif isinstance(value, Parameters) and type(value) is type(was) and pack_like(value, was).key == pack(was).key:
-            numbers[start : start + len(pack(value).numbers)] = pack(value).numbers
-        elif not (type(value) is type(was) and _is_simple(value) and value == was):
+        elif kind and issubclass(kind, Parameters) and (inner := pack_like(value, was)).key == pack(was).key:
+            numbers[start : start + len(inner.numbers)] = inner.numbers
+        elif not (kind and _is_simple(value) and value == was):
             return pack(parameters)
     packed = cache[Packed] = Packed(known.key, numbers, known.foreign, known.starts)
     return packed

@@ -219,7 +219,8 @@ class Parameters(metaclass=_Frozen):
                 inner.setdefault(head, {})[rest] = value
             else:
                 values[head] = value
-        for name in values.keys() - given(self).keys():
+        unknown = values.keys() - given(self).keys() if len(values) > len(given(self)) else ()
+        for name in unknown:
             for owner, part in given(self).items():
                 if isinstance(part, Parameters) and name in given(part):
                     raise self.refuse(f"{name} belongs to its {owner}. Write '{owner}.{name}' in place of {name!r}.")
@@ -228,7 +229,7 @@ class Parameters(metaclass=_Frozen):
             if not isinstance(part, Parameters):
                 raise self.refuse(f"{head} has no parameter {next(iter(nested))!r}. Set {head} itself.")
             values[head] = part.replace(**nested)
-        if len(values) > len(given(self)) or not is_ours(type(self)):  # an unknown name, or a user's constructor
+        if unknown or not is_ours(type(self)):  # a user's class may have a constructor of its own
             return type(self)(**values)
         # Only what changes is checked again, which a sweep pays for in every case.
         return typing.cast(Self, _completed(object.__new__(type(self)), values, {n.partition(".")[0] for n in changes}))
@@ -238,12 +239,12 @@ class Parameters(metaclass=_Frozen):
         return ParameterError(f"{type(self).__name__}: {problem}")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if "_given" in vars(self):
+        if "_given" in self.__dict__:
             raise AttributeError(
                 f"A {type(self).__name__} cannot be changed once built. Use .replace({name}=...) or "
                 f"diagram.set('block.{name}', ...) for a parameter, and a State for what changes in a run."
             )
-        vars(self)[name] = value
+        self.__dict__[name] = value
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_cache": {}}
@@ -258,6 +259,7 @@ class Parameters(metaclass=_Frozen):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+@functools.lru_cache(maxsize=4096)
 def is_ours(cls: type) -> bool:
     return cls.__module__.startswith(__name__.partition(".")[0] + ".")
 

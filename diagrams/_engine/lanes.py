@@ -47,6 +47,8 @@ class Order(NamedTuple):
 
 def schedule_of(order: Order) -> Schedule:
     options = order.options
+    if order.schedule and not order.schedule.plan.cache.get("periodic"):  # else a frequency may change what is logged
+        return order.schedule
     plan = order.schedule.plan if order.schedule else plan_for(order.flat, options.retrace)
     return schedule_for(plan, order.flat, options.patterns, options.stop, options.step)
 

@@ -1,0 +1,96 @@
+"""Monte Carlo sweeps in vector lanes: against one case at a time, against other programs, and as they grow.
+
+    python benchmarks/lanes.py [--release PYTHON] [--jax COMMAND]
+
+--release names an interpreter that has an earlier release installed.
+--jax is a command that times the same drive as a JAX batch, and prints its cost per simulated second and case last.
+"""
+
+import argparse
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+
+from timing import cpu_seconds, verdict
+
+from driveblocks import studies
+
+CASES = 512
+SPREAD = studies.Uniform(0.9, 1.1)
+VARY = {"plant.Rs.factor": SPREAD, "belief.Rr.factor": SPREAD}
+
+
+def monte_carlo(cases=CASES, workers=1, **options):
+    scenario = studies.scenario("speed-load-step", **{"estimator": "ekf6"} | options)
+    return lambda: studies.sweep(scenario, VARY, samples=cases, workers=workers, progress=False)
+
+
+def last_number(*command):
+    with tempfile.TemporaryDirectory() as elsewhere:
+        return float(subprocess.check_output(command, cwd=elsewhere, text=True).split()[-1])
+
+
+def one_at_a_time(call):
+    from driveblocks.diagrams._engine import lanes
+
+    fewest, lanes._FEWEST = lanes._FEWEST, lanes.MOST_LANES + 1
+    try:
+        return cpu_seconds(call, 3)
+    finally:
+        lanes._FEWEST = fewest
+
+
+def wall_seconds(call, repeats):
+    costs = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        call()
+        costs.append(time.perf_counter() - began)
+    return min(costs)
+
+
+def growth():
+    import psutil
+
+    process, costs, memory = psutil.Process(), [], []
+    for cases in (1000, 100_000):
+        began = time.process_time()
+        table = monte_carlo(cases)()
+        costs.append(time.process_time() - began)
+        memory.append(process.memory_info().rss)
+    verdict("100,000 cases over 1,000", costs[1] / costs[0], most=110)
+    print(f"memory: {memory[0] / 1e6:.0f} MB, and {(memory[1] - memory[0]) / len(table):.0f} bytes for each row kept")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--release", metavar="PYTHON")
+    parser.add_argument("--jax", metavar="COMMAND")
+    parser.add_argument("--only-cost", action="store_true", help="print the cost of the plain Monte Carlo, and no more")
+    arguments = parser.parse_args()
+    ours = cpu_seconds(monte_carlo(), 7)
+    if arguments.only_cost:
+        print(ours)
+        return
+    from driveblocks.diagrams._engine.jit import host_lanes
+
+    print(f"{CASES} cases with ekf6 in {host_lanes()} lanes: {1e3 * ours / CASES:.3f} ms of CPU each")
+    print(f"times one at a time: {one_at_a_time(monte_carlo()) / ours:.2f}")
+    if arguments.release:
+        release = last_number(arguments.release, __file__, "--only-cost")
+        verdict("times the release", release / ours, least=4 if host_lanes() == 8 else 3)
+    if arguments.jax:
+        stop = studies.scenario("speed-load-step").stop
+        verdict("times the JAX batch", last_number(*shlex.split(arguments.jax)) * stop * CASES / ours, least=2.5)
+    switched = monte_carlo(estimator="robust-ekf", inverter="pwm")
+    verdict("PWM and robust-ekf, times one at a time", one_at_a_time(switched) / cpu_seconds(switched, 3), least=3)
+    for name, options in {"ekf6": {}, "PWM and robust-ekf": {"estimator": "robust-ekf", "inverter": "pwm"}}.items():
+        one, two = (wall_seconds(monte_carlo(workers=workers, **options), 5) for workers in (1, 2))
+        verdict(f"{name}, two cores over one", one / two, least=1.8)
+    growth()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
