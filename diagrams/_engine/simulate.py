@@ -125,5 +125,7 @@ def _warn_of_callbacks(plan: Plan, flat: Flat) -> None:
     for path, trace in plan.traces.items():
         if trace.obstacle and flat.blocks[path].compiled is not False:
             message = f"Block {path!r} runs as Python, much more slowly than compiled code: {trace.obstacle}."
+            if plan.rates[path] is None:
+                message += " Its decisions cannot be located either, so a pulse shorter than a step may be missed."
             warnings.warn(message, SlowBlockWarning, stacklevel=5)
     plan.cache.put("warned", True)
