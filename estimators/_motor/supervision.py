@@ -21,6 +21,9 @@ _FAINT_FLUX = 0.1  # of rated; a third of what three times rated speed leaves
 _WIDE_SPREAD = 0.02  # of rated speed, as the speed's own standard deviation
 _LARGE_FAULT = 0.1  # of rated current
 _DISTRUST_TIME = 0.1  # s for which distrust outlasts its cause
+# Of a period. A timer is a sum of periods, and its limit is often a whole number of them. Compared with no margin,
+# rounding would pick the tick, and single precision would pick another.
+_MARGIN = 0.3
 
 
 class Timers(NamedTuple):
@@ -44,7 +47,7 @@ class Timers(NamedTuple):
         allowed = _ASTRAY_FLOOR * base.electrical_speed + _ASTRAY_SHARE * abs(fitted.electrical_speed)
         disagrees = fitted.clear & (abs(fitted.electrical_speed - speed) > allowed)
         astray = np.where(disagrees, self.astray + period, 0.0)
-        afresh = (self.settling > 0) | (astray > _LOST_TIME)
+        afresh = (self.settling > 0) | (astray > _LOST_TIME + _MARGIN * period)
         resting = np.where(afresh, _REST_TIME, _run_down(self.resting, period))
         return self._replace(astray=np.where(afresh, 0.0, astray), resting=resting), afresh
 
@@ -54,12 +57,14 @@ class Timers(NamedTuple):
         """With 1 if the speed is to be trusted, and else 0. `in_doubt` is any further cause for distrust."""
         unseen = abs(now.frequency) * c.coupling * base.flux < _BLIND_EMF * c.Rs * base.current
         blind = np.clip(self.blind + np.where(unseen, period, -period), 0, 2 * _BLIND_TIME)
-        cause = in_doubt | (blind > _BLIND_TIME) | (self.astray > 0) | (now.flux < _FAINT_FLUX * base.flux)
+        cause = in_doubt | (blind > _BLIND_TIME + _MARGIN * period)
+        cause = cause | (self.astray > 0) | (now.flux < _FAINT_FLUX * base.flux)
         cause = cause | (speed_variance > (_WIDE_SPREAD * base.electrical_speed) ** 2)
         cause = cause | (fault @ fault > (_LARGE_FAULT * base.current) ** 2)
         trusted = np.where(cause, 0.0, np.minimum(self.trusted + period, _DISTRUST_TIME))
-        return self._replace(blind=blind, trusted=trusted), np.where(trusted >= _DISTRUST_TIME, 1.0, 0.0)
+        is_trusted = trusted > np.maximum(_DISTRUST_TIME - _MARGIN * period, 0.0)
+        return self._replace(blind=blind, trusted=trusted), np.where(is_trusted, 1.0, 0.0)
 
 
 def _run_down(timer: Value, period: Value) -> Value:
-    return np.maximum(timer - period, 0.0)
+    return np.where(timer > (1 + _MARGIN) * period, timer - period, 0.0)
