@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 import driveblocks as db
 from driveblocks import blocks, studies
@@ -39,12 +38,6 @@ def summary(times):
     return f"median {np.median(times):.0f} ms, 95th percentile {np.percentile(times, 95):.0f} ms"
 
 
-def cpu_seconds():
-    """Of this process, which serves, and of the browser's. A busy machine stretches the wall time, but not this."""
-    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    return sum(sum(process.cpu_times()[:2]) for process in processes)
-
-
 def slider(browser):
     scenario = studies.scenario("speed-load-step")
     with scenario.diagram.view(scenario.stop, browser=False, wait=False) as page:
@@ -57,12 +50,10 @@ def slider(browser):
         }})"""
         for position in range(400, 450, 10):  # until the browser has compiled its scripts
             tab.page.evaluate(move, position)
-        began = cpu_seconds()
         times = [tab.page.evaluate(move, position) for position in range(500, 900, 8)]
-        cpu = 1e3 * (cpu_seconds() - began) / len(times)
         assert abs(tab.plotted("load.y")[1].max() - page.diagram.get("load.after")) < 1e-9
         tab.page.close()
-    print(f"slider to plot, speed-load-step: {summary(times)}; {cpu:.0f} ms of CPU in all processes")
+    print(f"slider to plot, speed-load-step: {summary(times)}")
     return np.median(times)
 
 

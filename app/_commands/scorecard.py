@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ._options import assignment, check_outputs, estimator_choice, literal, print_json
+from ._options import add_set_option, assignment, check_outputs, estimator_choice, literal, print_json
 from ._study import add_worker_options
 
 
@@ -34,6 +34,7 @@ def register(parser: ArgumentParser) -> None:
         add(
             flag, action="append", default=[], type=assignment, metavar="NAME=VALUE", help=f"{meaning}; may be repeated"
         )
+    add_set_option(parser, "estimator.R=0.01")
     add("--seed", type=int, default=1, metavar="N", help="picks the draws (default 1)")
     add_worker_options(parser)
     add("--json", action="store_true", help="print the results as JSON")
@@ -48,6 +49,7 @@ def run(arguments: Namespace) -> None:
     flags = {"inverter": arguments.inverter, "period": arguments.period}
     options = {name: literal(value) for name, value in arguments.option}
     options |= {name: value for name, value in flags.items() if value is not None}
+    options |= {"set": dict(arguments.set)} if arguments.set else {}
     if arguments.avoid:
         options["control.avoid_zero_frequency"] = True
     card = scorecard(

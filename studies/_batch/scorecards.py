@@ -12,6 +12,7 @@ from ...blocks._drive import inertia_of
 from ...diagrams import Diagram, Result
 from ...diagrams._plan import Cache
 from .._drives import rough
+from .._settings.knobs import set_all
 from .._settings.tuning import Tuning
 from .case_table import CaseTable
 from .grades import ALL, NONE, Grade, grade_of, headline, summary
@@ -189,6 +190,13 @@ def scorecard(
 
 def _drive(motor: Motor, estimator: Any, sizes: rough.ErrorSizes, options: dict[str, Any]) -> Diagram:
     inertia_of(motor, "The scorecard")
+    if "set" in options:
+        for path in options["set"]:
+            if not path.startswith(("estimator.", "belief.", "controller.")):
+                raise ParameterError(f"The scorecard draws the rig, so it cannot set {path}. Give --error or --option.")
+        diagram = _drive(motor, estimator, sizes, {name: value for name, value in options.items() if name != "set"})
+        set_all(diagram, options["set"])
+        return diagram
     if "estimator" in options:
         raise ParameterError("Give the estimator as the scorecard's first argument, not among its options.")
     if isinstance(estimator, Tuning):

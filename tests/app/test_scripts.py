@@ -203,3 +203,12 @@ def test_a_mistake_made_in_a_worker_is_shown_with_its_place():
     job = cloudpickle.dumps(lambda case: case and build())
     error = pickle.loads(pickle.dumps(_work_remotely("a job", job, pickle.dumps([0, 1]))[2]))
     assert explain(error).startswith("model.py, line 5: return 1 / 0")
+
+
+def test_the_scorecard_takes_a_script_and_changes(report):
+    script(MINE, "mine.py")
+    words = ["scorecard", "--drives=2", "--per-source=0", "--workers=1", "--estimator"]
+    choices = (["mine.py:slow"], ["mine.py", "--set=estimator.R=50"], ["mine.py"])
+    assert main([*words, "mine.py", "--set=plant.Rs=4"]) == 1  # each drive has its own
+    own, changed, usual = ([row["rms_error"] or math.inf for row in report(*words, *more)["rows"]] for more in choices)
+    assert own == pytest.approx(changed, rel=1e-6) and own != pytest.approx(usual, rel=1e-3)
