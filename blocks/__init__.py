@@ -7,6 +7,7 @@ from ._core.function import block
 from ._core.parameters import parameter
 from ._core.ports import Crossing, Input, Noise, Output, Quantity, State
 from ._drive.avoidance import ZeroFrequencyAvoidance
+from ._drive.catalogue import NameplateFit
 from ._drive.control import (
     Decoupling,
     DelayCompensation,
@@ -16,11 +17,14 @@ from ._drive.control import (
     IndirectOrientation,
     TorqueCurrentLimit,
 )
+from ._drive.dc_link import BrakingChopper, BusCapacitor, DiodeRectifier
+from ._drive.direct_torque import DirectTorqueLimits, StatorFlux, SwitchingTable, TorqueCurrent
 from ._drive.filters import AntialiasingFilter, MatchedFilter
 from ._drive.loads import FanLoad, TwoMassShaft
 from ._drive.machine import ElectricalMachine, InductionMachine
 from ._drive.modulation import DeadTimeCompensation, Modulator
 from ._drive.motor import Motor, Rated
+from ._drive.protection import Trip
 from ._drive.sensors import ChangeOver, Encoder, Fault, Sensor
 from ._drive.supply import Inverter, ThreePhaseSource
 from ._drive.transforms import Clarke, InverseClarke, InversePark, Park
@@ -38,6 +42,8 @@ __all__ = [
     "Abs",
     "AntialiasingFilter",
     "Block",
+    "BrakingChopper",
+    "BusCapacitor",
     "ChangeOver",
     "Clarke",
     "Constant",
@@ -47,7 +53,9 @@ __all__ = [
     "Decoupling",
     "Delay",
     "DelayCompensation",
+    "DiodeRectifier",
     "DirectOrientation",
+    "DirectTorqueLimits",
     "ElectricalMachine",
     "Encoder",
     "Events",
@@ -70,6 +78,7 @@ __all__ = [
     "Modulator",
     "Motor",
     "Mux",
+    "NameplateFit",
     "Noise",
     "Output",
     "Park",
@@ -86,15 +95,19 @@ __all__ = [
     "Sine",
     "State",
     "StateSpace",
+    "StatorFlux",
     "Step",
     "Stop",
     "Sum",
     "Switch",
+    "SwitchingTable",
     "ThreePhaseSource",
     "Time",
+    "TorqueCurrent",
     "TorqueCurrentLimit",
     "TransferFunction",
     "TransportDelay",
+    "Trip",
     "TwoMassShaft",
     "Value",
     "VoltsPerHertz",

@@ -2,8 +2,12 @@
 
 from ._batch import Comparison, LogUniform, Normal, Scorecard, Sweep, Uniform, compare, scorecard, sweep, tune
 from ._drives.controller import controller
+from ._drives.dc_link import DCLink
+from ._drives.direct_torque import DirectTorque
 from ._drives.drive import sensorless_drive, watch
 from ._drives.field_orientation import FieldOrientation
+from ._drives.motor_plot import plot_motor
+from ._drives.protection import Protection
 from ._drives.scenarios import Scenario, scenario, scenarios
 from ._fitting import Fit, fit
 from ._identification import Identification, identify
@@ -15,11 +19,14 @@ from ._settings import Tuning
 __all__ = [
     "Claim",
     "Comparison",
+    "DCLink",
+    "DirectTorque",
     "FieldOrientation",
     "Fit",
     "Identification",
     "LogUniform",
     "Normal",
+    "Protection",
     "Recording",
     "RecordingWarning",
     "Replay",
@@ -33,6 +40,7 @@ __all__ = [
     "controller",
     "fit",
     "identify",
+    "plot_motor",
     "plot_observability",
     "replay",
     "reproduce",

@@ -1,10 +1,12 @@
-"""The inverse-Gamma circuit from what can be measured or read off a motor."""
+"""The circuit from what can be measured or read off a motor."""
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 from .._base.errors import ParameterError, suggest
+from .catalogue import RatedPoint, fit_double_cage
 
 _LEAKAGE = 0.17  # per unit; cage motors lie between about 0.1 and 0.25
 
@@ -66,8 +68,15 @@ def from_tests(
 
 
 def from_nameplate(
-    power: float, voltage: float, current: float, frequency: float, rpm: float, power_factor: float
+    power: float,
+    voltage: float,
+    current: float,
+    frequency: float,
+    rpm: float,
+    power_factor: float,
+    ratios: Mapping[str, float],
 ) -> dict[str, Any]:
+    """The T circuit through the rated point; with any `ratios` of the start and the breakdown, it has two cages."""
     taken = math.sqrt(3) * voltage * current * positive("power_factor", power_factor)
     total, w, _ = _impedance("the nameplate", (voltage, current, taken, frequency))
     pole_pairs = math.floor(60 * frequency / rpm)
@@ -79,8 +88,12 @@ def from_nameplate(
             "Motor: the nameplate fits no induction motor. Check that power is in W at the shaft, that voltage "
             "and current belong to the same connection, and that rpm is the speed under load."
         )
+    if ratios:
+        point = RatedPoint(power_factor, slip, power_factor * (1 - losses / taken))
+        return {"pole_pairs": pole_pairs, **fit_double_cage(point, ratios, abs(total), w)}
     rs = losses / 2 / (3 * current**2)
     branch = 1 / (total - rs - 1j * w * leakage)
     rotor = branch.real * (power / (1 - slip)) / (taken - losses / 2)  # the rest of the losses become Rc
-    circuit = {"Rs": rs, "RR": slip / rotor, "leakage": leakage, "LM": -1 / (w * branch.imag)}
+    magnetising = -1 / (w * branch.imag)
+    circuit = {"Rs": rs, "Rr": slip / rotor, "Ls": magnetising + leakage, "Lr": magnetising, "Lm": magnetising}
     return {"pole_pairs": pole_pairs, **circuit, "Rc": 1 / (branch.real - rotor)}

@@ -6,8 +6,9 @@ from .._base.values import Value
 from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Input, Output, State
-from .._symbols.algebra import cross, norm
-from .motor import Motor, circuit_of, inertia_of, saturation
+from .._symbols.algebra import cross, norm, turn
+from .circuit import Circuit
+from .motor import Motor, cages_of, circuit_of, inertia_of, saturation
 from .transforms import clarke, inverse_clarke
 
 _STICKING_TIME = 1e-4  # s
@@ -18,6 +19,9 @@ class _Windings(Block):
     variable_resistance: bool = parameter(default=False, kw_only=True)
     initial_current: Value = parameter(default=(0.0, 0.0), unit="A", kw_only=True)
     initial_flux: Value = parameter(default=(0.0, 0.0), unit="Wb", kw_only=True)
+    emf: bool = parameter(
+        default=False, kw_only=True, doc="Adds the output `emf`: the voltage at which the current would not change."
+    )
 
     _is_gentle = True
     voltage = Input("voltage", "abc")
@@ -26,11 +30,17 @@ class _Windings(Block):
     current = Output("current", "abc")
     flux = Output("flux", "alpha-beta")
     torque = Output("torque")
+    _emf_port = Output("voltage", "abc", name="emf", when="emf", logged=False)
     input_power = Output("power", logged=False)
     losses = Output("power", logged=False)
     stored_energy = Output("energy", logged=False)
     i = State("initial_current")
     psi = State("initial_flux")
+    i_outer = State((0.0, 0.0), when="_has_two_cages")
+
+    @property
+    def _has_two_cages(self) -> bool:
+        return self.motor.second_cage is not None
 
     def prepare(self) -> None:
         for name in ("initial_current", "initial_flux"):
@@ -40,21 +50,56 @@ class _Windings(Block):
     def caption(self) -> str:
         return "IM"
 
-    def _electrical(self, voltage: Value, Rs: Value, Rr: Value, i: Value, psi: Value, speed: Value) -> dict[str, Value]:
+    def _electrical(
+        self, voltage: Value, Rs: Value, Rr: Value, i: Value, psi: Value, i_outer: Value, speed: Value
+    ) -> dict[str, Value]:
         """The outputs and the states' slopes, by name."""
-        motor, c, u = self.motor, circuit_of(self.motor), clarke(voltage)
+        c, u = circuit_of(self.motor), clarke(voltage)
         c = c._replace(Rs=Rs, Rr=Rr) if self.variable_resistance else c
-        flux_slope, excess, core_current = c.flux_slope(i, psi, c.pole_pairs * speed), 0.0, np.zeros(2)
+        if self._has_two_cages:
+            return self._two_cages(c, u, i, psi, i_outer, speed)
+        return self._one_cage(c, u, i, i, psi, speed)[0]
+
+    def _two_cages(self, c: Circuit, u: Value, i: Value, psi: Value, i_outer: Value, speed: Value) -> dict[str, Value]:
+        """The outer cage is a single cage on the air gap's flux, with the inner one's current drawn off before it.
+
+        `psi` stays the equivalent single cage's flux. `i_outer` is all that neither Lm nor the inner cage takes.
+        """
+        motor, cages = self.motor, cages_of(self.motor)
+        warming = c.Rr / motor.Rr
+        rotor_leakage = motor.Lr - motor.Lm
+        gap_flux = c.coupling * (psi + rotor_leakage * i)
+        i_inner = i - gap_flux / c.Lm - i_outer
+        outer = c._replace(Rr=warming * cages.outer_resistance, Lr=c.Lm, leakage=motor.Ls - motor.Lm)
+        found, rotor_current = self._one_cage(outer, u, i, i - i_inner, gap_flux, speed)
+        inner_drop = warming * cages.inner_resistance * i_inner
+        inner_slope = (
+            c.pole_pairs * speed * turn(i_inner) - (outer.Rr * rotor_current + inner_drop) / cages.inner_leakage
+        )
+        return found | {
+            "psi": found["psi"] / c.coupling - rotor_leakage * found["i"],
+            "i_outer": found["i"] - found["psi"] / c.Lm - inner_slope,
+            "flux": psi,
+            "losses": found["losses"] + 1.5 * (inner_drop @ i_inner),
+            "stored_energy": found["stored_energy"] + 0.75 * cages.inner_leakage * (i_inner @ i_inner),
+        }
+
+    def _one_cage(
+        self, c: Circuit, u: Value, i: Value, reaching: Value, psi: Value, speed: Value
+    ) -> tuple[dict[str, Value], Value]:
+        """Also gives the cage's current. `reaching` is the part of the stator's that reaches this cage and the core."""
+        motor = self.motor
+        flux_slope, excess, core_current = c.flux_slope(reaching, psi, c.pole_pairs * speed), 0.0, np.zeros(2)
         if motor.saturation_flux is not None:
             excess = saturation(motor, norm(psi))
             flux_slope = flux_slope - c.rotor_rate * excess * psi
         if motor.Rc is not None:  # it draws its current from the voltage across the magnetising branch
             flux_slope = flux_slope * (1 / (1 + c.coupling**2 * c.Rr / motor.Rc))
             core_current = c.coupling / motor.Rc * flux_slope
-        rotor_current = c.coupling * ((1 + excess) * psi / c.Lm + core_current - i)
+        rotor_current = c.coupling * ((1 + excess) * psi / c.Lm + core_current - reaching)
         main_energy = psi @ psi / c.Lr * (0.5 + excess / (motor.saturation_exponent + 2))
         copper = c.Rs * (i @ i) + c.Rr * (rotor_current @ rotor_current)
-        return {
+        found = {
             "i": c.current_slope(u, i, flux_slope),
             "psi": flux_slope,
             "current": inverse_clarke(i),
@@ -64,6 +109,9 @@ class _Windings(Block):
             "losses": 1.5 * (copper + c.coupling * (core_current @ flux_slope)),
             "stored_energy": 1.5 * (0.5 * c.leakage * (i @ i) + main_energy),
         }
+        if self.emf:
+            found["emf"] = inverse_clarke(c.Rs * i + c.coupling * flux_slope)
+        return found, rotor_current
 
 
 class ElectricalMachine(_Windings):
@@ -74,14 +122,14 @@ class ElectricalMachine(_Windings):
 
     speed = Input("speed")
 
-    def output(self, voltage: Value, speed: Value, Rs: Value, Rr: Value, i: Value, psi: Value) -> Value:
-        return self._electrical(voltage, Rs, Rr, i, psi, speed)
+    def output(self, voltage: Value, speed: Value, Rs: Value, Rr: Value, i: Value, psi: Value, i_outer: Value) -> Value:
+        return self._electrical(voltage, Rs, Rr, i, psi, i_outer, speed)
 
     derivative = output
 
 
 class InductionMachine(_Windings):
-    """An induction machine on a stiff shaft, with the motor's friction, saturation and core loss.
+    """An induction machine on a stiff shaft, with the motor's friction, saturation, core loss and second cage.
 
     `load_torque` opposes positive speed and can turn the shaft. `brake=True` adds the input `brake_torque`,
     a passive brake that only ever resists. `variable_resistance=True` makes Rs and Rr inputs, and
@@ -117,10 +165,11 @@ class InductionMachine(_Windings):
         Rr: Value,
         i: Value,
         psi: Value,
+        i_outer: Value,
         w: Value,
         theta: Value,
     ) -> Value:
-        found = self._electrical(voltage, Rs, Rr, i, psi, w)
+        found = self._electrical(voltage, Rs, Rr, i, psi, i_outer, w)
         friction = self.motor.viscous_friction * w
         net = found["torque"] - (load_torque + friction)
         if self._sticks:

@@ -11,7 +11,7 @@ from .._core.block import Block
 from .._core.parameters import parameter
 from .._core.ports import Input, Output
 from .._symbols.algebra import norm, unit_vector
-from .supply import polarity
+from .supply import between_rails, polarity
 from .transforms import clarke, inverse_clarke
 
 Method = Literal["space-vector", "sine"]
@@ -26,7 +26,7 @@ def voltage_reach(method: Method, overmodulation: bool) -> float:
 def _duty(share: Value, method: Method) -> Value:
     phases = inverse_clarke(share)
     if method == "space-vector":  # centring the three between the rails gives the space-vector pattern
-        phases = phases - 0.5 * (np.max(phases, axis=0) + np.min(phases, axis=0))
+        return between_rails(phases)
     return np.clip(0.5 + phases, 0, 1)
 
 

@@ -1,6 +1,7 @@
 """A motor's parameters."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Self
 
@@ -10,11 +11,14 @@ from .._base.errors import ParameterError
 from .._base.files import PathLike
 from .._base.values import Array, Value
 from .._core.parameters import Parameters, given, parameter
-from . import identification
+from . import catalogue, identification
+from .cages import Cages, from_two_cages
+from .catalogue import NameplateFit
 from .circuit import Circuit
 from .motor_file import built_in_names, load_motor, save_motor
 
 Connection = Literal["star", "delta"]
+_WORTH_A_WARNING = 0.05  # a miss of a catalogue's figure; makers allow themselves three times that
 
 
 class _Values(Parameters):
@@ -39,6 +43,11 @@ class Rated(_Values):
     torque: float | None = parameter(default=None, unit="N m", above=0)
     speed: float | None = parameter(default=None, unit="rad/s", above=0)
     power: float | None = parameter(default=None, unit="W", above=0)
+    power_factor: float | None = parameter(default=None, above=0, at_most=1, kw_only=True, doc="At rated load.")
+    efficiency: float | None = parameter(default=None, above=0, at_most=1, kw_only=True, doc="At rated load, as 0.9.")
+    starting_torque: float | None = parameter(default=None, above=0, kw_only=True, doc="At rest, over rated.")
+    breakdown_torque: float | None = parameter(default=None, above=1, kw_only=True, doc="The peak, over rated.")
+    starting_current: float | None = parameter(default=None, above=1, kw_only=True, doc="At rest, over rated.")
 
 
 class Base(NamedTuple):
@@ -69,6 +78,9 @@ class Motor(_Values):
     `Rc` adds core loss, and `saturation_flux` saturation: the magnetising current grows by the factor
     1 + (rotor flux / saturation_flux) ** saturation_exponent. Both act on the magnetising branch of the
     inverse-Gamma circuit, and only in the plant. `assumed` names the values that the source does not give.
+
+    `second_cage` gives the plant a double-cage rotor, in which those two act on the air gap's flux. `Rr` and `Lr` are
+    then those of the single cage that is equivalent at rated slip, which is all that estimators and controllers use.
     """
 
     pole_pairs: int = parameter(at_least=1, role="number")
@@ -84,6 +96,9 @@ class Motor(_Values):
     Rc: float | None = parameter(default=None, unit="ohm", above=0, kw_only=True)
     saturation_flux: float | None = parameter(default=None, unit="Wb", above=0, kw_only=True)
     saturation_exponent: float = parameter(default=7.0, at_least=1, kw_only=True)
+    second_cage: float | None = parameter(
+        default=None, unit="ohm", above=0, kw_only=True, doc="The resistance of an outer cage, which has no leakage."
+    )
     name: str = parameter(default="", kw_only=True, role="data")
     assumed: tuple[str, ...] = parameter(default=(), kw_only=True, role="data")
 
@@ -99,6 +114,22 @@ class Motor(_Values):
             raise self.refuse(
                 f"rated.speed {self.rated.speed:g} is above the synchronous {self._synchronous(self.rated):.4g} "
                 "rad/s. Check pole_pairs, and give it in mechanical rad/s: rpm times pi / 30."
+            )
+        if self.second_cage is not None:
+            self._check_second_cage(self.second_cage)
+
+    def _check_second_cage(self, resistance: float) -> None:
+        slip = _rated_slip(self)
+        if min(self.Ls, self.Lr) <= self.Lm:
+            raise self.refuse(
+                "a second cage needs leakage on both sides of the air gap, so Ls and Lr must be above Lm. Build the "
+                "motor with from_reactances or from_nameplate, or set second_cage=None."
+            )
+        least = self.Rr + (slip * (self.Lr - self.Lm)) ** 2 / self.Rr
+        if resistance <= least:
+            raise self.refuse(
+                f"second_cage must be above {least:.4g} ohm, not {resistance:g}: Rr is that of both cages in "
+                "parallel. To give each cage's own values, use from_reactances."
             )
 
     def _synchronous(self, rated: Rated) -> float:
@@ -153,13 +184,25 @@ class Motor(_Values):
         *,
         connection: Connection = "star",
         Rc: float | None = None,
+        Rr2: float | None = None,
+        Xr2: float = 0.0,
         **rest: Any,
     ) -> Self:
-        """From the resistances and the leakage and magnetising reactances of one winding, in ohm at `frequency` Hz."""
+        """From the resistances and the leakage and magnetising reactances of one winding, in ohm at `frequency` Hz.
+
+        `Rr2` and `Xr2` are a second cage in parallel with that of `Rr` and `Xr`. It needs `rated` with its `speed`.
+        """
         scale = identification.star_equivalent(connection)
         henry = scale / (2 * math.pi * identification.positive("frequency", frequency))
         inductances = ((Xs + Xm) * henry, (Xr + Xm) * henry, Xm * henry)
-        return cls(pole_pairs, Rs * scale, Rr * scale, *inductances, Rc=Rc and Rc * scale, **rest)
+        motor = cls(pole_pairs, Rs * scale, Rr * scale, *inductances, Rc=Rc and Rc * scale, **rest)
+        if Rr2 is None and not Xr2:
+            return motor
+        Rr2 = identification.positive("Rr2", Rr2)
+        if not (Xr >= 0 and Xr2 >= 0) or math.isclose(Xr * Rr2, Xr2 * Rr, rel_tol=1e-6):
+            raise motor.refuse("Xr and Xr2 must be 0 or more, and two cages must differ in their ratio of X to R.")
+        cages = (motor.Rr, Xr * henry), (Rr2 * scale, Xr2 * henry)
+        return motor.replace(**from_two_cages(motor.Ls, motor.Lm, *cages, _rated_slip(motor)))
 
     @classmethod
     def from_tests(
@@ -187,22 +230,64 @@ class Motor(_Values):
         *,
         power: float,
         voltage: float,
-        current: float,
+        current: float | None = None,
         frequency: float,
         rpm: float,
-        power_factor: float,
+        power_factor: float | None = None,
+        efficiency: float | None = None,
+        starting_torque: float | None = None,
+        breakdown_torque: float | None = None,
+        starting_current: float | None = None,
         **rest: Any,
     ) -> Self:
-        """An approximation that meets the nameplate's one operating point.
+        """An approximation that meets the nameplate's one operating point, and a catalogue's figures for the start.
 
-        It takes the leakage reactance as 0.17 per unit, and puts half of the losses outside the rotor in Rs.
-        Rs and the leakage can be 50% off, so measure them before trusting a result at low speed.
+        Give two or all of `current`, `power_factor` and `efficiency`. `starting_torque`, `breakdown_torque` and
+        `starting_current` are over their rated values; any of them fits a second cage. `nameplate_fit()` says how
+        near it came, and a miss of over 5% is warned of.
+
+        Without those three, it takes the leakage reactance as 0.17 per unit and puts half of the losses outside the
+        rotor in Rs; such a motor starts on the mains with far too little torque. Either way Rs and the leakage can be
+        50% off, so measure them before trusting a result at low speed.
         """
         speed = identification.positive("rpm", rpm) * math.pi / 30
         rated = Rated(voltage, frequency, current, power / speed, speed, power)
-        found = identification.from_nameplate(power, voltage, current, frequency, rpm, power_factor)
-        assumed = ("Rs", "Rr", "Ls", "Lr", "Lm")
-        return cls.from_inverse_gamma(**{**found, "rated": rated, "assumed": assumed, **rest})
+        given_ratios = zip(catalogue.RATIOS, (starting_torque, breakdown_torque, starting_current), strict=True)
+        ratios = {name: value for name, value in given_ratios if value is not None}
+        if ratios or efficiency is not None:
+            rated = rated.replace(power_factor=power_factor, efficiency=efficiency, **ratios)
+        drawn, factor = catalogue.reconciled(power, voltage, current, power_factor, efficiency)
+        rated = rated.replace(current=current or drawn)
+        if starting_current is not None:
+            ratios["starting_current"] *= (current or drawn) / drawn
+        found = identification.from_nameplate(power, voltage, drawn, frequency, rpm, factor, ratios)
+        assumed = ("Rs", "Rr", "Ls", "Lr", "Lm", *(["second_cage"] if ratios else []))
+        rest = _as_t_circuit(found, rest)
+        motor = cls(**{**found, "rated": rated, "assumed": assumed, **rest})
+        if ratios and max(map(abs, (fit := motor.nameplate_fit()).misses.values())) > _WORTH_A_WARNING:
+            warnings.warn(
+                f"No double cage was found that meets this nameplate. Check its figures. The nearest has:\n{fit}",
+                stacklevel=2,
+            )
+        return motor
+
+    def nameplate_fit(self) -> NameplateFit:
+        """How near the circuit comes to each figure in `rated`, on the rated supply. Print it for a table."""
+        rated, base = nameplate(self, "nameplate_fit"), self.base
+        if rated.speed is None:
+            raise self.refuse("nameplate_fit needs rated.speed, the speed under rated load in rad/s.")
+        names = ("torque", "power", "current", "power_factor", "efficiency", *catalogue.RATIOS)
+        wanted = {name: getattr(rated, name) for name in names if getattr(rated, name) is not None}
+
+        def curve(slips: Array) -> tuple[Array, Array]:
+            state = self.steady_state((1 - slips) * self._synchronous(rated))
+            return state.torque / base.torque, state.current * math.sqrt(2) / base.current
+
+        loaded = self.steady_state(rated.speed)
+        power = loaded.shaft_power
+        at_load = (power / rated.speed, power, loaded.current, loaded.power_factor, power / loaded.input_power)
+        reached = dict(zip(names, map(float, at_load), strict=False)) | catalogue.ratios(curve, wanted)
+        return NameplateFit(wanted, reached)
 
     def steady_state(self, speed: Value, voltage: float | None = None, frequency: float | None = None) -> SteadyState:
         """Torque, current and power against mechanical speed in rad/s, on the rated supply unless another is given.
@@ -220,11 +305,15 @@ class Motor(_Values):
         supply = 2 * math.pi * frequency
         speed = np.asarray(speed, dtype=float)
         found, peak = self.to_inverse_gamma(), voltage * math.sqrt(2 / 3)
-        rotor = 1j * (supply - self.pole_pairs * speed) / found["RR"]  # current per unit of flux
+        slip = supply - self.pole_pairs * speed
+        rotor, referred = 1j * slip / found["RR"], self.Lr / self.Lm  # current per unit of flux, and that flux's scale
+        if self.second_cage is not None:  # the flux is then the air gap's
+            found = {"leakage": self.Ls - self.Lm, "LM": self.Lm}
+            rotor, referred = 1j * slip * cages_of(self).admittance(slip), 1.0
 
         def per_flux(flux: Value) -> tuple[Value, Value]:
             """The complex current and voltage for each Wb, at this flux."""
-            magnetising = (1 + saturation(self, flux * self.Lr / self.Lm)) / found["LM"]
+            magnetising = (1 + saturation(self, flux * referred)) / found["LM"]
             current = magnetising + rotor + 1j * supply / (self.Rc or math.inf)
             return current, (self.Rs + 1j * supply * found["leakage"]) * current + 1j * supply
 
@@ -265,6 +354,37 @@ class Motor(_Values):
 def circuit_of(motor: Motor) -> Circuit:
     leakage = motor.Ls - motor.Lm**2 / motor.Lr
     return Circuit(motor.pole_pairs, motor.Rs, motor.Rr, motor.Lm, motor.Lr, leakage)
+
+
+def cages_of(motor: Motor) -> Cages:
+    """Of a motor with a second cage."""
+    return Cages.equivalent_to(motor.Rr, motor.Lr - motor.Lm, motor.second_cage, _slip(motor.rated, motor.pole_pairs))
+
+
+def _slip(rated: Any, pole_pairs: Value) -> Value:
+    return 2 * math.pi * rated.frequency - pole_pairs * rated.speed
+
+
+def _rated_slip(motor: Motor) -> float:
+    """In electrical rad/s."""
+    if motor.rated is None or motor.rated.speed is None or _slip(motor.rated, motor.pole_pairs) <= 0:
+        raise motor.refuse(
+            "a second cage needs the rated slip, at which Rr and Lr hold. Give rated=Rated(voltage, frequency, "
+            "speed=...), with the speed under load in rad/s."
+        )
+    return float(_slip(motor.rated, motor.pole_pairs))
+
+
+def _as_t_circuit(found: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """`from_nameplate` also takes values of the inverse-Gamma circuit in place of its own guesses."""
+    if not overrides.keys() & {"RR", "leakage", "LM"}:
+        return overrides
+    if "second_cage" in found:
+        raise ParameterError("Motor: RR, leakage and LM are a single cage's. Leave out them or the starting figures.")
+    rest = dict(overrides)
+    magnetising = rest.pop("LM", found["Lm"])
+    leakage = rest.pop("leakage", found["Ls"] - found["Lm"])
+    return {"Rr": rest.pop("RR", found["Rr"]), "Ls": magnetising + leakage, "Lr": magnetising, "Lm": magnetising} | rest
 
 
 def saturation(motor: Motor, flux: Value) -> Value:

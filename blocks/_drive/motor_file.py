@@ -9,8 +9,11 @@ from .._base.errors import FileError, ParameterError, suggest
 from .._base.files import PathLike, write_text
 from .._base.toml import read_toml, toml_value
 from .._core.parameters import Parameters, given, rules_of
+from .catalogue import RATIOS
 
-FORMAT = 1
+FORMAT = 2
+_SINCE_FORMAT_2 = ("second_cage", "power_factor", "efficiency", *RATIOS)
+"""A motor with none of these is written as format 1, so that older releases open it."""
 _Motor = TypeVar("_Motor", bound=Parameters)
 _BUILT_IN = resources.files(__package__) / "motors"
 
@@ -63,7 +66,9 @@ def _arguments(
 
 
 def save_motor(motor: Parameters, rated: Parameters | None, path: PathLike) -> None:
-    lines = ["# The T circuit per phase of the star equivalent, in SI units.", f"format = {FORMAT}", *_lines(motor)]
+    is_newer = any(getattr(part, name, None) is not None for part in (motor, rated) for name in _SINCE_FORMAT_2)
+    version = FORMAT if is_newer else 1
+    lines = ["# The T circuit per phase of the star equivalent, in SI units.", f"format = {version}", *_lines(motor)]
     if rated:
         lines += ["", "[rated]", *_lines(rated)]
     write_text(path, "\n".join([*lines, ""]))

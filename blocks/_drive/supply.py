@@ -35,6 +35,14 @@ def polarity(current: Value, band: Value) -> Value:
     return np.clip(current * (1 / band), -1, 1)
 
 
+def between_rails(phases: Value) -> Value:
+    """The poles' voltages that come nearest to giving these phase voltages, all as shares of the bus voltage.
+
+    Centred between the rails and clipped there, they give the nearest point of the bridge's hexagon.
+    """
+    return np.clip(0.5 + (phases - 0.5 * (np.max(phases, axis=0) + np.min(phases, axis=0))), 0, 1)
+
+
 class Inverter(Block):
     """A two-level bridge: duty ratios in, voltages from the machine's star point out.
 
@@ -45,6 +53,11 @@ class Inverter(Block):
     `dead_time` or `device_drop` adds the input `current`. Their error follows its sign, which passes linearly
     through zero within +-`current_band`, as it does through the devices' capacitance. `dc_voltage="input"`
     makes the bus voltage an input.
+
+    With `enable=True`, the gates open while the input `enable` is 0.5 or less. The diodes then carry the current
+    into the bus until it has died out, and the terminals float at the input `emf`, which is the machine's output of
+    that name. They conduct again whenever that exceeds the bus. The last `current_band` of a current fades out
+    smoothly, within some microseconds.
     """
 
     dc_voltage: float | Literal["input"] = parameter(unit="V", above=0)
@@ -53,14 +66,23 @@ class Inverter(Block):
     dead_time: OptionalNumber = parameter(default=None, unit="s", at_least=0, kw_only=True)
     device_drop: OptionalNumber = parameter(default=None, unit="V", at_least=0, kw_only=True)
     current_band: float = parameter(default=0.05, unit="A", above=0, kw_only=True)
+    dc_current: bool = parameter(
+        default=False, kw_only=True, doc="Adds the outputs `dc_current`, drawn from the bus, and `losses`."
+    )
+    enable: bool = parameter(default=False, kw_only=True, doc="Adds the inputs `enable` and `emf`, to open the gates.")
 
     _is_gentle = True
     current = Input("current", "abc", when="_needs_current")
     _bus = Input("voltage", name="dc_voltage", when="_bus_is_input")
+    _enable_port = Input("any", shape=(), name="enable", when="enable")
+    emf = Input("voltage", "abc", when="enable")
     voltage = Output("voltage", "abc")
+    _dc_current_port = Output("current", name="dc_current", when="dc_current")
+    losses = Output("power", logged=False, when="dc_current")
 
     def prepare(self) -> None:
-        self._needs_current = self.dead_time is not None or self.device_drop is not None
+        imperfect = self.dead_time is not None or self.device_drop is not None
+        self._needs_current = imperfect or self.dc_current or self.enable
         self._bus_is_input = isinstance(self.dc_voltage, str)
         if self.frequency is None and (self.model == "pwm" or self.dead_time is not None):
             raise self.refuse("switching and dead time need the carrier's frequency, as in frequency=4000.")
@@ -70,13 +92,33 @@ class Inverter(Block):
     def declare(self) -> list[Declaration]:
         return [Input("duty ratio", "abc", name="duty", held=self.model == "pwm"), *super().declare()]
 
-    def output(self, duty: Value, current: Value, dc_voltage: Value, events: Events) -> Value:
+    def output(
+        self, duty: Value, current: Value, dc_voltage: Value, enable: Value, emf: Value, events: Events
+    ) -> Value:
+        bus = dc_voltage if self._bus_is_input else self.dc_voltage
         sign = polarity(current, self.current_band) if self._needs_current else None
         high = self._switched(duty, sign, events) if self.model == "pwm" else self._averaged(duty, sign)
-        poles = (dc_voltage if self._bus_is_input else self.dc_voltage) * high
+        if self.enable:
+            through_diodes = self._blocked(current, emf, bus)
+            high = np.where(enable > 0.5, high, through_diodes)
+            sign = np.where(enable > 0.5, sign, 1 - 2 * through_diodes)
+        poles = bus * high
         if self.device_drop is not None:
             poles = poles - self.device_drop * sign
-        return poles - np.sum(poles) * (1 / 3)
+        voltage = poles - np.sum(poles) * (1 / 3)
+        if not self.dc_current:
+            return voltage
+        losses = 0.0 if self.device_drop is None else self.device_drop * (sign @ current)
+        return voltage, high @ current, losses
+
+    def _blocked(self, current: Value, emf: Value, bus: Value) -> Value:
+        """Each pole's place between the rails with the gates open.
+
+        The diodes give whatever voltage, within the rails, brings the current to zero and holds it there. Written so,
+        they need no modes and cannot chatter.
+        """
+        span = bus if self.device_drop is None else bus + 2 * self.device_drop
+        return between_rails(emf * (1 / np.maximum(span, 1e-9)) - current * (0.5 / self.current_band))
 
     def _averaged(self, duty: Value, sign: Value) -> Value:
         if self.dead_time is None:

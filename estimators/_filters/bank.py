@@ -122,7 +122,7 @@ class BankBase(Filter):
 
         mean, covariance = _merge(weights, gathered("x"), gathered("P"))
         innovation, spread = _merge(weights, gathered("innovation"), gathered("S"))
-        return (
+        results = (
             kept
             | self._model._report(mean, covariance)
             | {
@@ -137,6 +137,7 @@ class BankBase(Filter):
                 "markov": transition,
             }
         )
+        return self._unless_gated(values, results)
 
     def _retune(
         self, markov: Value, means: list[Value], covariances: list[Value], u: Value, rise: Value, y: Value

@@ -74,7 +74,7 @@ class KalmanFilter(Tuned):
             x + self._disturbance(events), unpack_lower(P), u, self.period, self._rise(self._model, start, end)
         )
         found = self._correct(x, P + self._process_noise(self.period), y)
-        return kept | self._publish(found) | {"linearisation": u}
+        return self._unless_gated(values, kept | self._publish(found) | {"linearisation": u})
 
     # A smoother needs these three, and from `step` the "predicted" mean, its "prior" and the "linearisation".
 

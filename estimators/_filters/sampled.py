@@ -19,9 +19,17 @@ class Estimator(Block):
     """
 
     input_timing: Literal["held", "sampled"] | None = parameter(default=None, kw_only=True)
+    gated: bool = parameter(
+        default=False,
+        kw_only=True,
+        doc="Adds the input `gates`. While that is 0 the voltage is not known, so a sampled estimator that needs it "
+        "waits in its initial state.",
+    )
 
     def inherit(self, old: Block) -> Self:
         new = super().inherit(old)
+        if isinstance(old, Estimator) and old.gated:
+            new = new.replace(gated=True)
         if isinstance(old, Estimator) and old.input_timing and not self.input_timing:
             return new.replace(input_timing=old.input_timing)
         return new
@@ -45,9 +53,19 @@ class Estimator(Block):
         }
 
     def _memory(self, ports: Iterable[Input]) -> list[Declaration]:
-        """States that keep these inputs from one tick to the next."""
+        """States that keep these inputs from one tick to the next, and the input `gates`."""
         shapes = {port.name: port.shape if isinstance(port.shape, tuple) else None for port in ports}
-        return [State(shape=(), name="started"), *(State(shape=s, name=f"last_{n}") for n, s in shapes.items())]
+        kept = (State(shape=shape, name=f"last_{name}") for name, shape in shapes.items())
+        gates = [Input("any", shape=(), name="gates")] if self.gated else []
+        return [State(shape=(), name="started"), *kept, *gates]
+
+    def _unless_gated(self, values: Mapping[str, Value], found: dict[str, Value]) -> dict[str, Value]:
+        """What a step found, but with each state back at its start while the gates are open."""
+        if not self.gated:
+            return found
+        initial = {item.name: item.initial for item in self.declare() if isinstance(item, State) and item.name in found}
+        starts = {name: getattr(self, start) if isinstance(start, str) else start for name, start in initial.items()}
+        return found | {name: np.where(values["gates"] > 0.5, found[name], start) for name, start in starts.items()}
 
     def _recall(self, values: Mapping[str, Value]) -> tuple[dict[str, Value], dict[str, Value], dict[str, Value]]:
         """The kept inputs at the start and at the end of the period just ended, and the states that keep them.

@@ -116,6 +116,9 @@ class _RotorForm(_Reduced):
 class CurrentModel(_RotorForm):
     """The rotor's equation, simulated from current and encoder. Its error decays with the rotor time constant."""
 
+    def _unless_gated(self, values: Inputs, found: dict[str, Value]) -> dict[str, Value]:
+        return found  # it reads no voltage, so it follows a coasting motor
+
 
 class RotorObserver(_RotorForm):
     """The current model, corrected by the error in the voltage that it predicts.

@@ -76,7 +76,7 @@ class EKF6(Extended):
         x, P, u = x + self._disturbance(events), unpack_lower(P), kept["last_voltage"]
         found = self._correct(x, P, values["current"])
         A = jacobian(self._linearised_step, x, u, self.period)
-        return (
+        results = (
             kept
             | self._publish(found._replace(x=x, P=P))
             | {
@@ -84,6 +84,7 @@ class EKF6(Extended):
                 "P": pack_lower(symmetric(A @ found.P @ A.T) + self._process_noise(self.period)),
             }
         )
+        return self._unless_gated(values, results)
 
 
 class UKF(Unscented):

@@ -54,4 +54,4 @@ class Observer(Estimator):
     def step(self, z: Value, **values: Value) -> Value:
         start, end, kept = self._recall(values)
         z = np.where(values["started"] > 0, self._advance(z, start, end), z)
-        return kept | self._estimate(z, end) | {"z": z}
+        return self._unless_gated(values, kept | self._estimate(z, end) | {"z": z})

@@ -117,7 +117,7 @@ class _ResistanceObserver(Estimator):
         found = self._filter(x, unpack_lower(P), Q, start, end, y)
         x = np.where(values["started"] > 0, self._limit(found.x), x)
         P = np.where(values["started"] > 0, found.P, unpack_lower(P))
-        return (
+        results = (
             kept
             | self._model._report(x, P)
             | {
@@ -133,6 +133,7 @@ class _ResistanceObserver(Estimator):
                 "surprise": found.innovation @ found.innovation / self._units[0],
             }
         )
+        return self._unless_gated(values, results)
 
     def _limit(self, x: Value) -> Value:
         if self._most_flux is None:

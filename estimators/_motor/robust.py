@@ -277,13 +277,14 @@ class RobustEKF(Extended):
         adopted = inputs.adopted_Rr_error
         adopted = adopted + period / (_ADOPTION_TIME + period) * seen.excitation * (s.Rr_error - adopted)
         memories = zip(_MEMORIES, (verdict.memory, timers, recent, anchor, alarms), strict=True)
-        return (
+        results = (
             kept
             | self._publish(found)
             | {name: np.stack(tuple(memory)) for name, memory in memories}
             | {"terminals": terminals, "adopted_Rr_error": adopted, "linearisation": at.vector()}
             | {"Rr": self.motor.Rr + adopted, "speed_trusted": trusted}
         )
+        return self._unless_gated(values, results)
 
     def _inputs(self, x: Value, voltage: Value, adopted_Rr_error: Value) -> tuple[Inputs, States, Value]:
         """The inputs at the middle of the period, the slope at its start, and the phase currents in bands."""

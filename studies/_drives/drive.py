@@ -11,9 +11,12 @@ from ...blocks._core import Parameters
 from ...blocks._drive import Method
 from ...diagrams import Diagram, Node, Port
 from ...diagrams._wiring import Tie, ports_of, positive_time, wiring_of
-from .controller import controller, default_bus
+from .controller import Control, controller, default_bus, mode_of
+from .dc_link import DCLink, bus_of, mains_peak
+from .direct_torque import DirectTorque
 from .estimator_choice import Maker, estimator_for
 from .field_orientation import FieldOrientation, add_wired, run_up_time
+from .protection import Protection, trip_for
 
 Source = float | Block | Diagram | Callable[[Value], Value]
 _PERIOD = "controller.period"  # the one that owns a drive's clock
@@ -33,7 +36,7 @@ def sensorless_drive(
     period: float = 250e-6,
     reference: Source | None = None,
     load: Source | None = None,
-    control: FieldOrientation | blocks.VoltsPerHertz | None = None,
+    control: Control | None = None,
     plant: Motor | blocks.InductionMachine | None = None,
     resistances: tuple[Source, Source] | None = None,
     shaft: blocks.TwoMassShaft | None = None,
@@ -53,8 +56,12 @@ def sensorless_drive(
     current_fault: blocks.Fault | None = None,
     encoder: blocks.Encoder | None = None,
     encoder_until: float | None = None,
+    dc_link: DCLink | bool = False,
+    mains: Source | None = None,
+    enable: Source | None = None,
+    protection: Protection | bool = False,
 ) -> Diagram:
-    """A speed-controlled drive, closed through an estimator. With no options it is ideal.
+    """A speed- or torque-controlled drive, closed through an estimator. With no options it is ideal.
 
     Args:
         motor: what the controller and the estimator believe.
@@ -63,7 +70,8 @@ def sensorless_drive(
             "controller.period" is set later; the controller's gains then stay as they are.
         reference, load: a number, a function of time, or a block with one output. By default the motor is
             magnetised, stepped to half of rated speed, and loaded with rated torque. A load with a `speed` input
-            gets the shaft's.
+            gets the shaft's. In torque mode the reference is in N m, by default half of rated against a fan.
+        control: a `FieldOrientation`, which is the default, a `DirectTorque` or a `VoltsPerHertz`.
         plant: the motor or machine that is simulated, where it differs from the belief.
         resistances: the plant's Rs and Rr during the run.
         shaft: puts the load on a second mass.
@@ -76,6 +84,10 @@ def sensorless_drive(
         current_fault: corrupts the phase currents after the sensor.
         encoder: measures the speed where one is needed; without it that speed is exact.
         encoder_until: the speed loop uses the encoder until it fails at this time, and the estimate after.
+        dc_link: the bus is a capacitor behind a rectifier, with a chopper, and the controller measures it.
+        mains: the voltage at that rectifier, as a share of its nominal value; 0 is a failure.
+        enable: the gates are open while it is 0, and the motor coasts.
+        protection: the gates also open on overcurrent, and when the bus voltage is too high or too low.
     """
     _require("motor", motor, Motor, "Motor.load(...)")
     _require("resistances", resistances, tuple | list, "a pair (Rs, Rr)")
@@ -85,18 +97,41 @@ def sensorless_drive(
     _require("voltage_sensor", voltage_sensor, Block, "blocks.Sensor(noise=...)")
     _require("current_fault", current_fault, blocks.Fault, "blocks.Fault(time, duration)")
     _require("encoder", encoder, Block, "blocks.Encoder(lines)")
+    _require("dc_link", dc_link, DCLink | bool, "True, or studies.DCLink(capacitance)")
+    _require("protection", protection, Protection | bool, "True, or studies.Protection(overcurrent)")
+    link = DCLink() if dc_link is True else dc_link or None
+    trips = Protection() if protection is True else protection or None
+    gated = enable is not None or trips is not None
+    if link and dc_voltage is not None:
+        raise ParameterError("A dc_link makes its own bus voltage. Leave out dc_voltage, and set its mains_voltage.")
+    if mains is not None and not link:
+        raise ParameterError("The mains reach the drive through a DC link. Give dc_link=True too.")
+    if isinstance(control, DirectTorque) and (dead_time or compensate_dead_time):
+        raise ParameterError(
+            "Dead time is modelled within a carrier's period, and direct torque control has no carrier. Give "
+            "dead_time=None and compensate_dead_time=False."
+        )
     d, period, base = Diagram("sensorless drive"), positive_time("period", period), motor.base
     started, loaded, _ = step_times(motor)
     carrier, band = 1 / (period * (2 if double_update else 1)), 0.01 * base.current
     varying = isinstance(dc_voltage, Block | Diagram) or callable(dc_voltage)
     nominal: Value = default_bus(motor) if dc_voltage is None or varying else dc_voltage
-    bus: float | Literal["input"] = "input" if varying else nominal
+    if link:
+        nominal = mains_peak(motor, link)
+    bus: float | Literal["input"] = "input" if varying or link else nominal
     bridge = blocks.Inverter(bus, inverter, carrier, dead_time=dead_time, device_drop=device_drop, current_band=band)
+    if link or gated:
+        bridge = bridge.replace(dc_current=link is not None, enable=gated)
     lost = (dead_time or 0.0) * carrier + (device_drop or 0.0) / nominal
     if voltage_sensor and not antialiasing and inverter == "pwm":
         raise ParameterError("A voltage_sensor would sample single PWM pulses. Give an antialiasing filter too.")
 
-    command = _add_source(d, "reference", blocks.Step(started, base.speed / 2) if reference is None else reference)
+    mode = mode_of(control)
+    if reference is None:
+        reference = blocks.Step(started, getattr(base, mode) / 2)
+    if load is None:
+        load = blocks.Step(loaded, base.torque) if mode == "speed" else blocks.FanLoad(base.torque, base.speed)
+    command = _add_source(d, "reference", reference)
     firmware = controller(
         motor,
         control,
@@ -105,21 +140,24 @@ def sensorless_drive(
         delay=delay,
         antialiasing=antialiasing,
         compensation=blocks.DeadTimeCompensation(lost, band) if compensate_dead_time else None,
+        trip=trip_for(motor, trips, nominal) if gated else None,
     )
-    duty = add_wired(d, "controller", firmware, speed_reference=command).duty
+    duty = add_wired(d, "controller", firmware, **{f"{mode}_reference": command}).duty
     if delay:
         duty = add_wired(d, "delay", blocks.Delay(delay, 0.5), u=duty).y
     applied = add_wired(d, "inverter", bridge, duty=duty).voltage
-    if dc_voltage is not None and varying:
+    if link:
+        _add_link(d, motor, link, mains, period)
+    elif dc_voltage is not None and varying:
         d.connect(_add_source(d, "bus", dc_voltage), "inverter.dc_voltage", "controller.dc_voltage")
 
     machine = plant if isinstance(plant, blocks.InductionMachine) else blocks.InductionMachine(plant or motor)
-    options = {"variable_resistance": resistances, "brake": passive_load, "position": encoder}
+    options = {"variable_resistance": resistances, "brake": passive_load, "position": encoder, "emf": gated}
     shaft_end = add_wired(d, "motor", machine.replace(**{k: True for k, on in options.items() if on}), voltage=applied)
     d.connect(shaft_end.current, "inverter.current", optional=True)
     for name, source in zip(("Rs", "Rr"), resistances or (), strict=False):
         d.connect(_add_source(d, name, source), shaft_end[name])
-    _add_load(d, blocks.Step(loaded, base.torque) if load is None else load, shaft, passive_load)
+    _add_load(d, load, shaft, passive_load)
 
     sampled = _add_measurement(d, "", shaft_end.current, antialiasing, current_sensor or blocks.Sensor(), period)
     seen = (
@@ -139,11 +177,13 @@ def sensorless_drive(
     block = estimator_for(estimator, motor)
     # Unfiltered, a measured voltage is still the held one.
     timing = estimators.Estimator(period=period, input_timing="sampled" if voltage_sensor and antialiasing else None)
-    d.add("estimator", timing)
+    d.add("estimator", timing.replace(gated=gated and not voltage_sensor))
     estimate = d.replace("estimator", block)
     d.connect(voltage, estimate.voltage)
     d.connect(seen, estimate.current)
     _close_loop(d, encoder, encoder_until, period)
+    if gated:
+        _add_gates(d, enable)
     _tie_to_period(d, period, bridge, lost)
     return d
 
@@ -153,6 +193,7 @@ def drive_with(motor: Motor, own: Mapping[str, Any], options: Mapping[str, Any])
     known = list(inspect.signature(sensorless_drive).parameters)[1:]
     settings = {**own, **{name: value for name, value in options.items() if "." not in name}}
     usual = {"control": FieldOrientation(), "plant": motor, "encoder": blocks.Encoder()}
+    usual |= {"dc_link": DCLink(), "protection": Protection()}
     usual |= dict.fromkeys(("current_sensor", "voltage_sensor"), blocks.Sensor())
     inner: dict[str, dict[str, Any]] = {}
     for name, value in options.items():
@@ -162,10 +203,14 @@ def drive_with(motor: Motor, own: Mapping[str, Any], options: Mapping[str, Any])
         if dot:
             inner.setdefault(head, {})[rest] = value
     for head, changes in inner.items():
-        part = settings.get(head) or usual.get(head)
+        part = settings.get(head)
+        if not part or part is True:
+            part = usual.get(head)
         if not isinstance(part, Parameters):
             raise ParameterError(f"Cannot set {head}.{min(changes)}: this drive's {head} is no block. Give it whole.")
         settings[head] = part.replace(**changes)
+    if mode_of(settings.get("control")) == "torque" and "reference" in own and "reference" not in options:
+        raise ParameterError("This scenario's reference is a speed. In torque mode, give a reference in N m too.")
     return sensorless_drive(motor, **settings)
 
 
@@ -194,6 +239,8 @@ def _tie_to_period(d: Diagram, period: float, bridge: blocks.Inverter, lost_duty
         if name == "estimator" or (name != "controller" and part.period == period):
             wiring.tie(Tie(_PERIOD, f"{name}.period", needed=name in ("estimator", "sensor", "voltage_sensor")))
     wiring.tie(Tie(_PERIOD, "inverter.frequency", bridge.frequency * period, -1))
+    if isinstance(link := d.blocks.get("bus"), Diagram) and "comparator" in link:
+        wiring.tie(Tie(_PERIOD, "bus.comparator.period"))
     dead_share = (bridge.dead_time or 0.0) * bridge.frequency
     compensation = "controller.dead_time_compensation.lost_duty"
     wiring.tie(Tie(_PERIOD, compensation, dead_share * period, -1, lost_duty - dead_share))
@@ -214,6 +261,26 @@ def _add_source(d: Diagram, name: str, source: Source) -> Port:
     if len(outputs) != 1:
         raise ParameterError(f"{name} must be a number or a block with one output, but has {len(outputs)}.")
     return d.add(name, block)[outputs[0]]
+
+
+def _add_link(d: Diagram, motor: Motor, link: DCLink, mains: Source | None, period: float) -> None:
+    supply = bus_of(motor, link, period, mains_vary=mains is not None)
+    bus = add_wired(d, "bus", supply, current="inverter.dc_current")
+    if mains is not None:
+        d.connect(_add_source(d, "mains", mains), bus.mains)
+    measured = add_wired(d, "bus_sensor", blocks.Sensor(period=period), u=bus.voltage).y
+    d.connect(bus.voltage, "inverter.dc_voltage")
+    d.connect(measured, "controller.dc_voltage")
+
+
+def _add_gates(d: Diagram, enable: Source | None) -> None:
+    """They open at the tick that sees a fault, whatever the duty ratios' delay."""
+    if enable is None or isinstance(enable, bool):
+        enable = 0.0 if enable is False else 1.0
+    d.connect(_add_source(d, "enable", enable), "controller.enable")
+    d.connect("controller.gates", "inverter.enable")
+    d.connect("controller.gates", "estimator.gates", optional=True)
+    d.connect("motor.emf", "inverter.emf")
 
 
 def _add_load(d: Diagram, load: Source, shaft: blocks.TwoMassShaft | None, passive: bool) -> None:

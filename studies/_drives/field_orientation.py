@@ -39,6 +39,16 @@ class FieldOrientation(Parameters):
     avoid_zero_frequency: bool = parameter(
         default=False, kw_only=True, doc="Lower the flux where the stator frequency would be near zero under load."
     )
+    mode: Literal["speed", "torque"] = parameter(
+        default="speed", kw_only=True, doc='What the reference is. "torque" leaves out the speed loop.'
+    )
+
+
+class Permits(NamedTuple):
+    """Signals that are 1 while a controller may drive any current, and while it may also give torque; else 0."""
+
+    current: Port
+    torque: Port
 
 
 class Lag(NamedTuple):
@@ -53,14 +63,19 @@ def run_up_time(motor: Motor) -> float:
     return inertia_of(motor, "A speed-controlled drive") * motor.base.speed / motor.base.torque
 
 
+def speed_bandwidth(motor: Motor) -> float:
+    """The default, in Hz."""
+    return min(5.0, 2 / run_up_time(motor))
+
+
 def add_field_orientation(
-    d: Diagram, motor: Motor, settings: FieldOrientation, period: float, lag: Lag, limit: Port
+    d: Diagram, motor: Motor, settings: FieldOrientation, period: float, lag: Lag, limit: Port, permits: Permits | None
 ) -> Port:
     """Add the four loops to a controller that has the input ports below; gives the voltage command."""
-    wiring = _Wiring(d, motor, settings, limit)
+    wiring = _Wiring(d, motor, settings, limit, permits)
     wiring.frame()
     wiring.flux_loop()
-    wiring.speed_loop()
+    wiring.torque_current()
     wiring.current_loops(
         settings.current_bandwidth or min(200.0, 0.075 / ((max(lag.ticks, 1) + 0.5) * period + lag.time))
     )
@@ -82,14 +97,21 @@ def add_wired(d: Diagram, name: str, block: blocks.Block | Diagram, /, **sources
 
 
 class _Wiring:
-    def __init__(self, d: Diagram, motor: Motor, settings: FieldOrientation, limit: Port) -> None:
-        self.d, self.motor, self.settings, self.voltage_limit = d, motor, settings, limit
+    def __init__(
+        self, d: Diagram, motor: Motor, settings: FieldOrientation, limit: Port, permits: Permits | None
+    ) -> None:
+        self.d, self.motor, self.settings, self.permits = d, motor, settings, permits
+        self.voltage_limit = self.gated("gated_voltage_limit", limit)
         self.c, self.flux = circuit_of(motor), settings.flux or motor.base.flux
         self.current_limit = settings.current_limit or 1.5 * motor.base.current
         self.direct = settings.orientation == "direct"
 
     def add(self, name: str, block: blocks.Block, /, **sources: Port | str) -> Port:
         return add_wired(self.d, name, block, **sources).y
+
+    def gated(self, name: str, signal: Port) -> Port:
+        """Zero while the gates are open. A loop whose limit is gated lets its integral die away, not wind up."""
+        return self.add(name, blocks.Product(), u1=signal, u2=self.permits.current) if self.permits else signal
 
     def frame(self) -> None:
         least = self.flux / 16
@@ -113,13 +135,18 @@ class _Wiring:
             weakening = blocks.FieldWeakening(self.motor)
             reference = self.add("field_weakening", weakening, u=reference, speed="speed", limit=self.voltage_limit)
         if not self.direct:
-            self.d_current = self.add("magnetising", blocks.Gain(1 / c.Lm, "current"), u=reference)
+            self.d_current = self.add(
+                "magnetising", blocks.Gain(1 / c.Lm, "current"), u=self.gated("gated_flux", reference)
+            )
             return
         rate = 2 * math.pi * (s.flux_bandwidth or min(5.0, 2 * c.rotor_rate))
         error = self.add("flux_error", blocks.Sum("+-"), u1=reference, u2="orientation.magnitude")
-        self.d_current = self.add(
-            "flux_pi", blocks.PI(rate / (c.rotor_rate * c.Lm), rate / c.Lm, self.current_limit), u=error
-        )
+        pi = blocks.PI(rate / (c.rotor_rate * c.Lm), rate / c.Lm, self.current_limit)
+        if self.permits:
+            limit = self.add("gated_current_limit", blocks.Gain(self.current_limit, "current"), u=self.permits.current)
+            self.d_current = self.add("flux_pi", pi.replace(limit="input"), u=error, limit=limit)
+        else:
+            self.d_current = self.add("flux_pi", pi, u=error)
 
     def avoidance(self) -> Port:
         """The share of the flux that keeps the stator frequency from zero."""
@@ -130,27 +157,40 @@ class _Wiring:
             "avoidance",
             blocks.ZeroFrequencyAvoidance(self.motor, self.flux, self.current_limit),
             torque=self.add("mean_torque", blocks.LowPass(_AVOIDANCE_SMOOTHING), u=torque),
-            speed="speed_reference",  # the speed itself dips when the flux does, which would toggle the flux
+            # Under a speed loop, the speed itself dips when the flux does, which would toggle the flux.
+            speed="speed_reference" if self.settings.mode == "speed" else "speed",
         )
         return self.add("flux_share", blocks.LowPass(_AVOIDANCE_EASING, 1.0), u=share)
 
-    def speed_loop(self) -> None:
-        s = self.settings
-        rate = 2 * math.pi * (s.speed_bandwidth or min(5.0, 2 / run_up_time(self.motor)))
-        kp = rate * inertia_of(self.motor, "A speed loop") / (self.c.torque_constant * self.flux)
+    def torque_current(self) -> None:
         limiter = blocks.TorqueCurrentLimit(self.motor, self.current_limit)
         limit = self.add("current_limit", limiter, u=self.d_current, flux="orientation.magnitude")
-        error = self.add("speed_error", blocks.Sum("+-"), u1="speed_reference", u2="speed")
-        pi = blocks.PI(kp, kp * rate * s.speed_zero, "input", "freeze", period=s.speed_period)
-        self.q_current = self.add("speed_pi", pi, u=error, limit=limit)
+        if self.permits:
+            limit = self.add("permitted_current", blocks.Product(), u1=limit, u2=self.permits.torque)
+        if self.settings.mode == "speed":
+            self.q_current = self.speed_loop(limit)
+        else:
+            block = blocks.TorqueCurrent(self.motor)
+            self.q_current = self.add(
+                "q_current", block, u="torque_reference", flux="orientation.magnitude", limit=limit
+            )
         if not self.direct:
             both = self.add("current_reference", blocks.Mux(2, "dq"), u1=self.d_current, u2=self.q_current)
             self.d.connect(both, "orientation.current_reference")
 
+    def speed_loop(self, limit: Port) -> Port:
+        s = self.settings
+        rate = 2 * math.pi * (s.speed_bandwidth or speed_bandwidth(self.motor))
+        kp = rate * inertia_of(self.motor, "A speed loop") / (self.c.torque_constant * self.flux)
+        error = self.add("speed_error", blocks.Sum("+-"), u1="speed_reference", u2="speed")
+        pi = blocks.PI(kp, kp * rate * s.speed_zero, "input", "freeze", period=s.speed_period)
+        return self.add("speed_pi", pi, u=error, limit=limit)
+
     def current_loops(self, bandwidth: float) -> None:
         rate, decoupled = 2 * math.pi * bandwidth, self.settings.decoupling
         if decoupled:
-            frame = {"flux": "orientation.magnitude", "electrical_speed": "orientation.electrical_speed"}
+            flux = self.gated("gated_magnitude", self.d["orientation"].magnitude)
+            frame: dict[str, Port | str] = {"flux": flux, "electrical_speed": "orientation.electrical_speed"}
             add_wired(self.d, "decoupling", blocks.Decoupling(self.motor), current="park.y", speed="speed", **frame)
         pi = blocks.PI(rate * self.c.leakage, rate * self.c.resistance, "input", feedforward=decoupled)
         for index, (axis, reference) in enumerate((("d", self.d_current), ("q", self.q_current))):

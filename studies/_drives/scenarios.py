@@ -11,10 +11,12 @@ from ...blocks import Block, Motor
 from ...blocks._base import ParameterError, PathLike, suggest
 from ...blocks._drive import nameplate
 from ...diagrams import Diagram, Result
+from .direct_torque import PERIOD, DirectTorque
 from .drive import drive_with, step_times
 from .estimator_choice import Maker, estimator_for
 from .field_orientation import FieldOrientation, add_wired, run_up_time
 from .paper_drives import alonge_low_speed, alonge_reversal
+from .protection import coast_time
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,36 @@ def _volts_per_hertz(motor: Motor, **options: Any) -> Built:
     return _drive(motor, options, control=blocks.VoltsPerHertz(motor), **own), round(started + ramp + 2, 1)
 
 
+def _dtc(motor: Motor, **options: Any) -> Built:
+    """Direct torque control at 40 kHz: magnetise, step to half of rated speed, then apply rated load."""
+    return _drive(motor, options, control=DirectTorque(), period=PERIOD), step_times(motor)[2]
+
+
+def _braking(motor: Motor, **options: Any) -> Built:
+    """Behind a diode rectifier, brake from 90% to 20% of rated speed into the chopper, then take half load."""
+    (started, loaded, settled), base = step_times(motor), motor.base
+    braked = round(loaded + run_up_time(motor), 2)
+    span = settled - loaded
+    own = {
+        "reference": blocks.Profile([started, started, braked, braked], base.speed * np.array([0, 0.9, 0.9, 0.2])),
+        "load": blocks.Step(round(braked + span, 2), base.torque / 2),
+    }
+    return _drive(motor, options, dc_link=True, protection=True, **own), round(braked + 2 * span, 2)
+
+
+def _power_dip(motor: Motor, **options: Any) -> Built:
+    """Driving a fan, the mains fail for 0.2 s: the drive trips, coasts, and catches the motor with no encoder."""
+    (started, loaded, settled), base = step_times(motor), motor.base
+    failed = round(loaded + 2 * run_up_time(motor), 2)
+    own = {
+        "reference": blocks.Step(started, 0.7 * base.speed),
+        "load": blocks.FanLoad(base.torque, base.speed),
+        "mains": blocks.Profile(failed + np.array([0, 0, 0.2, 0.2]), [1, 0, 0, 1]),
+    }
+    caught = failed + max(0.3, coast_time(motor)) + 0.4
+    return _drive(motor, options, dc_link=True, protection=True, **own), round(caught + settled - loaded, 2)
+
+
 _USUAL = "motulator-2200w"
 _SCENARIOS: dict[str, tuple[Callable[..., Built], str]] = {
     "speed-load-step": (_speed_load_step, _USUAL),
@@ -138,6 +170,9 @@ _SCENARIOS: dict[str, tuple[Callable[..., Built], str]] = {
     "dead-time": (_dead_time, _USUAL),
     "encoder-failure": (_encoder_failure, _USUAL),
     "volts-per-hertz": (_volts_per_hertz, _USUAL),
+    "dtc": (_dtc, _USUAL),
+    "braking": (_braking, _USUAL),
+    "power-dip": (_power_dip, _USUAL),
 }
 
 

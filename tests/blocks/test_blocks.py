@@ -79,6 +79,20 @@ CASES = [
     (blocks.TorqueCurrentLimit(MOTOR, 5), {"u": WAVE, "flux": 0.22}),
     (blocks.ZeroFrequencyAvoidance(MOTOR, 0.9, 10.0, **T), {"torque": 10.0, "speed": WAVE}),
     (blocks.FieldWeakening(MOTOR, **T), {"u": 0.9, "speed": 300.0, "voltage": AB, "limit": 2.0}),
+    (blocks.DiodeRectifier(5e-3, 0.5), {"voltage": ABC, "dc_voltage": 500.0}),
+    (blocks.BusCapacitor(1e-3, 0.5), {"current": blocks.Sine(-2.0, 130.0)}),
+    (blocks.BrakingChopper(50.0), {"dc_voltage": 600.0, "duty": blocks.Pulse(400)}),
+    (
+        blocks.Trip(2.5, 1.9, 0.2, 1e-3, 1e-3, **T),
+        {"enable": blocks.Pulse(200, 0.8), "current": AB, "dc_voltage": WAVE},
+    ),
+    (blocks.StatorFlux(MOTOR), {"flux": [0.9, 0], "current": AB}),
+    (blocks.DirectTorqueLimits(MOTOR, 5), {"u": 1.0, "flux": turning(0.9, 50)}),
+    (
+        blocks.SwitchingTable(0.5, 0.7, **T),
+        {"flux_error": WAVE, "torque_error": blocks.Sine(1.0, 210), "stator_flux": AB, "dc_voltage": 500.0},
+    ),
+    (blocks.TorqueCurrent(MOTOR), {"u": WAVE, "flux": 0.3, "limit": 1.5}),
     (blocks.VoltsPerHertz(MOTOR, **T), {"speed_reference": 100.0, "current": AB}),
 ]
 

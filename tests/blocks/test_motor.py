@@ -133,7 +133,7 @@ def test_files_as_editors_save_them(data, tmp_path):
         (TEXT.replace("Rr = 2.1\n", ""), "lacks Rr"),
         (TEXT + "inertia = 2\n", r"Move it above the line \[rated\]"),
         ("RS = 1\n" + TEXT, "twice"),
-        ("format = 2\n" + TEXT, "Upgrade"),
+        ("format = 3\n" + TEXT, "Upgrade"),
         ("", "lacks pole_pairs"),
     ],
 )

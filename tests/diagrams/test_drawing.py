@@ -66,7 +66,7 @@ def svg_texts(text):
 def test_every_scenario_is_sound_and_fits_a_page(name):
     d = studies.scenario(name).diagram
     check(d, drawn := picture(d))
-    assert crossings(drawn) <= (2 if name == "encoder-failure" else 0)
+    assert crossings(drawn) <= {"encoder-failure": 2, "braking": 1}.get(name, 0)
     assert drawn.box.right - drawn.box.left < 8 * 72
 
 
