@@ -45,7 +45,7 @@ def endure(harness: Harness, vectors: Vectors, operations: int) -> Endurance | N
     """None for code that is too large for it, that magnifies rounding errors, or that diverges on steady inputs."""
     last = int(min(max(_DURATION / harness.period, _FEWEST_STEPS), _MOST_OPERATIONS / max(operations, 10)))
     span = max(int(clock.period / harness.period) for clock in harness.plan.rates.values() if clock)
-    if last < max(_FEWEST_STEPS, 2 * vectors.steps, 100 * span) or vectors.states.size:
+    if last < max(_FEWEST_STEPS, 2 * vectors.steps, 100 * span) or vectors.states:
         return None
     try:
         found = _ending(harness, vectors.inputs, last, span)

@@ -10,7 +10,7 @@ from .endurance import endure
 from .manifest import MARK
 from .routine import Routine, forgets_rounding
 from .spelling import Dialect
-from .vectors import RESTART, Vectors
+from .vectors import Vectors
 
 _PROGRAM = Template("""\
 /* $mark.
@@ -92,8 +92,9 @@ $enduring    for (int port = 0; port < PORTS; port++) {
 
 _RESTART = Template("""
 /* Recorded inputs do not answer to the outputs, and without that feedback this code magnifies rounding errors.
- * So it is put back on the simulator's state every few steps. */
-enum { RESTART = $every };
+ * So it is put back on the simulator's state before each of these steps. The list ends with -1. */
+static const long restart_steps[] = {$when, -1};
+static int restarts;
 
 static const ${name}_real states[][$size] = {
 $rows
@@ -105,8 +106,8 @@ $assignments
 }
 """)
 _RESTARTING = """\
-        if (step > 0 && step % RESTART == 0) {
-            restart(&state, states[step / RESTART - 1]);
+        if (step == restart_steps[restarts]) {
+            restart(&state, states[restarts++]);
         }
 """
 
@@ -173,12 +174,12 @@ def self_test(routine: Routine, dialect: Dialect, vectors: Vectors, operations: 
     outputs = np.hstack([rows.reshape(steps, -1) for rows in vectors.outputs.values()])
     ports = [(member, field.path[0]) for field, member in routine.outputs.members.items()]
     restart = ""
-    if vectors.states.size:
+    if vectors.states and routine.memory:
         restart = _RESTART.substitute(
             name=dialect.prefix,
-            every=RESTART,
+            when=", ".join(map(str, vectors.states)),
             size=len(routine.memory),
-            rows=_table(vectors.states, dialect),
+            rows=_table(np.array(list(vectors.states.values())), dialect),
             assignments="\n".join(f"    {place} = row[{n}];" for n, place in enumerate(routine.memory.values())),
         )
     return _PROGRAM.substitute(

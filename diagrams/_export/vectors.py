@@ -8,6 +8,7 @@ import numpy as np
 
 from ...blocks._base import Array, ParameterError
 from .._engine.compiled import CompiledEngine
+from .._engine.floats import Failure
 from .._engine.options import Options
 from .._engine.simulate import simulate as run_diagram
 from .._plan.flatten import flatten
@@ -16,9 +17,7 @@ from .._wiring.clocks import Clock
 from .._wiring.signal_types import SignalType
 from .harness import Harness
 
-RESTART = 8
-"""The steps between two rows of `Vectors.states`."""
-
+_LONGEST_FREE_RUN = 8  # steps between two rows of `Vectors.states`
 _STEPS = 1000
 _TYPICAL = {"voltage": 100.0, "current": 3.0, "speed": 100.0, "electrical speed": 200.0}
 _AT_LEAST_ONE = ("V", "A", "rad/s", "N m")  # else a load torque with no load would be judged against its own rounding
@@ -33,7 +32,8 @@ class Vectors:
     inputs: Mapping[str, Array]
     outputs: Mapping[str, Array]
     full_scale: Mapping[str, float]
-    states: Array
+    states: Mapping[int, Array]
+    """The simulator's state before each of the steps at which the code is put back on it."""
 
 
 def simulate(harness: Harness, slots: list[int]) -> Vectors:
@@ -58,8 +58,8 @@ def simulate(harness: Harness, slots: list[int]) -> Vectors:
         with contextlib.suppress(SimulationError):
             moved = _respond(harness, nudged, times[:-1], stops[-1])
             if all(_peak(moved[n] - outputs[n]) <= _MOST_GAIN * _NUDGE * full_scale[n] for n in outputs):
-                return Vectors(steps, inputs, outputs, full_scale, np.empty(0))
-    states = _memory_at(harness, inputs, stops[RESTART - 1 : -1 : RESTART], slots)
+                return Vectors(steps, inputs, outputs, full_scale, {})
+    states = _restarts(harness, inputs, stops, slots, full_scale)
     return Vectors(steps, inputs, outputs, full_scale, states)
 
 
@@ -91,14 +91,32 @@ def _respond(harness: Harness, inputs: Mapping[str, Array], times: Array, stop: 
     return outputs
 
 
-def _memory_at(harness: Harness, inputs: Mapping[str, Array], stops: Array, slots: list[int]) -> Array:
+def _restarts(
+    harness: Harness, inputs: Mapping[str, Array], stops: Array, slots: list[int], full_scale: Mapping[str, float]
+) -> dict[int, Array]:
+    """Every few steps, and sooner where a twin whose state is rounded to single precision begins to stray."""
     blocks = flatten(harness.fed_with(inputs)).blocks
-    rows = []
-    for stop in stops:
-        run = CompiledEngine(harness.schedule, blocks, Options(1.0))
-        run.finish(float(stop))
-        rows.append(run.memory[slots])
-    return np.array(rows)
+    options = Options(float(stops[-1]), retrace=False)
+    run = CompiledEngine(harness.schedule, blocks, options)
+    twin = CompiledEngine(harness.schedule, blocks, options)
+    ports = {name: run.layout.outputs[end] for name, end in harness.outputs.items()}
+    states = {}
+    latest = 0
+    for following, stop in enumerate(stops[:-1].tolist(), 1):
+        run.finish(stop)
+        try:
+            twin.finish(stop)
+            error = max(_peak(twin.view(port) - run.view(port)) / full_scale[name] for name, port in ports.items())
+        except Failure:  # whether the C code diverges too is for the test to say
+            twin = run.copy()
+            error = np.inf
+        if error > _MOST_GAIN * _NUDGE or following == latest + _LONGEST_FREE_RUN:
+            latest = following
+            states[following] = run.memory[slots]
+            twin.memory[slots] = run.memory[slots]
+        mantissas, exponents = np.frexp(twin.memory[slots])  # so that nothing overflows
+        twin.memory[slots] = np.ldexp(mantissas.astype(np.float32).astype(float), exponents)
+    return states
 
 
 def _wave(kind: SignalType, number: int) -> Array:
