@@ -58,6 +58,8 @@ class StepSlots:
         self.implicit = memory.allocate()
         """0 while the explicit method is in use; else one more than the windows that the implicit one has filled."""
         self.explicit_step = memory.allocate()
+        """With `patience`, the mean step and the window of the explicit method when it was left."""
+        self.patience = memory.allocate()
 
 
 class WatchSlots:
@@ -208,7 +210,11 @@ class MemoryMap:
             found |= {
                 (end.block, (name, end.port)): getattr(line, name) for name in ("delay", "last_value", "last_jump")
             }
-        for name in ("proposal", "effort", "since", "window", "implicit", "explicit_step") if self.integrates else ():
+        for name in (
+            ("proposal", "effort", "since", "window", "implicit", "explicit_step", "patience")
+            if self.integrates
+            else ()
+        ):
             found["", name] = getattr(step, name)
         for name in ("peak", "muted", "onward", "located", "cap", "tries"):
             found["", (name, *self.watchers)] = getattr(watch, name)

@@ -97,7 +97,7 @@ _DENSE = (
     (10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662),
     (-0.6762803392801253, 6.087714651678606, 16.43084320892478, 24.76722511418386, -6.594389125716872),
 )
-_MOST_UNROLLED = 6  # states; for more, LAPACK is faster than an inverse written out
+MOST_UNROLLED = 6  # states; for more, LAPACK is faster than an inverse written out
 _NUDGE = 1.5e-8  # the square root of the rounding error, which is best for a one-sided difference
 
 
@@ -161,7 +161,7 @@ def _finite(matrix: ca.SX) -> ca.SX:
 
 def _solver(layout: MemoryMap, task: Task, matrix: ca.SX) -> Callable[[ca.SX], ca.SX]:
     size, allocate = matrix.size1(), layout.memory.allocate
-    if size <= _MOST_UNROLLED:
+    if size <= MOST_UNROLLED:
         inverse = np.linalg.inv(from_casadi(ca.vec(ca.densify(matrix).T), (size, size)))
         unrolled = ca.reshape(to_casadi(inverse), size, size).T
         return lambda vector: ca.mtimes(unrolled, vector)

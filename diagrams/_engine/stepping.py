@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -212,11 +212,21 @@ class Run:
                 f"The run cannot be copied: block {path!r} is not compiled, so it may keep or change things outside "
                 "the run. Start another run instead."
             )
-        twin = copy.copy(self)
+        twin = object.__new__(Run)
+        vars(twin).update(vars(self))
         twin._simulation = copy.copy(self._simulation)
         twin._engine = twin._simulation.engine = self._engine.copy()
         twin._before, twin._written = self._before.copy(), dict(self._written)
         return twin
+
+    def __copy__(self) -> "Run":
+        return self.copy()
+
+    def __deepcopy__(self, memo: object) -> "Run":
+        return self.copy()
+
+    def __reduce__(self) -> NoReturn:
+        raise DiagramError("A run holds machine code, so it cannot be pickled. Send its diagram, or run.result().")
 
     def settle(self, *signals: str, within: float = 1e-4, longest: float = 100.0) -> None:
         """Advance until these signals are steady; a vector counts by its length, so it may turn.

@@ -5,13 +5,15 @@ import numpy as np
 from ...blocks._symbols import CASADI_LOCK
 from .engine import Engine
 from .memory_map import FIRST_WINDOW
-from .methods import calls_python
+from .methods import MOST_UNROLLED, calls_python
 from .program import Program
 
 _LONGEST_WINDOW = 2**20  # steps; calls of Python make do with a hundredth
 _HOPELESS, _HOPELESS_IN_CHATTER = 1e9, 1e8  # steps still to go that are too many
 _STIFF = 1.5  # step times fastest rate from which stability holds the explicit method back; it fails at 3.7
-_WORTH_IT = 3.0  # how much longer implicit steps must be, since each costs that much more
+_STABLE = 3.0  # the same product where it has settled against that limit
+_COST_UNROLLED, _COST_IN_LAPACK = 3.0, 12.0  # of an implicit step, in explicit ones
+_LEAST_GAIN = 10.0  # that steps of the longest length would bring, for a compile and a try to be worth it
 _FADING, _LEAST_OF_PEAK = 0.9, 1e-4  # what is left of a peak after a step, and in the end
 _MOST_IMPLICIT = 2000  # states; the matrix is dense
 
@@ -32,20 +34,31 @@ def choose_method(engine: Engine, program: Program) -> None:
         if not unheard:
             raise engine.stalled(engine.view(step.error), f"needs steps of {mean:.1e} s")
         engine.hush(unheard)
-    rate = _fastest_decay(engine, program)
+    cost = _COST_UNROLLED if len(engine.layout.continuous_slots) <= MOST_UNROLLED else _COST_IN_LAPACK
     if memory[step.implicit[0]]:
-        enough = memory[step.explicit_step[0]] if rate is None else _STIFF / max(rate, 1e-300)
-        pays = mean > _WORTH_IT * enough
-        promising = (pays or memory[step.implicit[0]] > 1) and not crawls
-        memory[step.implicit[0]] = memory[step.implicit[0]] + 1 if pays else 0
-        memory[step.window[0]] = FIRST_WINDOW if promising else min(4 * window, longest_window)
-    elif rate is None or mean * rate > _STIFF:
+        rate = _fastest_decay(engine, program) or 1e-300
+        explicit_step = min(memory[step.explicit_step[0]], _STABLE / rate)
+        if mean > cost * explicit_step:
+            memory[step.implicit[0]] += 1
+            memory[step.window[0]] = min(4 * window, longest_window) if crawls else FIRST_WINDOW
+            memory[step.patience[0]] = FIRST_WINDOW
+            _let_peaks_fade(engine)
+        else:  # each try that does not pay is followed by a longer wait
+            if memory[step.implicit[0]] == 1 and memory[step.patience[0]] > FIRST_WINDOW:  # nor did the one before
+                np.ceil(engine.view(step.remembers), out=engine.view(step.remembers))
+            memory[step.implicit[0]] = 0
+            memory[step.window[0]] = min(4 * memory[step.patience[0]], longest_window)
+    elif engine.schedule.step > _LEAST_GAIN * cost * mean and _is_stiff(mean, _fastest_decay(engine, program)):
         memory[step.implicit[0]], memory[step.explicit_step[0]] = 1, mean
+        memory[step.window[0]], memory[step.patience[0]] = FIRST_WINDOW, window
+        _let_peaks_fade(engine)
     else:
         memory[step.window[0]] = min(2 * window, longest_window)
-    if memory[step.implicit[0]]:
-        _let_peaks_fade(engine)
     memory[step.effort[0]], memory[step.since[0]] = 0, engine.time
+
+
+def _is_stiff(step: float, rate: float | None) -> bool:
+    return rate is None or step * rate > _STIFF
 
 
 def _let_peaks_fade(engine: Engine) -> None:

@@ -1,5 +1,6 @@
 """A run in steps."""
 
+import copy
 import tracemalloc
 
 import numpy as np
@@ -49,7 +50,7 @@ def test_uneven_pieces_copies_and_new_beginnings_equal_one_run(engine, ticks):
     for tick in np.unique(np.random.default_rng(0).integers(ticks // 2, size=20)):
         run.advance(tick / 100)
         run.set("room.cutoff", 1.0)
-    twin, rest = run.copy(), d.run(ticks / 100, begin=run, **options)
+    twin, rest = copy.deepcopy(run), d.run(ticks / 100, begin=run, **options)
     for name in whole:
         np.testing.assert_array_equal(rest[name].values, whole[name].between(run.t, np.inf).values)
         np.testing.assert_array_equal(rest[name].t, whole[name].between(run.t, np.inf).t)
