@@ -33,6 +33,12 @@ def warnings_for(checks: Sequence[Check], measured: Sequence[str]) -> list[str]:
         for check in checks
         if check.misfit > POOR_FIT
     ]
+    found += [
+        f"{check.bench.take.name}: the measured speed is {check.encoder_misfit:.0%} away from what the voltage and "
+        "current show. Check the pole pairs, and the speed's unit and sign; or leave it out with --channel speed=none."
+        for check in checks
+        if check.encoder_misfit > POOR_FIT
+    ]
     if not measured:
         found.append("Nothing could be measured: every value of the motor is assumed.")
     return found
@@ -58,7 +64,7 @@ def remarks(
             )
     if "Lm" in measured and (values["saturation"] > _SATURATED or (start and start.saturation_flux)):
         flux = checks[0].bench.settings["working_flux"] * motor.Lr / motor.Lm
-        found.append(f"The iron saturates. Lm is that at a rotor flux of {flux:.3g} Wb, and the motor is linear.")
+        found.append(f"The iron saturates. Lm is that at a rotor flux of {flux:.3g} Wb; no saturation is saved.")
     if "rated.voltage" in motor.assumed and motor.rated and not (start and start.rated):
         found.append(
             f"The rating is assumed to be {motor.rated.voltage:g} V at {motor.rated.frequency:g} Hz. Default gains "

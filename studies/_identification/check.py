@@ -27,6 +27,15 @@ class Check(NamedTuple):
     misfit: float
     """The part of that which noise does not explain."""
 
+    @property
+    def encoder_misfit(self) -> float:
+        """How far the measured speed is from the fitted one, in the mean over tenths, as a share of the top speed."""
+        take = self.bench.take
+        if take.speed is None or not take.frequency:
+            return 0.0
+        gaps = [abs(np.mean(part)) for part in np.array_split(take.speed - self.speed, 10)]
+        return float(max(gaps) * self.bench.settings["pole_pairs"] / take.frequency)
+
     def compared(self) -> dict[str, Compared]:
         take = self.bench.take
 

@@ -21,7 +21,7 @@ from .search import LostError, Search
 from .take import Take
 
 _WIDEST = math.log(1.4)  # a value that is not known within this factor counts as not measured
-_MISFIT_WEIGHT = 2.0  # each interval grows by this many times the share of the current that the circuit misses
+_MISFIT_WEIGHT = 2.0  # each interval grows by this many times the share of a signal that the model misses
 
 
 def identify(
@@ -102,7 +102,7 @@ def _estimate(benches: list[Bench], start: Values | None) -> tuple[Values, dict[
     search = Search(benches, start)
     values, doubts, settled = search.run()
     checks = [checked(bench, values) for bench in benches]
-    allowance = _MISFIT_WEIGHT * max(check.misfit for check in checks)
+    allowance = _MISFIT_WEIGHT * max(max(check.misfit, check.encoder_misfit) for check in checks)
     doubts = {
         name: dataclasses.replace(doubt, own=math.hypot(doubt.own, allowance))
         for name, doubt in doubts.items()

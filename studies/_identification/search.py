@@ -18,8 +18,8 @@ from . import guesses
 from .bench import CIRCUIT, Bench
 
 # What is believed before the recordings are seen, as standard deviations of a logarithm.
-_SPREAD_OF_A_START = 0.5
-_SPREAD_OF_A_GUESS = 1.0
+_SPREAD_OF_A_START = 0.35
+_SPREAD_OF_A_GUESS = 0.7
 _SPREAD_WITHOUT_SPEED = 10.0  # even the slip is open then, and with it the scale of everything
 _SPREAD_OF_THE_INERTIA = 2.0
 
@@ -191,7 +191,8 @@ class Search:
         return self._lower_noise(values, stages=3, pull=_LOOSE)
 
     def _add_imperfections(self, values: Values) -> Values:
-        flux = max(bench.working_flux(values) for bench in self.benches)
+        turning = [bench for bench in self.benches if bench.take.frequency and not bench.take.standstill]
+        flux = max(bench.working_flux(values) for bench in turning or self.benches)
         self._unknowns += [
             Unknown("core_loss", 0.0, _CORE_LOSS / (2 * math.pi * 50 * values["Lm"]), 1.0),
             Unknown("saturation", 0.0, _SATURATION, 1.0),

@@ -24,6 +24,7 @@ _SLOWEST = 2 * math.pi * 0.5  # rad/s; a vector that turns more slowly counts as
 _EVEN = 0.9  # of a vector's size; a pulsating one has at most 0.71 of it in either direction
 _TURN_A_STEP = 0.12  # rad; up to this, a Runge-Kutta step errs by 2e-6 of the frequency
 _OUTLIER = 8.0  # standard deviations
+_SPIKE = 0.1  # of the peak; a smaller one does no harm
 _QUIETEST = 1e-4  # of the peak; no probe is better, and the filter needs some noise
 
 
@@ -55,8 +56,8 @@ class Take:
 
         rows = self._rows(recording)
         self.t = recording.t[rows]
-        self.voltage = recording.voltage[rows]
-        self.current = self._without_spikes(recording.current[rows])
+        self.voltage = self._without_spikes(recording.voltage[rows], "voltage")
+        self.current = self._without_spikes(recording.current[rows], "current")
         self.speed = np.zeros(len(self.t)) if standstill else None if recording.speed is None else recording.speed[rows]
         self.peak_voltage = _peak(self.voltage)
         self.peak_current = _peak(self.current)
@@ -99,19 +100,23 @@ class Take:
             )
         return slice(first, last)
 
-    def _without_spikes(self, current: Array) -> Array:
-        """A current flows through an inductance, so one that leaps and returns within two samples is misread."""
-        steps = np.diff(current, axis=0)
-        least = max(_OUTLIER * math.sqrt(2) * _noise(current), 3 * _peak(steps))
-        leaps = (np.hypot(*steps.T) > least)[:-1] & (np.hypot(*steps.T) > least)[1:]
-        spikes = 1 + np.flatnonzero(leaps & (np.sum(steps[:-1] * steps[1:], axis=1) < 0))
-        if len(spikes):
-            current = current.copy()
-            current[spikes] = np.nan
-            self.notes.append(
-                f"{self.name}: {len(spikes)} spikes of the current are left out, from t = {self.t[spikes[0]]:.6g} s."
-            )
-        return current
+    def _without_spikes(self, vector: Array, quantity: str) -> Array:
+        """A value that leaps and returns within two samples, far beyond the other steps, is misread.
+
+        A command can do that, and is left alone.
+        """
+        steps = np.diff(vector, axis=0)
+        leaps = np.hypot(*steps.T) > max(_OUTLIER * math.sqrt(2) * _noise(vector), 3 * _peak(steps))
+        leaps &= np.hypot(*steps.T) > _SPIKE * _peak(vector)
+        spikes = 1 + np.flatnonzero(leaps[:-1] & leaps[1:] & (np.sum(steps[:-1] * steps[1:], axis=1) < 0))
+        if not len(spikes) or (quantity == "voltage" and self.timing == "held"):
+            return vector
+        vector = vector.copy()
+        vector[spikes] = np.nan if quantity == "current" else (vector[spikes - 1] + vector[spikes + 1]) / 2
+        self.notes.append(
+            f"{self.name}: spikes of the {quantity} are left out, {len(spikes)} from t = {self.t[spikes[0]]:.6g} s."
+        )
+        return vector
 
     @property
     def is_held(self) -> bool:

@@ -1,0 +1,128 @@
+"""`identify` and its command, on motors whose values are known. benchmarks/identify.py has the fifty trials."""
+
+import json
+
+import numpy as np
+import pytest
+from motor_tests import MOTORS, mains, mains_start, recorded, truth
+
+import driveblocks as db
+from driveblocks import blocks, studies
+from driveblocks._cli import main
+
+MOTOR = MOTORS["2.2 kW"]
+CIRCUIT = {"Rs", "Rr", "leakage", "Lm"}
+ALPHA = np.array([1, -0.5, -0.5])
+SLOW = 1e-3  # s; few samples keep these tests quick
+
+
+def write(path, columns):
+    np.savetxt(path, np.column_stack(list(columns.values())), "%.8g", ",", header=",".join(columns), comments="")
+    return str(path)
+
+
+def assert_measured(found, motor, names, within):
+    """Each is close, and the truth is within twice its 95% interval, which chance does not upset."""
+    right, values = truth(motor), truth(found.motor)
+    assert set(found.intervals) == set(names)
+    for name in names:
+        low, high = found.intervals[name]
+        assert abs(np.log(values[name] / right[name])) < min(within, np.log(high / low)), name
+
+
+def steady(load, **options):
+    return recorded(MOTOR, mains(MOTOR), 2.8, load=blocks.Step(1.5, load), start=2.5, period=SLOW, **options)
+
+
+def test_the_command_writes_a_motor_that_replays_and_a_picture(tmp_path, capsys):
+    columns = mains_start(MOTOR, 0, period=5e-4, encoder=True)
+    columns["i_a"][300] += 200.0
+    columns["CH3"] = columns.pop("i_c")
+    file, out = write(tmp_path / "start.csv", columns), tmp_path / "motor.toml"
+    flags = ["--channel", "i_c=CH3", "--channel", "speed=none"]
+    assert main(["identify", file, "--pole-pairs", "2", "--out", str(out), "--json", *flags]) == 0
+    report, motor = json.loads(capsys.readouterr().out), db.Motor.load(out)
+    assert truth(motor) == pytest.approx(truth(MOTOR), rel=0.02)
+    assert report["values"] == pytest.approx(truth(motor))
+    assert set(report["intervals"]) == {*CIRCUIT, "inertia"}
+    assert any("spikes of the current" in warning for warning in report["warnings"])
+    assert motor.assumed == ("rated.voltage", "rated.frequency")
+    assert (motor.rated.voltage, motor.rated.frequency) == pytest.approx((400, 50), abs=1)
+    assert f"{report['intervals']['Rr'][0]:.5g} to" in out.read_text("utf-8")
+    assert (tmp_path / "motor.png").stat().st_size > 5000
+    assert abs(studies.replay(steady(10.0, encoder=True), motor).errors["bias"]) < 0.3
+
+
+def test_a_large_motor_that_barely_starts_is_found_from_a_wrong_motor():
+    motor = MOTORS["200 kW"]
+    found = studies.identify(mains_start(motor, 9, period=SLOW, noise=0.001), motor=MOTORS["18.5 kW"])
+    assert_measured(found, motor, [*CIRCUIT, "inertia"], 0.03)
+    assert found.motor.Lm / found.motor.Lr == pytest.approx(0.070453 / 0.072904)
+
+
+def test_one_steady_state_without_an_encoder_measures_nothing():
+    with pytest.warns(studies.RecordingWarning, match="Nothing could be measured"):
+        found = studies.identify(steady(10.0), 2)
+    assert found.intervals == {}
+    assert set(found.undetermined) == {*CIRCUIT, "inertia"}
+    assert {"Rs", "Rr", "Ls", "Lr", "Lm"} <= set(found.motor.assumed)
+    assert found.motor.inertia is None
+
+
+def test_what_is_not_measured_keeps_its_starting_value():
+    start = MOTORS["1.1 kW"].replace(viscous_friction=0.01, assumed=("Rs", "rated.torque"))
+    found = studies.identify(recorded(MOTOR, blocks.Constant(20 * ALPHA), 3.0, start=2.5, period=SLOW), motor=start)
+    assert_measured(found, MOTOR, ["Rs"], 0.01)
+    assert found.motor.replace(Rs=start.Rs, assumed=start.assumed) == start
+    assert set(found.motor.assumed) == {"Rr", "Ls", "Lr", "Lm", "inertia", "rated.torque"}
+    assert "assumed: as in the starting motor" in found.summary()
+
+
+def test_the_three_classic_tests_fix_the_circuit_together():
+    direct = recorded(MOTOR, blocks.Constant(20 * ALPHA), 2.8, start=2.5, period=SLOW)
+    locked = recorded(MOTOR.replace(inertia=1e9), mains(MOTOR, 0.2), 2.3, start=2.0, period=SLOW)
+    found = studies.identify([direct, locked, steady(0.0)], 2, voltage="sampled", standstill=[True, True, False])
+    assert_measured(found, MOTOR, CIRCUIT, 0.03)
+
+
+def test_a_drive_with_dead_time():
+    drive = studies.sensorless_drive(MOTOR, period=5e-4, dead_time=2e-6, current_sensor=blocks.Sensor(noise=0.02))
+    found = studies.identify(drive.run(0.6), 2, rated=MOTOR.rated)
+    assert_measured(found, MOTOR, [*CIRCUIT, "inertia"], 0.04)
+    assert found.motor.assumed == ()
+
+
+def test_reversed_probes_give_no_motor(tmp_path, capsys):
+    file, out = write(tmp_path / "start.csv", mains_start(MOTOR, 1, period=SLOW)), tmp_path / "motor.toml"
+    assert main(["identify", file, "--pole-pairs", "2", "--scale", "current=-1", "--out", str(out)]) == 1
+    assert "probes may be reversed" in capsys.readouterr().err
+    assert not out.exists()
+
+
+def test_the_mill_from_its_first_half_replays_its_second(reference_data):
+    file = reference_data / "mill.csv"
+    found = studies.identify(studies.Recording(file, stop=2.0), 2)
+    assert set(found.undetermined) == {"Rs", "inertia"}
+    authors = truth(db.Motor.load(reference_data / "motor-mill.toml"))
+    assert all(low < authors[name] < high for name, (low, high) in found.intervals.items())
+    assert abs(studies.replay(studies.Recording(file, start=2.0), found.motor).errors["bias"]) < 2 * np.pi / 30
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({}, {"pole_pairs": None}, "--pole-pairs"),
+        ({}, {"pole_pairs": 1.5}, "whole number"),
+        ({}, {"pole_pairs": 3, "motor": MOTOR}, "starting motor has 2"),
+        ({}, {"standstill": [True, False]}, "each of 1"),
+        ({}, {"rated": (400, 50)}, "Rated"),
+        ({}, {"voltage": "hold"}, "'held' or 'sampled'"),
+        ({"i_b": "i_c", "i_c": "i_b"}, {}, "opposite phase order"),
+        ({"i_a": "zero", "i_b": "zero", "i_c": "zero"}, {}, "no current"),
+    ],
+)
+def test_bad_input_is_explained(change, options, message):
+    columns = steady(10.0)
+    sources = columns | {"zero": 0 * columns["t"]}
+    with pytest.raises(db.DriveblocksError, match=message):
+        studies.identify(columns | {key: sources[name] for key, name in change.items()}, **{"pole_pairs": 2} | options)
