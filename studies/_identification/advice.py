@@ -22,14 +22,15 @@ TESTS = {
 }
 """For each value, a test that would determine it."""
 
-_SATURATED = 0.05
+_SATURATED = 0.05  # smaller shares of saturation and of skin effect are not worth a remark
+_SKIN = 0.1
+_MAINS = 2 * math.pi * 50
 
 
 def warnings_for(checks: Sequence[Check], measured: Sequence[str]) -> list[str]:
     found = [
         f"{check.bench.take.name}: the circuit misses {check.misfit:.0%} of the current, beyond its noise, and the "
-        f"intervals are widened for that. {CHECK_THE_RIG} A deep-bar or double-cage rotor does the same at high "
-        "slip: use --start to fit only the end of the run-up."
+        f"intervals are widened for that. {CHECK_THE_RIG}"
         for check in checks
         if check.misfit > POOR_FIT
     ]
@@ -65,6 +66,12 @@ def remarks(
     if "Lm" in measured and (values["saturation"] > _SATURATED or (start and start.saturation_flux)):
         flux = checks[0].bench.settings["working_flux"] * motor.Lr / motor.Lm
         found.append(f"The iron saturates. Lm is that at a rotor flux of {flux:.3g} Wb; no saturation is saved.")
+    if measured and values.get("skin", 0.0) > _SKIN:
+        rise = values["skin"] / (1 + (_MAINS * values["skin_time"]) ** -2)
+        found.append(
+            f"The rotor has deep bars or two cages: its resistance is {1 + rise:.2g} times as high at 50 Hz. Rr and "
+            "the leakage are those of running, so this motor starts more slowly than the real one."
+        )
     if "rated.voltage" in motor.assumed and motor.rated and not (start and start.rated):
         found.append(
             f"The rating is assumed to be {motor.rated.voltage:g} V at {motor.rated.frequency:g} Hz. Default gains "

@@ -15,7 +15,7 @@ from .predictor import Predictor
 from .take import Take
 
 CIRCUIT = ("Rs", "Rr", "leakage", "Lm")
-_SHARED = (*CIRCUIT, "inertia", "core_loss", "saturation")
+_SHARED = (*CIRCUIT, "inertia", "core_loss", "saturation", "skin", "skin_time")
 _NOISES = ("current_noise", "voltage_noise", "rotor_noise", "load_noise", "jump_noise", "encoder_noise")
 _PAIRS = ("drag", "voltage_offset", "current_offset", "current_imbalance")
 _OWN: dict[str, tuple[str, tuple[int, ...]]] = {}
@@ -38,6 +38,7 @@ _JUMP_WINDOWS = (0.005, 0.02, 0.08)  # s
 _JUMP = 4.5  # standard deviations
 _KNOWN_START = 0.003  # of the first spread, once the first state is among the unknowns
 _OVERSPEED = 1.5  # of the top frequency
+_NEARLY = 1.3
 _BRISK = 0.1  # s; a quick run-up, which scales the load
 _ACCELERATES = 0.1  # of the top frequency; a smaller change of speed says more about the load than the inertia
 _MOTION_STEP = 0.02  # s over which speed and torque are averaged to judge that
@@ -50,7 +51,7 @@ class Bench:
         self.take = take
         self._prefix = f"{number}."
         self._speed_scale = max(take.frequency, _SLOWEST_SCALE)
-        self._load_scale = self._speed_scale / _BRISK
+        self._load_scale = self._speed_scale * take.pace**2 / _BRISK
         self._likelihood_scale = 1.0
         self._probe_share = (0.0, 1.0)
         self._first = 0 if take.starts_idle else min(round(_LOCKING_TIME / take.period), len(take.t) // 5)
@@ -207,7 +208,7 @@ class Bench:
             spreads[f"voltage_offset[{n}]"] = _OFFSET * take.peak_voltage
             spreads[f"current_offset[{n}]"] = _OFFSET * take.peak_current
             spreads[f"current_imbalance[{n}]"] = _IMBALANCE
-        if take.timing == "held":
+        if take.timing == "held" or (take.timing is None and take.has_means and not take.is_on_mains):
             spreads["inverter_drop"] = _INVERTER_DROP
         if self.driven:
             spreads |= {f"drag[{n}]": self._load_scale / self._speed_scale ** (n + 1) for n in (0, 1)}
@@ -218,6 +219,10 @@ class Bench:
     def voltage_error(self, values: Values) -> float:
         """What the motor's equations leave unexplained, over the peak voltage."""
         return math.hypot(values[self.own("voltage_noise")], values[self.own("rotor_noise")]) / self.take.peak_voltage
+
+    def is_explained(self, values: Values) -> bool:
+        """Whether no circuit could leave much less of the voltage unexplained."""
+        return self.voltage_error(values) < _NEARLY * self.take.voltage_noise / self.take.peak_voltage
 
     def more_noise(self, values: Values) -> dict[str, Array]:
         """The predictor's inputs, with as much noise again on every channel."""
@@ -243,7 +248,7 @@ class Bench:
     def rough_inertia(self, values: Values) -> float | None:
         """The torque over the acceleration, as if there were no load; None if the shaft hardly accelerates."""
         take, pole_pairs = self.take, self.settings["pole_pairs"]
-        count = max(min(round(_MOTION_STEP / take.period), len(take.t) // 10), 1)
+        count = max(min(round(_MOTION_STEP / take.pace / take.period), len(take.t) // 10), 1)
         x = self.states(values)[0 if take.starts_idle else 2 * count :]
         speed = averaged(x[:, 4], count)
         if take.standstill or np.ptp(speed) < _ACCELERATES * self._speed_scale:

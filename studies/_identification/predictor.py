@@ -1,13 +1,14 @@
 """The Kalman filter whose prediction errors are minimised."""
 
 import functools
+import math
 
 import numpy as np
 
 from ...blocks._base import Array, Value
 from ...blocks._core import Block, Input, Output, State, parameter
 from ...blocks._drive import Circuit, clarke, inverse_clarke, polarity
-from ...blocks._symbols import conjugate, jacobian, rotate
+from ...blocks._symbols import conjugate, jacobian, rotate, turn
 from ...estimators._filters import correct, integrate, pack_lower, symmetric, unpack_lower
 
 TAPS = np.arange(-5, 5)
@@ -38,6 +39,9 @@ class Predictor(Block):
     core_loss: float = parameter(default=0.0, unit="1/ohm", doc="A conductance across the magnetising branch.")
     saturation: float = parameter(default=0.0, doc="The share of the magnetising current that is due to saturation.")
     working_flux: float = parameter(default=1.0, unit="Wb")
+
+    skin: float = parameter(default=0.0, doc="The share by which Rr rises at a high rotor frequency, as in deep bars.")
+    skin_time: float = parameter(default=0.005, unit="s", above=0, doc="One over the frequency of half that rise.")
 
     delay: float = parameter(default=0.0, doc="By how many samples the motor gets the voltage later than recorded.")
     inverter_drop: float = parameter(default=0.0, unit="V", doc="What each phase loses, against its current.")
@@ -75,15 +79,26 @@ class Predictor(Block):
     state = Output("any", shape=_STATES)
     x = State("_first_state")
     P = State("_first_covariance")
+    slow_current = State("_first_rotor_current")
     started = State(shape=())
 
     def prepare(self) -> None:
         self._weights = _weights(bool(self.held), self.lead, self.delay)
+        # The values are those of running. There the skin is one more leakage, on the rotor's side of Lm.
+        extra = self.skin * self.Rr * self.skin_time
+        magnetising = self.Lm / 2 + math.sqrt(max(self.Lm**2 / 4 + self.Lm * extra, 0.0))
+        coupling = self.Lm / magnetising
+        self._inner = np.array([self.Rr / coupling**2, magnetising, self.leakage - coupling * extra])
+        self._skin_resistance = self.skin * self.Rr
+        if self._inner[2] <= 0:
+            raise self.refuse("the skin effect is greater than the leakage allows.")
         self._first_state = self._steady_state() + self.first_shift
+        self._first_rotor_current = self._first_state[:2] - self._first_state[2:4] / magnetising
         self._first_covariance = pack_lower(np.diag(self.first_spread**2))
 
     def _circuit(self) -> Circuit:
-        return Circuit(self.pole_pairs, self.Rs, self.Rr, self.Lm, self.Lm, self.leakage)
+        rotor, magnetising, leakage = self._inner
+        return Circuit(self.pole_pairs, self.Rs, rotor, magnetising, magnetising, leakage)
 
     def _steady_state(self) -> Array:
         current = complex(*self.first_current)
@@ -101,15 +116,18 @@ class Predictor(Block):
         return self.driven * self.pole_pairs / self.inertia * torque - drag - load
 
     def _slope(self, x: Value, voltage: Value, iron: bool = True) -> Value:
-        c, current, flux, speed = self._circuit(), x[:2], x[2:4], x[4]
-        flux_slope = c.flux_slope(current, flux, speed)
+        """`x` has two more elements here: the slow part of the rotor's current, which meets no skin."""
+        c, current, flux, speed, slow = self._circuit(), x[:2], x[2:4], x[4], x[_STATES:]
+        fast = current - flux * (1 / c.Lm) - slow
+        slow_slope = fast * (1 / self.skin_time) + speed * turn(slow)
+        flux_slope = c.flux_slope(current, flux, speed) + self._skin_resistance * fast
         if iron:
             relative = np.minimum(flux @ flux * (1 / self.working_flux**2), 2.0) ** (_SATURATION_EXPONENT // 2)
             flux_slope = flux_slope - c.rotor_rate * self.saturation * (relative - 1) * flux
             flux_slope = flux_slope * (1 / (1 + self.Rr * self.core_loss))
         torque = c.torque(current - self.core_loss * flux_slope if iron else current, flux)
         mechanical = np.stack([self._acceleration(torque, speed, x[5]), 0.0])
-        return np.concatenate([c.current_slope(voltage, current, flux_slope), flux_slope, mechanical])
+        return np.concatenate([c.current_slope(voltage, current, flux_slope), flux_slope, mechanical, slow_slope])
 
     def _advance(self, x: Value, voltages: Value) -> Value:
         """One period on, under the parabola through the voltages at its start, its middle and its end."""
@@ -124,15 +142,16 @@ class Predictor(Block):
             x = integrate(slope, x, self.period / self.substeps, "rk4")
         return x
 
-    def _rough_step(self, x: Value, voltage: Value) -> Value:
+    def _rough_step(self, x: Value, slow_current: Value, voltage: Value) -> Value:
         """Good enough to carry the covariance."""
+        x = np.concatenate([x, slow_current])
         for _ in range(self.substeps):
             x = integrate(lambda x, _: self._slope(x, voltage, False), x, self.period / self.substeps, "midpoint")
-        return x
+        return x[:_STATES]
 
     def _process_noise(self, voltage_doubt: Value, load_jumps: Value) -> Value:
         """An error of the stator's voltage moves the current; one of the rotor's moves the flux against it."""
-        by_stator = np.kron([[1.0], [0.0], [0.0]], np.eye(2)) * (self.period / self.leakage)
+        by_stator = np.kron([[1.0], [0.0], [0.0]], np.eye(2)) * (self.period / self._circuit().leakage)
         by_rotor = np.kron([[0.0], [1.0], [0.0]], np.eye(2)) * self.period - by_stator
         load = self.load_noise**2 + load_jumps * self.jump_noise**2
         return (
@@ -154,14 +173,17 @@ class Predictor(Block):
         speed: Value,
         x: Value,
         P: Value,
+        slow_current: Value,
         started: Value,
     ) -> Value:
         voltages = self._weights @ voltage - self.voltage_offset
-        midway = x[:2] + self.period / 2 * self._slope(x, voltages[1], False)[:2]
+        whole = np.concatenate([x, slow_current])
+        midway = x[:2] + self.period / 2 * self._slope(whole, voltages[1], False)[:2]
         voltages = voltages - self.inverter_drop * clarke(polarity(inverse_clarke(midway), self.current_band))
         P = unpack_lower(P)
-        G = jacobian(self._rough_step, x, voltages[1])
-        x = np.where(started > 0, self._advance(x, voltages), x)
+        G = jacobian(self._rough_step, x, slow_current, voltages[1])
+        whole = np.where(started > 0, self._advance(whole, voltages), whole)
+        x = whole[:_STATES]
         P = symmetric(G @ P @ G.T + self._process_noise(voltage_doubt, load_jumps))
 
         current = current - self.current_offset - rotate(conjugate(current), self.current_imbalance)
@@ -180,7 +202,7 @@ class Predictor(Block):
             variances = variances * np.where(np.isfinite(measured), variance, 1.0)
         x = np.concatenate([x[:4], np.clip(x[4:5], -self.top_speed, self.top_speed), x[5:]])
         outputs = {"error": np.stack(errors), "log_variance": np.log(variances), "state": x}
-        return outputs | {"x": x, "P": pack_lower(P), "started": 1.0}
+        return outputs | {"x": x, "P": pack_lower(P), "slow_current": whole[_STATES:], "started": 1.0}
 
 
 @functools.lru_cache(maxsize=64)

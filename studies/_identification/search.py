@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._fitting.evidence import Doubt, Evidence
-from .._fitting.problem import Problem, Unknown, Values
+from .._fitting.problem import FAILURES, Problem, Unknown, Values
 from . import guesses
 from .bench import CIRCUIT, Bench
 
@@ -25,6 +25,8 @@ _SPREAD_OF_THE_INERTIA = 2.0
 
 _CORE_LOSS = 0.05  # the standard deviation of the core's current, over the magnetising current at 50 Hz
 _SATURATION = 0.2  # that of saturation's share in the magnetising current
+_SKIN = 2.0  # that of the share by which Rr rises with the rotor frequency
+_SKIN_TIME = 0.005  # s; usual for the two cages to share out a current
 
 _REACH = 300.0  # no value goes further from its start than this factor
 _LOADS = (1.0, 0.03)  # factors on the load's noise: for a light shaft, and for a heavy one
@@ -70,6 +72,7 @@ class Search:
         values = self._lower_noise(values, stages=6)
         values = self._choose_start(values)
         values = self._choose_timing(values)
+        values = self._add_skin(values)
         values = self._add_first_states(values)
         values = self._add_imperfections(values)
         for _ in range(2):
@@ -97,21 +100,30 @@ class Search:
         """The preferred start stands, unless the best of the other guesses leads somewhere clearly better."""
         takes = [bench.take for bench in self.benches]
         groups = [[self.start] if self.start else [], guesses.switched_on(takes), guesses.running_normally(takes)]
-        preferred, *others = [self._descend_from(group) for group in [*groups, *guesses.grids(takes)] if group]
-        finalists = [min(others, key=lambda each: each.misfit), preferred]
-        finalists = [each for each in finalists if each.misfit < math.inf]
-        if not finalists:
+        preferred, *others = [group for group in [*groups, *guesses.grids(takes)] if group]
+        best = self._followed_up(self._descend_from(preferred))
+        if best.misfit == math.inf or not all(bench.is_explained(best.values) for bench in self.benches):
+            rival = self._followed_up(min(map(self._descend_from, others), key=lambda each: each.misfit))
+            best = rival if self._is_better(rival.values, best.values) else best
+        if best.misfit == math.inf:
             raise LostError
-        found = []
-        for each in finalists:  # the preferred one comes last, so that its allowance for noise judges both
-            self._rough = self._circuit(each.centre)
-            found.append(self._lower_noise(each.values, stages=2))
-        misfits = self._misfits(found)
-        errors = [math.prod(bench.voltage_error(values) for bench in self.benches) for values in found]
-        best = 0 if misfits[0] < misfits[-1] - _CLEARLY and errors[0] < _BETTER * errors[-1] else -1
-        self._rough = self._circuit(finalists[best].centre)
-        self._unknowns = self._circuit(self.start or finalists[best].centre)
-        return found[best]
+        self._rough = self._circuit(best.centre)
+        self._unknowns = self._circuit(self.start or best.centre)
+        return best.values
+
+    def _followed_up(self, attempt: _Attempt) -> _Attempt:
+        self._rough = self._circuit(attempt.centre)
+        try:
+            return attempt._replace(values=self._lower_noise(attempt.values, stages=2))
+        except FAILURES:
+            return attempt._replace(misfit=math.inf)
+
+    def _is_better(self, rival: Values, values: Values) -> bool:
+        for bench in self.benches:  # one allowance must judge both
+            bench.allow_for_probe_noise(values)
+        misfits = self._misfits([rival, values])
+        errors = [math.prod(bench.voltage_error(each) for bench in self.benches) for each in (rival, values)]
+        return misfits[0] < misfits[1] - _CLEARLY and (errors[0] < _BETTER * errors[1] or misfits[1] == math.inf)
 
     def _descend_from(self, centres: Sequence[Values]) -> _Attempt:
         """From the likeliest of these, with generous noise."""
@@ -176,10 +188,34 @@ class Search:
         misfit = self._misfits([values])[0]
         setattr(owner, name, alternative)
         found = self._lower_noise(values, stages=2)
-        if self._misfits([found])[0] < misfit - _CLEARLY - _NOTABLY * self._count:
+        if self._beats(found, misfit):
             return found
         setattr(owner, name, usual)
         return values
+
+    def _beats(self, values: Values, misfit: float) -> bool:
+        return self._misfits([values])[0] < misfit - _CLEARLY - _NOTABLY * self._count
+
+    def _add_skin(self, values: Values) -> Values:
+        """Deep bars or a second cage, if a transient is clearly more likely with them. A steady state cannot tell."""
+        if not any(bench.take.starts_idle or bench.driven for bench in self.benches):
+            return values
+        shortest = max(bench.take.period / bench.take.substeps for bench in self.benches)
+        skin = [
+            Unknown("skin", 0.0, 1.0, _SKIN, low=-0.5),
+            Unknown("skin_time", _SKIN_TIME, None, 1.0, 2 * shortest, 10 * _SKIN_TIME),
+        ]
+        misfit = self._misfits([values])[0]
+        found = self._roughly(values | {"skin": 0.0, "skin_time": _SKIN_TIME}, [*self._rough, skin[0]], _LOOSE)
+        if self._misfits([found])[0] > misfit - _CLEARLY:
+            return values
+        self._rough += skin
+        found = self._lower_noise(found, stages=6, pull=_LOOSE)
+        if not self._beats(found, misfit):
+            del self._rough[-len(skin) :]
+            return values
+        self._unknowns += skin
+        return found
 
     def _add_first_states(self, values: Values) -> Values:
         states = [each for bench in self.benches for each in bench.first_state()]

@@ -15,14 +15,16 @@ from .._replay import survey
 from .predictor import TAPS
 
 _FINEST_PERIOD = 200e-6  # s; faster recordings are averaged down to about this
-_SAMPLES_A_CYCLE = 50  # but to no fewer than these
-_MOST_SAMPLES = 40_000
+_AMPLE_SAMPLES = 10_000  # and long ones to about as many as this
+_SAMPLES_A_CYCLE = 48  # but to no fewer than these
+_MAINS = 2 * math.pi * 50
+_MOST_SAMPLES = 30_000
 _FEWEST_SAMPLES = 50
 _WINDOW = 0.04  # s over which the supply's frequency is taken
 _INRUSH = 0.015  # s after switching on, in which the flux and the speed hardly matter
 _SLOWEST = 2 * math.pi * 0.5  # rad/s; a vector that turns more slowly counts as standing
 _EVEN = 0.9  # of a vector's size; a pulsating one has at most 0.71 of it in either direction
-_TURN_A_STEP = 0.12  # rad; up to this, a Runge-Kutta step errs by 2e-6 of the frequency
+_TURN_A_STEP = 0.16  # rad; up to this, a Runge-Kutta step errs by 5e-6 of the frequency
 _OUTLIER = 8.0  # standard deviations
 _SPIKE = 0.1  # of the peak; a smaller one does no harm
 _QUIETEST = 1e-4  # of the peak; no probe is better, and the filter needs some noise
@@ -65,15 +67,15 @@ class Take:
         self.current_noise = max(_noise(self.current), _QUIETEST * self.peak_current)
         self.supply = _supply(self.voltage, self.period)
         self.frequency = float(abs(self.supply.frequency).max(initial=0.0))
-        self.substeps = max(math.ceil(max(self.frequency, 2 * math.pi * 50) * self.period / _TURN_A_STEP), 1)
+        self.substeps = max(math.ceil(max(self.frequency, _MAINS) * self.period / _TURN_A_STEP), 1)
+        self.pace = max(self.frequency / (2 * _MAINS), 1.0)  # a high-speed motor does all things this much sooner
         first = np.nan_to_num(self.current[0])
         self.starts_idle = bool(np.hypot(*first) < max(0.02 * self.peak_current, 4 * self.current_noise))
 
     def _slowed(self, recording: Recording) -> Recording:
-        if recording.period > _FINEST_PERIOD / 2 or len(recording) < 4 * _FEWEST_SAMPLES:
-            return recording
-        frequency = abs(_supply(recording.current, recording.period).frequency).max(initial=_SLOWEST)
-        period = min(_FINEST_PERIOD, 2 * math.pi / frequency / _SAMPLES_A_CYCLE, recording.duration / 100)
+        frequency = abs(_supply(recording.current, recording.period).frequency).max(initial=_MAINS)
+        period = max(_FINEST_PERIOD, recording.duration / _AMPLE_SAMPLES)
+        period = min(period, 2 * math.pi / frequency / _SAMPLES_A_CYCLE, recording.duration / (2 * _FEWEST_SAMPLES))
         count = math.floor(period / recording.period + 1e-6)
         return recording.averaged(count * recording.period, voltage=self.timing) if count > 1 else recording
 
@@ -130,7 +132,7 @@ class Take:
 
     def inrush(self) -> tuple[float, float] | None:
         """Rs + Rr and the leakage, which alone limit the current just after switching on."""
-        rows = slice(max(round(_INRUSH / self.period), 8) + len(TAPS))
+        rows = slice(max(round(_INRUSH / self.pace / self.period), 8) + len(TAPS))
         current = np.nan_to_num(self.current[rows])
         charge, linkage = (self.period * (np.cumsum(v, axis=0) - v / 2) for v in (current, self.voltage[rows]))
         found = np.linalg.lstsq(np.column_stack([charge.ravel(), current.ravel()]), linkage.ravel(), rcond=None)[0]
