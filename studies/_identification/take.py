@@ -26,6 +26,7 @@ _SLOWEST = 2 * math.pi * 0.5  # rad/s; a vector that turns more slowly counts as
 _EVEN = 0.9  # of a vector's size; a pulsating one has at most 0.71 of it in either direction
 _TURN_A_STEP = 0.16  # rad; up to this, a Runge-Kutta step errs by 5e-6 of the frequency
 _OUTLIER = 8.0  # standard deviations
+_FLOWING = 0.02  # of the peak current
 _SPIKE = 0.1  # of the peak; a smaller one does no harm
 _QUIETEST = 1e-4  # of the peak; no probe is better, and the filter needs some noise
 
@@ -69,8 +70,11 @@ class Take:
         self.frequency = float(abs(self.supply.frequency).max(initial=0.0))
         self.substeps = max(math.ceil(max(self.frequency, _MAINS) * self.period / _TURN_A_STEP), 1)
         self.pace = max(self.frequency / (2 * _MAINS), 1.0)  # a high-speed motor does all things this much sooner
-        first = np.nan_to_num(self.current[0])
-        self.starts_idle = bool(np.hypot(*first) < max(0.02 * self.peak_current, 4 * self.current_noise))
+        # Switched on within the last period counts too: the first mean of a start is never zero.
+        first, second = np.nan_to_num(as_complex(self.current[:2]))
+        self.starts_idle = bool(
+            abs(first) < max(_FLOWING * self.peak_current, 4 * self.current_noise, abs(second - first))
+        )
 
     def _slowed(self, recording: Recording) -> Recording:
         frequency = abs(_supply(recording.current, recording.period).frequency).max(initial=_MAINS)
@@ -82,7 +86,7 @@ class Take:
     def _rows(self, recording: Recording) -> slice:
         """From just before the current first flows; of a long recording, the part in which it changes most."""
         size = np.nan_to_num(np.hypot(*recording.current.T))
-        level = max(0.02 * _peak(recording.current), 6 * _noise(recording.current))
+        level = max(_FLOWING * _peak(recording.current), 6 * _noise(recording.current))
         if not (size > level).any() or not _peak(recording.voltage) > 3 * _noise(recording.voltage):
             raise FileError(f"{self.name} shows no voltage or no current above its noise. Check the channels.")
         live = (size > level) | (np.hypot(*recording.voltage.T) > 0.05 * _peak(recording.voltage))
@@ -135,7 +139,8 @@ class Take:
         rows = slice(max(round(_INRUSH / self.pace / self.period), 8) + len(TAPS))
         current = np.nan_to_num(self.current[rows])
         charge, linkage = (self.period * (np.cumsum(v, axis=0) - v / 2) for v in (current, self.voltage[rows]))
-        found = np.linalg.lstsq(np.column_stack([charge.ravel(), current.ravel()]), linkage.ravel(), rcond=None)[0]
+        charge, current, linkage = ((v - v[0]).ravel() for v in (charge, current, linkage))
+        found = np.linalg.lstsq(np.column_stack([charge, current]), linkage, rcond=None)[0]
         return (float(found[0]), float(found[1])) if self.starts_idle and (found > 0).all() else None
 
     def lightest_load(self) -> tuple[float, float] | None:

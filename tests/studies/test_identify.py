@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from motor_tests import MOTORS, mains, mains_start, recorded, truth
+from scipy.integrate import solve_ivp
 
 import driveblocks as db
 from driveblocks import blocks, studies
@@ -35,7 +36,7 @@ def steady(load, **options):
 
 
 def test_the_command_writes_a_motor_that_replays_and_a_picture(tmp_path, capsys):
-    columns = mains_start(MOTOR, 0, period=5e-4, encoder=True)
+    columns = mains_start(MOTOR, 0, period=2.5e-4, encoder=True)
     columns["i_a"][300] += 200.0
     columns["CH3"] = columns.pop("i_c")
     file, out = write(tmp_path / "start.csv", columns), tmp_path / "motor.toml"
@@ -55,7 +56,8 @@ def test_the_command_writes_a_motor_that_replays_and_a_picture(tmp_path, capsys)
 
 def test_a_large_motor_that_barely_starts_is_found_from_a_wrong_motor():
     motor = MOTORS["200 kW"]
-    found = studies.identify(mains_start(motor, 9, period=SLOW, noise=0.001), motor=MOTORS["18.5 kW"])
+    with pytest.warns(studies.RecordingWarning, match="rated peak"):
+        found = studies.identify(mains_start(motor, 9, period=SLOW, noise=0.001), motor=MOTORS["18.5 kW"])
     assert_measured(found, motor, [*CIRCUIT, "inertia"], 0.03)
     assert found.motor.Lm / found.motor.Lr == pytest.approx(0.070453 / 0.072904)
 
@@ -90,6 +92,39 @@ def test_a_drive_with_dead_time():
     found = studies.identify(drive.run(0.6), 2, rated=MOTOR.rated)
     assert_measured(found, MOTOR, [*CIRCUIT, "inertia"], 0.04)
     assert found.motor.assumed == ()
+
+
+def test_a_fast_recording_of_a_400_hz_motor():
+    motor = db.Motor.from_inverse_gamma(2, 0.5, 0.4, 6e-4, 8e-3, inertia=1e-4)
+    found = studies.identify(recorded(motor, blocks.ThreePhaseSource(200, 400), 0.08, period=1e-5), 2)
+    assert_measured(found, motor, [*CIRCUIT, "inertia"], 0.03)
+    assert found.motor.rated.frequency == 400
+
+
+def test_a_double_cage_gives_the_values_of_running():
+    """The start is solved here from the three windings' own equations."""
+    resistances, leakages = np.array([0.238, 0.21, 1.2]), np.array([1.6e-3, 3.6e-3, 1e-3])
+    magnetising, inertia = 0.0705, 0.24
+    inverse = np.linalg.inv(magnetising + np.diag(leakages))
+
+    def supply(t):
+        return 326.6 * np.exp(100j * np.pi * t)
+
+    def slopes(t, x):
+        flux, speed = x[:3], x[3].real
+        current = inverse @ flux
+        torque = 3 * (flux[0].conjugate() * current[0]).imag
+        return [*([supply(t), *(2j * speed * flux[1:])] - resistances * current), (torque - 0.6 * speed) / inertia]
+
+    t = np.arange(0, 0.7, SLOW)
+    x = solve_ivp(slopes, (0, 0.7), np.zeros(4, complex), t_eval=t, rtol=1e-6, atol=1e-8).y
+    u, i = supply(t), (inverse @ x[:3])[0] + np.random.default_rng(0).normal(0, 0.3, (len(t), 2)) @ [1, 1j]
+    found = studies.identify({"t": t, "u_alpha": u.real, "u_beta": u.imag, "i_alpha": i.real, "i_beta": i.imag}, 2)
+    shares = resistances[:0:-1] / resistances[1:].sum()  # of the rotor's current, at a small slip
+    Ls, Lr = magnetising + leakages[0], magnetising + shares**2 @ leakages[1:]
+    running = db.Motor(2, resistances[0], shares**2 @ resistances[1:], Ls, Lr, magnetising, inertia)
+    assert truth(found.motor) == pytest.approx(truth(running), rel=0.03)
+    assert any("deep bars" in note for note in found.notes)
 
 
 def test_reversed_probes_give_no_motor(tmp_path, capsys):
