@@ -1,12 +1,11 @@
 """The predictor on one recording: its diagram, its unknowns, and its noise."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...blocks._base import Array
-from ...blocks._core import given
 from ...diagrams import Diagram, Result
 from .._fitting.problem import FAILURES, STEP, Experiment, Problem, Unknown, Values
 from .._recordings.vectors import averaged
@@ -38,7 +37,7 @@ _JUMP_WINDOWS = (0.005, 0.02, 0.08)  # s
 _JUMP = 4.5  # standard deviations
 _KNOWN_START = 0.003  # of the first spread, once the first state is among the unknowns
 _OVERSPEED = 1.5  # of the top frequency
-_NEARLY = 1.3
+_NEARLY = 1.3  # of the probe's noise; an error of the voltage below this leaves nothing to gain
 _BRISK = 0.1  # s; a quick run-up, which scales the load
 _ACCELERATES = 0.1  # of the top frequency; a smaller change of speed says more about the load than the inertia
 _MOTION_STEP = 0.02  # s over which speed and torque are averaged to judge that
@@ -78,7 +77,7 @@ class Bench:
             period=take.period,
             driven=float(self.driven),
             held=float(take.is_held),
-            lead=0.5 * take.has_means,
+            means=float(take.has_means),
             substeps=take.substeps,
             current_band=max(0.01 * take.peak_current, 2 * take.current_noise),
             first_spread=spread,
@@ -116,7 +115,8 @@ class Bench:
     def _weighted(self, result: Result) -> Array:
         """With the common scale of all noises left free, the likelihood is a sum of squares too."""
         share, leakage = self._probe_share
-        spread = self._spread(result) + share * math.log(given(result.blocks["predictor"])["leakage"] / leakage)
+        # The correction is linear, and so holds only nearby.
+        spread = self._spread(result) + share * math.tanh(math.log(_leakage_in(result) / leakage))
         return self._errors(result) * (math.exp(spread) / self._likelihood_scale)
 
     def allow_for_probe_noise(self, values: Values) -> None:
@@ -124,11 +124,11 @@ class Bench:
         greater leakage. So that noise's part in the variances is made not to depend on the leakage."""
         name, experiment = self.own("voltage_noise"), self.experiment()
         try:
-            less, more = (self._spread(experiment.run(values | {name: values[name] * k})) for k in (1, 1 + STEP))
+            less, more = (experiment.run(values | {name: values[name] * k}) for k in (1, 1 + STEP))
         except FAILURES:
             return
         of_probe = 0.0 if self.take.timing == "held" else min(self.take.voltage_noise / values[name], 1.0) ** 2
-        self._probe_share = (of_probe * (more - less) / STEP, values["leakage"])
+        self._probe_share = (of_probe * (self._spread(more) - self._spread(less)) / STEP, _leakage_in(less))
 
     def misfit(self, values: Values, experiment: Experiment) -> float:
         """Minus the log-likelihood, up to a constant; infinite if the filter diverges."""
@@ -269,3 +269,7 @@ class Bench:
         }
         changes = {self.own(name): value for name, value in following.items()}
         return self.states(values | changes, **inputs | {"current": current, "speed": speed})[:, :2], speed
+
+
+def _leakage_in(result: Result) -> float:
+    return float(cast(Predictor, result.blocks["predictor"]).circuit().leakage)

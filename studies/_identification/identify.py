@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ...blocks import Motor, Rated
 from ...blocks._base import FileError, ParameterError, PathLike
 from .._fitting.evidence import Doubt
@@ -61,21 +63,29 @@ def identify(
 
     read = [each if isinstance(each, Recording) else Recording(each) for each in sources]
     takes = [Take(recording, voltage, is_still) for recording, is_still in zip(read, still, strict=True)]
-    for take in takes:
-        survey.check_wiring(take.recording, start if start and start.rated else outcome.stand_in(take, pole_pairs))
+    suspicions = _suspicions(takes, pole_pairs, start)
     benches = [Bench(take, number, pole_pairs) for number, take in enumerate(takes)]
     try:
         values, doubts, checks, notes = _estimate(benches, None if start is None else outcome.values_of(start))
     except (LostError, *FAILURES) as error:
         names = ", ".join(take.name for take in takes)
-        raise FileError(f"No induction motor follows {names}. {advice.CHECK_THE_RIG}") from error
+        raise FileError(
+            f"No induction motor follows {names}. {' '.join(suspicions) or advice.CHECK_THE_RIG}"
+        ) from error
 
     measured = [name for name, doubt in doubts.items() if doubt.total <= _WIDEST]
     nameplate = rated or (start and start.rated)
     found = outcome.motor_from(values, measured, pole_pairs, start, nameplate or outcome.likely_rating(checks))
     if not nameplate:
         found = found.replace(assumed=(*found.assumed, "rated.voltage", "rated.frequency"))
-    doubtful = [*(note for take in takes for note in take.notes), *notes, *advice.warnings_for(checks, measured)]
+    if measured and not advice.warnings_for(checks, measured) and not (start and start.rated):
+        suspicions = []  # a good fit disproves them, unless they compare the recording with a known motor
+    doubtful = [
+        *suspicions,
+        *(note for take in takes for note in take.notes),
+        *notes,
+        *advice.warnings_for(checks, measured),
+    ]
     for note in doubtful:
         warnings.warn(note, RecordingWarning, stacklevel=2)
     remarks = advice.remarks(checks, values, doubts, measured, start, found)
@@ -95,6 +105,15 @@ def _pole_pairs(given: Any, start: Motor | None) -> int:
     if start is not None and start.pole_pairs != given:
         raise ParameterError(f"pole_pairs is {given}, but the starting motor has {start.pole_pairs}. Correct one.")
     return int(given)
+
+
+def _suspicions(takes: list[Take], pole_pairs: int, start: Motor | None) -> list[str]:
+    """What the waveforms alone suggest is wrong with the wiring. What is certainly wrong is raised."""
+    with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
+        warnings.simplefilter("always", RecordingWarning)
+        for take in takes:
+            survey.check_wiring(take.recording, start if start and start.rated else outcome.stand_in(take, pole_pairs))
+    return [str(each.message) for each in caught]
 
 
 def _estimate(benches: list[Bench], start: Values | None) -> tuple[Values, dict[str, Doubt], list[Check], list[str]]:

@@ -15,6 +15,7 @@ TAPS = np.arange(-5, 5)
 """The rows of voltage, counted from the present one, from which that over the period just ended is interpolated."""
 
 _STATES = 6
+_SIMPSON = np.array([1, 4, 1]) / 6
 _SATURATION_EXPONENT = 6  # of the flux; `Motor` has 7 by default, but an even one needs no root
 
 
@@ -27,18 +28,18 @@ class Predictor(Block):
     filter through the very leakage that is being tried.
     """
 
-    pole_pairs: int = parameter(role="number")
-    Rs: float = 1.0
-    Rr: float = 1.0
-    leakage: float = 1.0
-    Lm: float = parameter(default=1.0, doc="At `working_flux`.")
-    inertia: float = 1.0
+    pole_pairs: int = parameter(role="number", doc="The number of pole pairs.")
+    Rs: float = parameter(default=1.0, unit="ohm", doc="The stator's resistance.")
+    Rr: float = parameter(default=1.0, unit="ohm", doc="The rotor's resistance, at a small slip.")
+    leakage: float = parameter(default=1.0, unit="H", doc="The total leakage, at a small slip.")
+    Lm: float = parameter(default=1.0, unit="H", doc="The magnetising inductance at `working_flux`.")
+    inertia: float = parameter(default=1.0, unit="kg m^2", doc="Of motor and load.")
     driven: float = parameter(default=0.0, doc="1 if the torque moves the shaft; 0 leaves all to the sixth state.")
     drag: Value = parameter(default=(0.0, 0.0), doc="The load's slowing, per speed and per speed squared.")
 
     core_loss: float = parameter(default=0.0, unit="1/ohm", doc="A conductance across the magnetising branch.")
     saturation: float = parameter(default=0.0, doc="The share of the magnetising current that is due to saturation.")
-    working_flux: float = parameter(default=1.0, unit="Wb")
+    working_flux: float = parameter(default=1.0, unit="Wb", doc="The rotor flux at which `Lm` holds.")
 
     skin: float = parameter(default=0.0, doc="The share by which Rr rises at a high rotor frequency, as in deep bars.")
     skin_time: float = parameter(default=0.005, unit="s", above=0, doc="One over the frequency of half that rise.")
@@ -46,28 +47,28 @@ class Predictor(Block):
     delay: float = parameter(default=0.0, doc="By how many samples the motor gets the voltage later than recorded.")
     inverter_drop: float = parameter(default=0.0, unit="V", doc="What each phase loses, against its current.")
     current_band: float = parameter(default=1.0, unit="A", doc="Within it, that loss passes through zero.")
-    voltage_offset: Value = (0.0, 0.0)
-    current_offset: Value = (0.0, 0.0)
+    voltage_offset: Value = parameter(default=(0.0, 0.0), unit="V", doc="What the voltage's probes add.")
+    current_offset: Value = parameter(default=(0.0, 0.0), unit="A", doc="What the current's probes add.")
     current_imbalance: Value = parameter(default=(0.0, 0.0), doc="From unequal probes: a factor on the conjugate.")
-    encoder_lag: float = parameter(default=0.0, unit="s")
+    encoder_lag: float = parameter(default=0.0, unit="s", doc="How late the speed is measured.")
 
-    current_noise: float = parameter(default=1.0, unit="A")
-    voltage_noise: float = parameter(default=1.0, unit="V")
+    current_noise: float = parameter(default=1.0, unit="A", doc="The rms noise on each axis of the current.")
+    voltage_noise: float = parameter(default=1.0, unit="V", doc="The same of the voltage, with the stator's errors.")
     rotor_noise: float = parameter(default=0.0, unit="V", doc="The error of the rotor's equation.")
     load_noise: float = parameter(default=0.0, doc="How far the sixth state wanders in 1 s, in rad/s^2.")
     jump_noise: float = parameter(default=0.0, doc="What is added to that while `load_jumps` is 1.")
-    encoder_noise: float = parameter(default=1.0, unit="rad/s")
+    encoder_noise: float = parameter(default=1.0, unit="rad/s", doc="The rms noise on the measured speed.")
 
     first_voltage: Value = parameter(default=(0.0, 0.0), doc="With the next two, a steady state to start from.")
-    first_current: Value = (0.0, 0.0)
+    first_current: Value = parameter(default=(0.0, 0.0), unit="A", doc="The current at the first sample.")
     first_frequency: float = parameter(default=0.0, doc="In electrical rad/s; 0 if there is no steady state.")
     first_magnetising: Value = parameter(default=(0.0, 0.0), doc="Without one, the current that made the flux.")
     first_shift: Value = parameter(default=(0.0,) * _STATES, doc="What is added to that state.")
     top_speed: float = parameter(default=1e9, doc="The estimate is kept within this, in electrical rad/s.")
     first_spread: Value = parameter(default=(1.0,) * _STATES, doc="The first state's standard deviations.")
     held: float = parameter(default=0.0, doc="1 if each voltage applies until the next row, or 0.")
-    lead: float = parameter(default=0.0, doc="How many samples after its row each voltage is centred.")
-    substeps: int = 1
+    means: float = parameter(default=0.0, doc="1 if each is the mean, until the next row, of one that changes; or 0.")
+    substeps: int = parameter(default=1, doc="Runge-Kutta steps in a period.")
 
     voltage = Input("any", shape=(len(TAPS), 2))
     voltage_doubt = Input("any", shape=())
@@ -83,7 +84,7 @@ class Predictor(Block):
     started = State(shape=())
 
     def prepare(self) -> None:
-        self._weights = _weights(bool(self.held), self.lead, self.delay)
+        self._weights = _weights(bool(self.held), bool(self.means), self.delay)
         # The values are those of running. There the skin is one more leakage, on the rotor's side of Lm.
         extra = self.skin * self.Rr * self.skin_time
         magnetising = self.Lm / 2 + math.sqrt(max(self.Lm**2 / 4 + self.Lm * extra, 0.0))
@@ -96,7 +97,8 @@ class Predictor(Block):
         self._first_rotor_current = self._first_state[:2] - self._first_state[2:4] / magnetising
         self._first_covariance = pack_lower(np.diag(self.first_spread**2))
 
-    def _circuit(self) -> Circuit:
+    def circuit(self) -> Circuit:
+        """That which a quick change meets, before the skin's resistance is added."""
         rotor, magnetising, leakage = self._inner
         return Circuit(self.pole_pairs, self.Rs, rotor, magnetising, magnetising, leakage)
 
@@ -107,7 +109,7 @@ class Predictor(Block):
             return np.array([*self.first_current, *(self.Lm * self.first_magnetising), 0.0, 0.0])
         flux = (complex(*self.first_voltage) - self.Rs * current) / (1j * supply) - self.leakage * current
         slip = np.clip(self.Rr * (current / flux).imag, -abs(supply), abs(supply))
-        torque = self._circuit().torque(self.first_current, np.array([flux.real, flux.imag]))
+        torque = self.circuit().torque(self.first_current, np.array([flux.real, flux.imag]))
         load = self._acceleration(torque, supply - slip, 0.0)
         return np.array([current.real, current.imag, flux.real, flux.imag, supply - slip, load])
 
@@ -117,7 +119,7 @@ class Predictor(Block):
 
     def _slope(self, x: Value, voltage: Value, iron: bool = True) -> Value:
         """`x` has two more elements here: the slow part of the rotor's current, which meets no skin."""
-        c, current, flux, speed, slow = self._circuit(), x[:2], x[2:4], x[4], x[_STATES:]
+        c, current, flux, speed, slow = self.circuit(), x[:2], x[2:4], x[4], x[_STATES:]
         fast = current - flux * (1 / c.Lm) - slow
         slow_slope = fast * (1 / self.skin_time) + speed * turn(slow)
         flux_slope = c.flux_slope(current, flux, speed) + self._skin_resistance * fast
@@ -151,7 +153,7 @@ class Predictor(Block):
 
     def _process_noise(self, voltage_doubt: Value, load_jumps: Value) -> Value:
         """An error of the stator's voltage moves the current; one of the rotor's moves the flux against it."""
-        by_stator = np.kron([[1.0], [0.0], [0.0]], np.eye(2)) * (self.period / self._circuit().leakage)
+        by_stator = np.kron([[1.0], [0.0], [0.0]], np.eye(2)) * (self.period / self.circuit().leakage)
         by_rotor = np.kron([[0.0], [1.0], [0.0]], np.eye(2)) * self.period - by_stator
         load = self.load_noise**2 + load_jumps * self.jump_noise**2
         return (
@@ -161,7 +163,7 @@ class Predictor(Block):
         )
 
     def _encoder(self, x: Value) -> Value:
-        lost = self.encoder_lag * self._acceleration(self._circuit().torque(x[:2], x[2:4]), x[4], x[5])
+        lost = self.encoder_lag * self._acceleration(self.circuit().torque(x[:2], x[2:4]), x[4], x[5])
         return (x[4] - lost) * (1 / self.pole_pairs)
 
     def step(
@@ -206,15 +208,18 @@ class Predictor(Block):
 
 
 @functools.lru_cache(maxsize=64)
-def _weights(held: bool, lead: float, delay: float) -> Array:
+def _weights(held: bool, means: bool, delay: float) -> Array:
     """The weights on `TAPS` for the voltage at the start, the middle and the end of the period just ended."""
     if held:
         return _polynomial(np.full(3, -1.0 - delay), 4, (TAPS >= -3) & (TAPS <= 1))
-    places = np.linspace(-1, 0, 3) - lead
+    places = np.linspace(-1, 0, 3) - 0.5 * means
     # The delay shifts only a smooth curve through the samples. Were the noise shifted too, it would drown the effect.
     everywhere = np.full(len(TAPS), True)
     shift = _polynomial(places - delay, 2, everywhere) - _polynomial(places, 2, everywhere)
-    return _polynomial(places, 5, (TAPS >= -3) & (TAPS <= 2)) + shift
+    curve = _polynomial(places, 5, (TAPS >= -3) & (TAPS <= 2))
+    if means:  # its area must be the recorded one, however rough the neighbours are, as after PWM
+        curve = curve + (TAPS == -1) - _SIMPSON @ curve
+    return curve + shift
 
 
 def _polynomial(places: Array, degree: int, used: Value) -> Array:

@@ -202,7 +202,7 @@ class Search:
             return values
         shortest = max(bench.take.period / bench.take.substeps for bench in self.benches)
         skin = [
-            Unknown("skin", 0.0, 1.0, _SKIN, low=-0.5),
+            Unknown("skin", 0.0, 1.0, _SKIN, low=-0.2),
             Unknown("skin_time", _SKIN_TIME, None, 1.0, 2 * shortest, 10 * _SKIN_TIME),
         ]
         misfit = self._misfits([values])[0]

@@ -91,6 +91,7 @@ class Take:
             raise FileError(f"{self.name} shows no voltage or no current above its noise. Check the channels.")
         live = (size > level) | (np.hypot(*recording.voltage.T) > 0.05 * _peak(recording.voltage))
         first = max(int(np.argmax(live)) - len(TAPS), 0)
+        first += int(np.argmax(np.isfinite(recording.current[first:]).all(axis=1)))
         last = len(recording) - recording._averaged  # the last mean of the voltage is only a copy
         if last - first < _FEWEST_SAMPLES:
             raise FileError(f"{self.name} has only {last - first} samples with current; {_FEWEST_SAMPLES} are needed.")
@@ -177,9 +178,7 @@ class Take:
     def source(self, *, voltage: Array | None = None, **instead: Array) -> Playback:
         """A block with the predictor's inputs, some of which may be given."""
         voltage = self.voltage if voltage is None else voltage
-        padded = np.pad(voltage, ((1 - TAPS[0], TAPS[-1] + 1), (0, 0)), "reflect", reflect_type="odd")
-        # A mean over a period falls short of the value in its middle by a 24th of the second difference.
-        padded = padded[1:-1] - self.has_means * np.diff(padded, 2, axis=0) / 24
+        padded = np.pad(voltage, ((-TAPS[0], TAPS[-1]), (0, 0)), "reflect", reflect_type="odd")
         arrays = {
             "voltage": np.ascontiguousarray(sliding_window_view(padded, len(TAPS), axis=0).transpose(0, 2, 1)),
             "voltage_doubt": self._voltage_doubt(),
