@@ -13,6 +13,7 @@ _ROUNDING = 1e-10  # of an unknown's own information; what is left below that is
 _VAGUE = 0.7  # the standard deviation of a logarithm, beyond which a linearised problem means nothing
 _UNLINKED = 0.01  # a value that moves less than this for each step of a held one does not depend on it
 _STRETCHES = 12  # enough for a variance, and few enough for each to outlast the residual's memory
+_BIAS_WEIGHT = 1.6  # a bias of any size, added in quadrature with this weight, leaves the interval about 95% sure
 _NORMAL_95 = 1.960
 _STUDENT_95 = 2.201  # for _STRETCHES - 1 degrees of freedom
 
@@ -86,12 +87,9 @@ class Doubt:
         return math.hypot(self.own, *self.borrowed.values())
 
     def covering(self, value: float, other: float) -> "Doubt":
-        """The doubt about another value, whose interval holds all of the one about this value."""
+        """The doubt about `other`, where this is that about `value`: their distance counts as a known bias."""
         shift = abs(self.unknown.measure(other) - self.unknown.measure(value))
-        borrowed = math.hypot(*self.borrowed.values())
-        if not math.isfinite(self.total):
-            return self
-        return Doubt(self.unknown, math.sqrt((self.total + shift) ** 2 - borrowed**2), self.borrowed)
+        return Doubt(self.unknown, math.hypot(self.own, _BIAS_WEIGHT * shift), self.borrowed)
 
     def interval(self, value: float) -> tuple[float, float]:
         unknown = self.unknown

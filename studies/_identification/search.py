@@ -83,9 +83,12 @@ class Search:
         values, settled = self._fit_informed(values)
         doubts = self._evidence(values, self._unknowns).doubts(self._fitted)
 
-        # Estimators know no core loss, so they are best served by the circuit that fits without it.
-        self._fitted = [name for name in self._fitted if name != "core_loss"]
-        plain = self.refit(values, ["core_loss"])
+        # Estimators know no core loss, so they are best served by the circuit that fits without it. A delay that
+        # the data leave vague would only stand in for it.
+        delays = [bench.own("delay") for bench in self.benches]
+        held = ["core_loss", *(name for name in delays if doubts[name].own > doubts[name].unknown.spread)]
+        self._fitted = [name for name in self._fitted if name not in held]
+        plain = self.refit(values, held)
         doubts = {name: doubt.covering(values[name], plain[name]) for name, doubt in doubts.items()}
         return Found(plain, doubts, settled)
 
