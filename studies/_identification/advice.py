@@ -72,6 +72,8 @@ def remarks(
             f"The rotor has deep bars or two cages: its resistance is {1 + rise:.2g} times as high at 50 Hz. Rr and "
             "the leakage are those of running, so this motor starts more slowly than the real one."
         )
+    if start and start.second_cage and not motor.second_cage:
+        found.append("The starting motor's second cage is left out, as it need not suit the measured values.")
     if "rated.voltage" in motor.assumed and motor.rated and not (start and start.rated):
         found.append(
             f"The rating is assumed to be {motor.rated.voltage:g} V at {motor.rated.frequency:g} Hz. Default gains "

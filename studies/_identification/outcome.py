@@ -38,7 +38,9 @@ def motor_from(values: Values, measured: Sequence[str], pole_pairs: int, start: 
         changes |= {"Lm": circuit["Lm"] / coupling, "Lr": circuit["Lm"] / coupling**2, "saturation_flux": None}
     if "Lm" in measured or "leakage" in measured:
         changes["Ls"] = circuit["Lm"] + circuit["leakage"]
-    ours = {key for keys in _IN_FILE.values() for key in keys}
+    if {"Rr", "leakage", "Lm"} & set(measured):  # the start's cages were those of another rotor
+        changes["second_cage"] = None
+    ours = {*changes} | {key for keys in _IN_FILE.values() for key in keys}
     unknown = [name for name in _IN_FILE if name not in measured and (name != "inertia" or start.inertia)]
     assumed = [key for name in unknown for key in _IN_FILE[name]]
     assumed += [key for key in start.assumed if key not in ours and (rated is start.rated or "rated." not in key)]

@@ -119,7 +119,13 @@ def test_a_double_cage_gives_the_values_of_running():
     t = np.arange(0, 0.7, SLOW)
     x = solve_ivp(slopes, (0, 0.7), np.zeros(4, complex), t_eval=t, rtol=1e-6, atol=1e-8).y
     u, i = supply(t), (inverse @ x[:3])[0] + np.random.default_rng(0).normal(0, 0.3, (len(t), 2)) @ [1, 1j]
-    found = studies.identify({"t": t, "u_alpha": u.real, "u_beta": u.imag, "i_alpha": i.real, "i_beta": i.imag}, 2)
+    plate = {"power": 18500, "voltage": 400, "current": 32.85, "frequency": 50, "rpm": 1462, "power_factor": 0.896}
+    start = db.Motor.from_nameplate(**plate, starting_torque=2.0)
+    columns = {"t": t, "u_alpha": u.real, "u_beta": u.imag, "i_alpha": i.real, "i_beta": i.imag}
+    found = studies.identify(columns, motor=start)
+    assert start.second_cage is not None
+    assert found.motor.second_cage is None
+    assert not {"Rs", "Rr", "Ls", "Lr", "Lm", "second_cage"} & set(found.motor.assumed)
     shares = resistances[:0:-1] / resistances[1:].sum()  # of the rotor's current, at a small slip
     Ls, Lr = magnetising + leakages[0], magnetising + shares**2 @ leakages[1:]
     running = db.Motor(2, resistances[0], shares**2 @ resistances[1:], Ls, Lr, magnetising, inertia)
@@ -132,6 +138,16 @@ def test_reversed_probes_give_no_motor(tmp_path, capsys):
     assert main(["identify", file, "--pole-pairs", "2", "--scale", "current=-1", "--out", str(out)]) == 1
     assert "probes may be reversed" in capsys.readouterr().err
     assert not out.exists()
+
+
+def test_the_volts_per_hertz_start_of_modelica(reference_data):
+    t, alpha, beta, _ = np.loadtxt(reference_data / "modelica-vf-start.csv", delimiter=",", skiprows=1).T
+    angle = 2 * np.pi * np.where(t < 1, 25 * t**2, 50 * t - 25) - np.pi / 2
+    u = 100 * np.sqrt(2) * np.minimum(t, 1) * np.exp(1j * angle)
+    found = studies.identify({"t": t, "u_alpha": u.real, "u_beta": u.imag, "i_alpha": alpha, "i_beta": beta}, 2)
+    inductance = 3 / (100 * np.pi)
+    motor = db.Motor(2, 0.03, 0.04, inductance, inductance, inductance * np.sqrt(1 - 0.0667), 0.58)
+    assert_measured(found, motor, [*CIRCUIT, "inertia"], 0.01)
 
 
 def test_the_mill_from_its_first_half_replays_its_second(reference_data):
