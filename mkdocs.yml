@@ -25,6 +25,7 @@ nav:
       - drive.md
       - estimators.md
       - recordings.md
+      - identification.md
       - files.md
       - lab-signals.md
       - studies.md
