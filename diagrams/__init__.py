@@ -5,6 +5,7 @@ from ._engine.stepping import Run
 from ._export import export_c
 from ._fmi import export_fmu, load_fmu
 from ._linear import FrequencyResponse, frequency_response, linearize
+from ._measures import MeasurementWarning, Spectrum, StepFigures, mean, rms, spectrum, step_figures, thd
 from ._results.errors import Interrupted, SimulationError
 from ._results.result import Result
 from ._results.signal import Signal
@@ -13,12 +14,15 @@ __all__ = [
     "Diagram",
     "FrequencyResponse",
     "Interrupted",
+    "MeasurementWarning",
     "Node",
     "Port",
     "Result",
     "Run",
     "Signal",
     "SimulationError",
+    "Spectrum",
+    "StepFigures",
     "add_to_bdsim",
     "export_c",
     "export_fmu",
@@ -27,4 +31,9 @@ __all__ = [
     "linearize",
     "load_c",
     "load_fmu",
+    "mean",
+    "rms",
+    "spectrum",
+    "step_figures",
+    "thd",
 ]

@@ -22,7 +22,7 @@ FLOORS = {  # from the ground up; rooms on one floor do not import each other
     "diagrams": [
         "_wiring _tables _figures",
         "_results _plan",
-        "_engine _drawing",
+        "_engine _drawing _measures",
         "_linear _bdsim _export",
         "_fmi",
         "_diagram",

@@ -17,6 +17,8 @@ def result_of(engine: Engine, name: str, reached: float, compile_seconds: float,
     if options.step is None:
         _warn_of_aliasing(engine)
     settings = {key: getattr(options, key) for key in ("stop", "engine", "decimate", "tolerance", "seed")}
+    if engine.schedule.carrier or engine.schedule.aliased:
+        settings |= _what_the_log_misses(engine)
     return Result(
         _signals_of(engine, copied=options.stop is None),
         name=name,
@@ -28,6 +30,16 @@ def result_of(engine: Engine, name: str, reached: float, compile_seconds: float,
         stop_reason=engine.stop_reason,
         crossings=_crossings_of(engine),
     )
+
+
+def _what_the_log_misses(engine: Engine) -> dict[str, object]:
+    schedule = engine.schedule
+    aliased = {end for path, _ in schedule.aliased for end in schedule.logged_after(path)} - set(schedule.averaged)
+    return {
+        "carrier": schedule.carrier,
+        "averaged": [name for name, end in schedule.names.items() if end in schedule.averaged],
+        "aliased": [name for name, end in schedule.names.items() if end in aliased],
+    }
 
 
 def _warn_of_aliasing(engine: Engine) -> None:

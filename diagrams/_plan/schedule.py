@@ -45,6 +45,8 @@ class Schedule:
     """The continuous outputs that are logged or readable, for an instant between ticks."""
     aliased: tuple[tuple[str, float], ...]
     """Each block, with its frequency, that repeats too fast for the log of a signal that follows it."""
+    carrier: float
+    """In Hz: the fastest switching that the log cannot follow, or 0."""
     names: Mapping[str, End]
     """The logged signals."""
     readable: Mapping[str, End]
@@ -183,6 +185,7 @@ def _build(
         averaging=needs.order(averaging, lambda _: 0),
         observing=needs.order(needs.upstream(filter(is_smooth, shown), is_smooth), lambda _: 0),
         aliased=tuple(aliased),
+        carrier=max((frequency for _, frequency, switches in fast if switches), default=0.0),
         names=names,
         readable=readable,
         logs=logs,

@@ -19,6 +19,9 @@ class Result(Mapping[str, Signal]):
     `settings` are the run's options and `blocks` the blocks that ran, by path. `compile_seconds` covers
     checking, tracing and compiling; `run_seconds` is the rest of the call. `stop_reason` says which block ended the
     run early, or is None. `crossings` has the times at which each "block.crossing" fired.
+
+    If the run switched faster than it logged, `settings` also has that `carrier` in Hz. It lists under `averaged` the
+    signals whose samples are means, and under `aliased` those whose samples miss what they do in between.
     """
 
     def __init__(
@@ -36,6 +39,12 @@ class Result(Mapping[str, Signal]):
     ) -> None:
         self._signals = {signal.name: signal for signal in signals}
         self.name, self.settings, self.blocks = name, dict(settings or {}), dict(blocks or {})
+        if isinstance(carrier := self.settings.get("carrier"), float):
+            means, aliased = (self.settings.get(key) for key in ("averaged", "aliased"))
+            for signal in self._signals.values():
+                signal._carrier = carrier
+                signal._is_mean = isinstance(means, list) and signal.name in means
+                signal._is_aliased = isinstance(aliased, list) and signal.name in aliased
         self.simulated_seconds = simulated_seconds
         self.stop_reason, self.crossings = stop_reason, dict(crossings or {})
         self.compile_seconds, self.run_seconds = compile_seconds, run_seconds

@@ -33,6 +33,13 @@ class Signal:
     cover. Only signals of one unit and frame can be added or subtracted.
     """
 
+    _carrier = 0.0
+    """In Hz, if its run switched faster than it logged. Measurements warn of the ripple that they cannot see."""
+    _is_mean = False
+    """Whether each sample is the mean since the one before."""
+    _is_aliased = False
+    """Whether it follows a source that repeats faster than it was logged."""
+
     def __init__(
         self,
         name: str,
@@ -81,7 +88,16 @@ class Signal:
         rows = slice(np.searchsorted(self.t, start), np.searchsorted(self.t, stop, side="right"))
         if rows.start >= rows.stop:
             raise ParameterError(f"{self.name} has no samples between {start:g} and {stop:g} s.")
-        return Signal(self.name, self.t[rows], self.values[rows], self.quantity, self.frame, held=self.held)
+        return self._derived(self.name, self.t[rows], self.values[rows])
+
+    def _derived(self, name: str, t: Array | Ticks, values: Array) -> "Signal":
+        return Signal(name, t, values, self.quantity, self.frame, held=self.held)._logged_like(self)
+
+    def _logged_like(self, *sources: "Signal") -> "Signal":
+        self._carrier = max(each._carrier for each in sources)
+        self._is_mean = any(each._is_mean for each in sources)
+        self._is_aliased = any(each._is_aliased for each in sources)
+        return self
 
     def _columns(self) -> dict[str, Array]:
         """Each element's samples under its label, such as "motor.current a"."""
@@ -116,10 +132,10 @@ class Signal:
         return _combined(other, "/", self)
 
     def __neg__(self) -> "Signal":
-        return Signal(f"-{_term(self)}", self._t, -self.values, self.quantity, self.frame, held=self.held)
+        return self._derived(f"-{_term(self)}", self._t, -self.values)
 
     def __abs__(self) -> "Signal":
-        return Signal(f"|{self.name}|", self._t, np.abs(self.values), self.quantity, self.frame, held=self.held)
+        return self._derived(f"|{self.name}|", self._t, np.abs(self.values))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -168,7 +184,8 @@ def _combined(left: Signal | Value, sign: str, right: Signal | Value) -> Signal:
         shapes = " and ".join(str(np.shape(each)) for each in (left, right))
         raise ParameterError(f"Cannot work out {name}: the shapes {shapes} do not fit.")
     held = all(each.held for each in signals)
-    return Signal(name, t, values, next(iter(quantities), None), next(iter(frames), None), held=held)
+    quantity, frame = next(iter(quantities), None), next(iter(frames), None)
+    return Signal(name, t, values, quantity, frame, held=held)._logged_like(*signals)
 
 
 def _common_times(signals: list[Signal], name: str) -> Array:
