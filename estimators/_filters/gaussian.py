@@ -50,11 +50,19 @@ def is_present(y: Value) -> Value:
     return np.isfinite(np.sum(y))
 
 
+def as_factor(condition: Value) -> Value:
+    """1 where the condition holds, and else 0.
+
+    It is a difference, since CasADi would turn a plain choice into one further choice for each product that uses it.
+    """
+    return 1 - np.where(condition, 0.0, 1.0)
+
+
 def correct(x: Value, P: Value, innovation: Value, cross: Value, S: Value, use: Value = True) -> Correction:
     """Condition on a measurement whose covariance with the state is `cross`, unless it is missing or not to be used."""
     present, S = is_present(innovation), symmetric(S)
     innovation = np.where(present, innovation, 0.0)
-    gain = cross @ np.where(present & use, np.linalg.inv(S), 0.0)
+    gain = cross @ (np.linalg.inv(S) * as_factor(present & use))
     return Correction(x + gain @ innovation, symmetric(P - gain @ cross.T), innovation, S, x, P)
 
 

@@ -105,17 +105,9 @@ class KalmanFilter(Tuned):
     def _process_noise(self, period: Value) -> Value:
         return as_matrix(self.Q) * (1.0 if self.Q_period is None else period / self.Q_period)
 
-    def _advance(
-        self,
-        x: Value,
-        u: Value,
-        period: Value,
-        method: Method | None = None,
-        rise: Value = 0.0,
-        model: Model | None = None,
-    ) -> Value:
+    def _advance(self, x: Value, u: Value, period: Value, method: Method | None = None, rise: Value = 0.0) -> Value:
         """The state one period on, under an input of mean `u` that changes by `rise` along the way."""
-        model = model or self._model
+        model = self._model
         if type(model).transition is not Model.transition:
             return np.ravel(model.transition(x, u, period))
         method = method or self.method

@@ -7,6 +7,7 @@ import numpy as np
 from ...blocks._base import Value
 from ...blocks._core import Input, Output
 from ...blocks._drive import Circuit, clarke
+from .._filters.model import Method, integrate
 from .models import EightStateModel, acceleration
 
 FAULT_TIME = 1.0
@@ -92,18 +93,37 @@ class ImperfectModel(EightStateModel):
         return c._replace(leakage=c.leakage + x[AT.leakage_error])
 
     def saturating(self, flux: Value) -> Value:
-        """The flux over the rated one, to `SATURATION_POWER`."""
-        square = np.minimum((flux @ flux) * (1 / self._rated_flux**2), _HIGHEST_SATURATED_FLUX**2) + 1e-9
-        return square ** (SATURATION_POWER // 2) * np.sqrt(square)
+        """The flux over the rated one, to `SATURATION_POWER`: as the mean of the even powers beside it, for speed."""
+        square = np.minimum((flux @ flux) * (1 / self._rated_flux**2), _HIGHEST_SATURATED_FLUX**2)
+        return square ** (SATURATION_POWER // 2) * (0.5 + 0.5 * square)
 
     def derivative(self, x: Value, u: Value) -> Value:
-        s, given = States.of(x), Inputs.of(u)
-        c = self.circuit(x)._replace(Rr=self.motor.Rr + given.adopted_Rr_error)
+        return self._slope(x, Inputs.of(u), *self._rotor_errors(x, Inputs.of(u)))
+
+    def advance(self, x: Value, given: Inputs, voltage_rise: Value, period: Value, method: Method) -> Value:
+        """The state one period on. The size of the flux changes too slowly for its terms to be worked out again."""
+        errors = self._rotor_errors(x, given)
+        voltage_rise = 0.0 if method == "euler" else voltage_rise
+
+        def slope(x: Value, gone: float) -> Value:
+            return self._slope(x, given._replace(voltage=given.voltage + (gone - 0.5) * voltage_rise), *errors)
+
+        return integrate(slope, x, period, method)
+
+    def _rotor_errors(self, x: Value, given: Inputs) -> tuple[Value, Value]:
+        """The share by which saturation adds to the magnetising current, and what Rr adds to the flux's slope.
+
+        Along the flux, the state's Rr holds in place of the adopted one.
+        """
+        s, c = States.of(x), self.circuit(x)
         excess = s.saturation * (self.saturating(s.flux) - 1)
-        flux_slope = c.flux_slope(s.current, s.flux, s.electrical_speed) - c.rotor_rate * excess * s.flux
-        # Along the flux, the state's Rr holds in place of the adopted one.
         rotor_current = given.axis @ ((1 + excess) * s.flux - c.Lm * s.current) * (1 / c.Lr)
-        flux_slope = flux_slope - (s.Rr_error - given.adopted_Rr_error) * rotor_current * given.axis
+        return excess, (given.adopted_Rr_error - s.Rr_error) * rotor_current * given.axis
+
+    def _slope(self, x: Value, given: Inputs, excess: Value, by_Rr: Value) -> Value:
+        s = States.of(x)
+        c = self.circuit(x)._replace(Rr=self.motor.Rr + given.adopted_Rr_error)
+        flux_slope = c.flux_slope(s.current, s.flux, s.electrical_speed) - c.rotor_rate * excess * s.flux + by_Rr
         voltage = given.voltage - s.error_voltage * clarke(given.polarity)
         rising = s.load
         if self.motor.inertia is not None:

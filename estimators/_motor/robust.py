@@ -1,22 +1,30 @@
 """The default estimator. docs/robust-ekf.md has its equations, and says which module holds each part."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...blocks._base import OptionalNumber, Value
 from ...blocks._core import Declaration, Events, Output, State, parameter
 from ...blocks._drive import Base, Motor, circuit_of, inverse_clarke, polarity
-from ...blocks._symbols import jacobian, turn
-from .._filters.gaussian import Correction, as_matrix, correct, is_present, pack_lower, symmetric, unpack_lower
+from .._filters.gaussian import (
+    Correction,
+    as_factor,
+    as_matrix,
+    correct,
+    is_present,
+    pack_lower,
+    symmetric,
+    unpack_lower,
+)
 from .._filters.kalman import Extended
 from .._filters.model import Method, Model
 from .._filters.sampled import between
 from . import lock_on, process_noise
 from .alarms import Alarms
-from .anchor import Anchor
-from .imperfect import AT, CLASSIC, ONES, SIZE, ImperfectModel, Inputs, States
+from .imperfect import AT, CLASSIC, SIZE, ImperfectModel, Inputs, States
+from .linearisation import Anchor, Linearisation
 from .models import TUNED_PERIOD, EightStateModel, acceleration
 from .screening import ScreenHistory, Verdict, screen
 from .supervision import Timers
@@ -51,27 +59,6 @@ _MEMORIES: dict[str, Any] = {
 }
 _SENSING = np.eye(SIZE)[AT.current] + np.eye(SIZE)[AT.offset] + np.eye(SIZE)[AT.fault]
 """The measurement's matrix."""
-
-
-class _Linearisation(NamedTuple):
-    """All that the Jacobian of a step follows from."""
-
-    point: Value
-    u: Value
-    error_voltage_seen: Value
-    transient: Value
-    saturation_counts: Value
-    """0 at a steady flux whose size shows, where Lm stands for the whole curve."""
-    Rr_seen: Value
-    steady_turning: Value
-    """The stator frequency, times how far a steady state is to teach the leakage."""
-
-    @classmethod
-    def of(cls, vector: Value) -> "_Linearisation":
-        return cls(vector[:SIZE], vector[SIZE:-5], *vector[-5:])
-
-    def vector(self) -> Value:
-        return np.concatenate([np.ravel(part) for part in self])
 
 
 def _further(unit: str, doc: str) -> Any:
@@ -183,25 +170,8 @@ class RobustEKF(Extended):
     def _belief(self, states: Mapping[str, Value]) -> tuple[Value, Value]:
         return np.concatenate([states["x"], states["further_x"]]), np.concatenate([states["P"], states["further_P"]])
 
-    def _imperfect_step(self, x: Value, u: Value, period: Value) -> Value:
-        return self._advance(x, u, period, self.linearise, model=self._imperfect)
-
     def _transition(self, x: Value, linearisation: Value, period: Value) -> Value:
-        """The further parameters act on the covariance only while they are seen."""
-        at = _Linearisation.of(linearisation)
-        G = jacobian(self._imperfect_step, at.point, at.u, period)
-        moving = AT.load  # the rows before it
-        gates = ONES._replace(
-            error_voltage=at.error_voltage_seen,
-            leakage_error=at.transient,
-            saturation=at.saturation_counts,
-            Rr_error=at.Rr_seen,
-        )
-        G = np.concatenate([G[:moving] * gates.vector(), G[moving:]])
-        # Between transients the current's slope is mostly noise, so its steady turning stands in for it.
-        per_leakage = -period / self._imperfect.circuit(at.point).leakage
-        steady = States(current=per_leakage * at.steady_turning * turn(at.point[AT.current]))
-        return G + np.outer(steady.vector(), States(leakage_error=1.0).vector())
+        return Linearisation.of(linearisation).transition(self._imperfect, self.linearise or self.method, period)
 
     def step(self, x: Value, P: Value, events: Events, **values: Value) -> Value:
         model, base, period = self._imperfect, Base(*self._base), self.period
@@ -221,19 +191,9 @@ class RobustEKF(Extended):
         # Predict.
         sensor = ScreenHistory(*values["sensor"])
         anchor, point = Anchor(*values["anchor"]).follow(s, s.flux * (1 / now.flux), sensor.noise, base, period)
-        steady_turning = now.frequency * seen.new_load * (1 - seen.transient)
-        at = _Linearisation(
-            point.vector(),
-            inputs.vector(),
-            seen.error_voltage,
-            seen.transient,
-            np.maximum(seen.flux_change, 1 - seen.Lm),
-            seen.flux_change,
-            steady_turning,
-        )
+        at = Linearisation.about(point, inputs, now.frequency, seen, period)
         G = self._transition(before, at.vector(), period)
-        rise = Inputs(self._rise(self._model, start, end) * np.ones(2)).vector()
-        x = self._advance(before, at.u, period, rise=rise, model=model)
+        x = model.advance(before, inputs, self._rise(self._model, start, end), period, self.method)
         P = symmetric(G @ P @ G.T)
 
         # Judge the reading.
@@ -339,7 +299,7 @@ class RobustEKF(Extended):
         variances = np.concatenate([np.where(fixed, 0.0, self._afresh), self._first_variances().vector()[CLASSIC:]])
         return found._replace(
             x=np.where(afresh, x, found.x),
-            P=np.where(afresh, np.diag(variances), found.P),
+            P=as_factor(~afresh) * found.P + np.diag(np.where(afresh, variances, 0.0)),
             prior=np.where(afresh, _NO_SMOOTHING * np.eye(SIZE), found.prior),
         )
 
