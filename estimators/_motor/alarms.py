@@ -13,6 +13,7 @@ from ...blocks._base import Value
 from ...blocks._symbols import turn
 
 _SCORE_TIME = 1.7e-3  # s over which innovations are summed; about the delay of an alarm
+_JUMP_TIME = 4e-4  # s; likewise, for what comes faster than any load could act
 _USUAL_TIME = 0.5  # s over which the usual levels are learnt. No fault is called before it has passed.
 _FIRST_TIME = 0.1  # s in which they are learnt from every sample
 _USUAL_CLIP = 5.0  # After that, a sample counts as at most so many times the usual, or a fault would hide itself.
@@ -21,10 +22,10 @@ _LEAST_USUAL = 0.046  # of what the covariance predicts; for signals with no noi
 # Thresholds on squares over their usual levels: 9 is three standard deviations.
 _LOAD_ALARM = 9.0  # across the flux. It is low, since a false alarm costs only a little noise.
 _ALONG_ALARM = 18.0
-_JUMP_ALARM = 30.0  # of a single innovation
+_JUMP_ALARM = 30.0  # of the sudden score
 _ACROSS_ALARM = 32.0  # across the flux, while an earlier fault is remembered
 _ALONG_SHARE = 0.2  # of the score across the flux, which a change of load may leak into the score along it
-_JUMP_SHARE = 0.52  # likewise into a single innovation
+_JUMP_SHARE = 0.52  # likewise into the sudden score
 
 _LOAD_TIME = 4e-3  # s in which a load alarm dies away
 _MOST_LOAD_ALARM = 47.0  # its greatest strength
@@ -41,9 +42,11 @@ class Alarms(NamedTuple):
     along: Value
     across: Value
     """Sums of the innovations along and across the flux, of unit variance if the filter is consistent."""
+    sudden: Value
+    """As `across`, over a shorter time."""
     usual_along: Value
     usual_across: Value
-    usual_jump: Value
+    usual_sudden: Value
     age: Value
     spent: Value
     """Of the patience."""
@@ -61,23 +64,27 @@ class Alarms(NamedTuple):
         """
         inverse = np.linalg.inv(S)
         weighted = np.where(use, inverse @ innovation, 0.0)
-        share = period / (_SCORE_TIME + period)
         age = np.minimum(self.age + period, _USUAL_TIME)
 
-        def summed(old: Value, direction: Value) -> Value:
-            new = (direction @ weighted) / np.sqrt(direction @ inverse @ direction + 1e-20)
+        def standardised(direction: Value) -> Value:
+            return (direction @ weighted) / np.sqrt(direction @ inverse @ direction + 1e-20)
+
+        def summed(old: Value, new: Value, time: Value) -> Value:
+            share = period / (time + period)
             return (1 - share) * old + np.sqrt(share * (2 - share)) * new
 
-        def over_usual(square: Value, usual: Value) -> tuple[Value, Value]:
-            level = usual + _LEAST_USUAL
+        def over_usual(score: Value, usual: Value) -> tuple[Value, Value]:
+            square, level = score**2, usual + _LEAST_USUAL
             counted = np.where(age < _FIRST_TIME, square, np.minimum(square, _USUAL_CLIP * level))
             return square / level, usual + period / age * (counted - usual)
 
-        along = summed(self.along, axis)
-        across = summed(self.across, turn(axis))
-        d, usual_along = over_usual(along**2, self.usual_along)
-        q, usual_across = over_usual(across**2, self.usual_across)
-        jump, usual_jump = over_usual(0.5 * (innovation @ weighted), self.usual_jump)
+        sideways = standardised(turn(axis))
+        along = summed(self.along, standardised(axis), _SCORE_TIME)
+        across = summed(self.across, sideways, _SCORE_TIME)
+        sudden = summed(self.sudden, sideways, _JUMP_TIME)
+        d, usual_along = over_usual(along, self.usual_along)
+        q, usual_across = over_usual(across, self.usual_across)
+        jump, usual_sudden = over_usual(sudden, self.usual_sudden)
 
         suspect = (d > _ALONG_ALARM) & (d > _ALONG_SHARE * q)
         suspect = suspect | ((jump > _JUMP_ALARM) & (jump > _JUMP_SHARE * q))
@@ -89,5 +96,5 @@ class Alarms(NamedTuple):
         load = np.clip(q * (1 / _LOAD_ALARM) - 1, 1e-9, _MOST_LOAD_ALARM)
         load = np.maximum(load, self.load * (_LOAD_TIME / (_LOAD_TIME + period))) * (1 - _ALERT_CALM * alert)
         doubt = np.where(fault, 1.0, _ALERT_DOUBT * alert + _TURNING_DOUBT * np.minimum(load, 1.0) * frequency)
-        new = Alarms(along, across, usual_along, usual_across, usual_jump, age, spent, alert, load)
+        new = Alarms(along, across, sudden, usual_along, usual_across, usual_sudden, age, spent, alert, load)
         return new, np.where(use & (frequency > _LEAST_FREQUENCY), doubt * (innovation @ innovation), 0.0)

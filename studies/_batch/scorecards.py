@@ -13,6 +13,7 @@ from ...diagrams import Diagram, Result
 from ...diagrams._plan import Cache
 from .._drives import rough
 from .._settings.knobs import set_all
+from .._drives.estimator_choice import is_belief_about, motors_in
 from .._settings.tuning import Tuning
 from .case_table import CaseTable
 from .grades import ALL, NONE, Grade, grade_of, headline, summary
@@ -201,4 +202,10 @@ def _drive(motor: Motor, estimator: Any, sizes: rough.ErrorSizes, options: dict[
         raise ParameterError("Give the estimator as the scorecard's first argument, not among its options.")
     if isinstance(estimator, Tuning):
         return estimator.apply(_drive(motor, estimator.estimator or "robust-ekf", sizes, options))
+    beliefs = list(motors_in(estimator))
+    if beliefs and not any(is_belief_about(belief, motor) for belief in beliefs):
+        raise ParameterError(
+            f"{label_of(estimator)} was made for another motor than {motor.name or 'the one given'}. Give that "
+            "motor too, or give the estimator's class or a function of the motor."
+        )
     return rough.rough_drive(motor, sizes, estimator=estimator, **options)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from ... import blocks, estimators
-from ...blocks import Block, Motor
+from ...blocks import Block, Motor, Value
+from ...blocks._drive import inverse_clarke
 from ...diagrams import Diagram, Result, SimulationError
+from .field_orientation import add_wired
 from .paper_drives import yin_drive
 
 PI = math.pi
@@ -16,6 +18,23 @@ HIGH, LOW = 100 * PI, 10 * PI
 ONSET = 2.5  # s: when faults and load steps come
 RATED_LOAD = 7.45
 SEEDS = 4
+_AFTERMATH = 0.35  # s for which the error is watched after a fault
+
+PAPER_FIGURES = {
+    "pulse 10 ms HI": 4,
+    "pulse 10 ms DEC": 8,
+    "pulse 10 ms LO": 6,
+    "state error HI": 3.5,
+    "state error DEC": 6,
+    "state error LO": 3,
+    "1.3 Lm": 1,
+    "1.3 Rr": 1.2,
+    "slow ramp": 2,
+    "fast ramp": 6,
+    "load step 100pi": 9,
+    "load step 10pi": 4,
+}
+"""The least peak errors that the paper gives. It does not say how long its pulses last; these are the longest."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +115,29 @@ def yin_diagram(test: YinTest, estimator: str | Block, seed: int = 0, **options:
         "encoder_until": ONSET if test.encoder_fails else None,
     }
     return yin_drive(motor, block, **own | options)
+
+
+def with_soft_pulse(drive: Diagram, start: float, size: Value, edge: float, hold: float) -> Diagram:
+    """A test's drive, in which the measured current gets a pulse of this space vector with sloping edges."""
+    times = start + np.cumsum([0, edge, hold, edge])
+    pulse = drive.add("pulse", blocks.Profile(times, np.outer([0, 1, 1, 0], inverse_clarke(np.asarray(size)))))
+    drive.remove("fault")
+    added = blocks.Sum("++", period=drive.get("controller.period"))
+    drive.connect(add_wired(drive, "fault", added, u1="sensor.y", u2=pulse.y).y, "clarke.u")
+    return drive
+
+
+def soft_pulse_error(
+    estimator: str | Block, speed: float, size: Value, edge: float, hold: float, seed: int = 0, start: float = ONSET
+) -> float:
+    """The peak error at a steady speed, during such a pulse and for a while after; infinite if the run diverges."""
+    drive = with_soft_pulse(yin_diagram(YinTest(speed, (start, math.inf)), estimator), start, size, edge, hold)
+    stop = start + 2 * edge + hold + _AFTERMATH
+    try:
+        result = drive.run(stop, log=["motor.speed", "estimator.speed"], seed=seed, progress=False)
+    except SimulationError:
+        return math.inf
+    return float(np.abs(speed_error(result)[result["motor.speed"].t >= start]).max())
 
 
 def speed_error(result: Result) -> np.ndarray[Any, Any]:

@@ -6,28 +6,13 @@ from wiring import add, large_motor, speed_error
 
 import driveblocks as db
 from driveblocks import blocks, estimators, studies
-from driveblocks.studies._drives.yin_tests import SCORED, YIN_TESTS, YinTest, peak_error
-
-PAPER = {
-    "pulse 10 ms HI": 4,
-    "pulse 10 ms DEC": 8,
-    "pulse 10 ms LO": 6,
-    "state error HI": 3.5,
-    "state error DEC": 6,
-    "state error LO": 3,
-    "1.3 Lm": 1,
-    "1.3 Rr": 1.2,
-    "slow ramp": 2,
-    "fast ramp": 6,
-    "load step 100pi": 9,
-    "load step 10pi": 4,
-}
+from driveblocks.studies._drives.yin_tests import PAPER_FIGURES, SCORED, YIN_TESTS, YinTest, peak_error
 
 
 def test_it_beats_the_paper_s_twelve_figures_and_its_best_filter_fivefold():
     ours = {name: peak_error(YIN_TESTS[name], "robust-ekf") for name in SCORED}
     theirs = [peak_error(YIN_TESTS[name], "mc-mm-ekf:published") for name in SCORED]
-    assert [name for name, figure in PAPER.items() if ours[name] >= figure] == []
+    assert [name for name, figure in PAPER_FIGURES.items() if ours[name] >= figure] == []
     # A run that the published filter loses counts only as 100 rad/s.
     assert np.mean(np.log(list(ours.values()))) < np.mean(np.log(np.minimum(theirs, 100))) - np.log(5)
 
