@@ -12,27 +12,27 @@ import numpy as np
 from ...blocks._base import Value
 from ...blocks._symbols import turn
 
-_SCORE_TIME = 1.7e-3  # s over which innovations are summed; about the delay of an alarm
+_SCORE_TIME = 0.0015  # s over which innovations are summed; about the delay of an alarm
 _JUMP_TIME = 4e-4  # s; likewise, for what comes faster than any load could act
 _USUAL_TIME = 0.5  # s over which the usual levels are learnt. No fault is called before it has passed.
 _FIRST_TIME = 0.1  # s in which they are learnt from every sample
 _USUAL_CLIP = 5.0  # After that, a sample counts as at most so many times the usual, or a fault would hide itself.
-_LEAST_USUAL = 0.046  # of what the covariance predicts; for signals with no noise
+_LEAST_USUAL = 0.05  # of what the covariance predicts; for signals with no noise
 
 # Thresholds on squares over their usual levels: 9 is three standard deviations.
-_LOAD_ALARM = 9.0  # across the flux. It is low, since a false alarm costs only a little noise.
-_ALONG_ALARM = 18.0
-_JUMP_ALARM = 30.0  # of the sudden score
-_ACROSS_ALARM = 32.0  # across the flux, while an earlier fault is remembered
-_ALONG_SHARE = 0.2  # of the score across the flux, which a change of load may leak into the score along it
-_JUMP_SHARE = 0.52  # likewise into the sudden score
+_LOAD_ALARM = 12.0  # across the flux. It is low, since a false alarm costs only a little noise.
+_ALONG_ALARM = 22.0
+_JUMP_ALARM = 38.0  # of the sudden score
+_ACROSS_ALARM = 20.0  # across the flux, while an earlier fault is remembered
+_ALONG_SHARE = 0.14  # of the score across the flux, which a change of load may leak into the score along it
+_JUMP_SHARE = 0.65  # likewise into the sudden score
 
-_LOAD_TIME = 4e-3  # s in which a load alarm dies away
-_MOST_LOAD_ALARM = 47.0  # its greatest strength
-_ALERT_TIME = 0.028  # s for which a fault is remembered
-_ALERT_DOUBT = 0.096  # the share of each squared innovation that is put down to the sensor meanwhile
-_ALERT_CALM = 0.42  # and the share of the load alarm that is dropped at each tick
-_TURNING_DOUBT = 0.085  # that share in a load alarm at rated frequency, where a quarter turn tells the two apart
+_LOAD_TIME = 0.0045  # s in which a load alarm dies away
+_MOST_LOAD_ALARM = 40.0  # its greatest strength
+_ALERT_TIME = 0.05  # s for which a fault is remembered
+_ALERT_DOUBT = 0.025  # the share of each squared innovation that is put down to the sensor meanwhile
+_ALERT_CALM = 0.4  # and the share of the load alarm that is dropped at each tick
+_TURNING_DOUBT = 0.05  # that share in a load alarm at rated frequency, where a quarter turn tells the two apart
 _LEAST_FREQUENCY = 0.03  # of rated. More slowly, a fault of the sensor cannot be told from one of the estimate.
 _PATIENCE = 0.05  # s of alarm, after which the estimate is more likely wrong than the sensor
 _RECOVERY = 0.1  # s of patience regained in each second without alarm

@@ -12,14 +12,15 @@ from ...blocks._drive import inertia_of
 from ...diagrams import Diagram, Result
 from ...diagrams._plan import Cache
 from .._drives import rough
-from .._settings.knobs import set_all
 from .._drives.estimator_choice import is_belief_about, motors_in
+from .._settings.knobs import set_all
 from .._settings.tuning import Tuning
 from .case_table import CaseTable
 from .grades import ALL, NONE, Grade, grade_of, headline, summary
-from .scoring import Scorer
+from .groups import GroupWorkers
+from .scoring import Case, Scorer, score_together
 from .subjects import SPEEDS, EstimatorChoice, Trial, distinct, label_of, listed, prepared
-from .workers import Workers, whole
+from .workers import whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,18 +84,26 @@ class _Job:
         scorer = Scorer(Trial(drive, stop), {}, {"decimate": every, "tolerance": _TOLERANCE})
         return self._scorers.put((motor, stop), scorer)
 
-    def __call__(self, case: _Case) -> tuple[float, str]:
-        """The error, and why the run was lost if it was."""
-        motor = self._motors[case.motor]
-        asked = rough.course(motor, case.flaws, case.point)
-        changes = rough.changes(self._drives[case.motor], motor, case.flaws, asked)
+    def course(self, case: _Case) -> rough.Course:
+        return rough.course(self._motors[case.motor], case.flaws, case.point)
+
+    def prepared(self, case: _Case) -> Case:
+        asked = self.course(case)
+        changes = rough.changes(self._drives[case.motor], self._motors[case.motor], case.flaws, asked)
         stop = math.ceil(2 * asked.window[1]) / 2  # so that cases of like length share a scorer
-        outcome, result = self._scorer(case.motor, stop).score(changes, case.seed)
-        if outcome.status == "invalid":
-            raise ParameterError(outcome.message)
-        if outcome.status == "diverged" or result is None:
-            return math.inf, outcome.message
-        return judged(result, motor, asked)
+        return Case(self._scorer(case.motor, stop), changes, case.seed)
+
+    def __call__(self, cases: Sequence[_Case]) -> list[tuple[float, str]]:
+        """For each case the error, and why the run was lost if it was."""
+        answers = []
+        for case, (outcome, result) in zip(cases, score_together(list(map(self.prepared, cases))), strict=True):
+            if outcome.status == "invalid":
+                raise ParameterError(outcome.message)
+            if outcome.status == "diverged" or result is None:
+                answers.append((math.inf, outcome.message))
+            else:
+                answers.append(judged(result, self._motors[case.motor], self.course(case)))
+        return answers
 
 
 def judged(result: Result, motor: Motor, asked: rough.Course) -> tuple[float, str]:
@@ -177,8 +186,10 @@ def scorecard(
     else:
         cases = _drawn(sizes, len(motors), drives, seed)
     cases += _one_source_each(cases, per_source)
-    with Workers(_Job(motors, diagrams), len(cases), workers, client, progress) as pool:
-        answers = pool.all(cases)
+    job = _Job(motors, diagrams)
+    lanes = job.prepared(cases[0]).scorer.lanes(len(cases) // len(motors))
+    with GroupWorkers(job, lanes, len(cases), workers, client, progress) as pool:
+        answers = pool.all(cases, lambda case: (case.motor, case.point.test))  # the lanes of a vector end together
     names = distinct(each.name or "motor" for each in motors)
     rows = [
         {"case": number, "motor": names[case.motor], "test": case.point.test, "source": case.source}
