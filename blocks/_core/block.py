@@ -1,5 +1,6 @@
 """The base of every block."""
 
+import collections
 import functools
 import inspect
 from collections.abc import Callable, Mapping
@@ -58,6 +59,8 @@ class Block(Parameters):
     _decides: ClassVar[bool] = False
     _is_gentle: ClassVar[bool] = False
     """Its decisions only round off corners that last, so the integrator need not spend time on locating them."""
+    _is_long_line: ClassVar[bool] = False
+    """It gives its first state, and at a tick each state takes over from the next, and the last from its input."""
     _declared: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
@@ -159,8 +162,8 @@ def signature(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
 def _check(block: Block, found: Interface, everything: list[Declaration]) -> None:
     name = type(block).__name__
     readable = [*found.inputs, *found.states, *found.streams, *found.crossings, "t", "events"]
-    for word in readable:
-        if readable.count(word) > 1:
+    for word, count in collections.Counter(readable).items():
+        if count > 1:
             raise DiagramError(f"{name} uses the name {word!r} twice ('t' and 'events' are taken). Rename one.")
     known = [*readable, *(item.name for item in everything if item.when and not isinstance(item, Output))]
     for method in METHODS + (EVENT_METHODS if found.crossings else ()):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.values import Value
-from .._symbols import is_traced
+from .._symbols import indexed, is_traced
 
 _ROUNDING = 2e-15  # times this close, relatively, are one instant: 3 * 0.1 s is reached at 0.3 s
 
@@ -36,6 +36,13 @@ class Events:
             return
         for time in np.ravel(times):
             self._next = np.where(time < self._next, time, self._next)
+
+
+def count_reached(events: Events, times: Value) -> Value:
+    """How many of these rising times have been reached. It makes the events that `after` would, by one search."""
+    count = np.searchsorted(times, events._now, "right")
+    events.after(indexed(times, np.minimum(count, len(times) - 1)))
+    return count
 
 
 def next_event(events: Events) -> Value:

@@ -1,5 +1,6 @@
 """Splitting parameters into the structure that shapes code and the numbers that code reads at run time."""
 
+import array
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -62,14 +63,14 @@ def pack(parameters: Parameters) -> Packed:
     cache = parameters.__dict__["_cache"]  # as `cache_of`, which would double the cost of this very common call
     if Packed not in cache:
         key: list[Hashable] = [type(parameters)]
-        numbers: list[float] = []
+        numbers = array.array("d")
         foreign = not is_ours(type(parameters))
         starts = {}
         for name, value, is_number in _attributes(parameters):
             starts[name] = len(numbers)
             if is_number and isinstance(value, np.ndarray):
                 key.append((name, value.shape))
-                numbers += value.ravel().tolist()
+                numbers.frombytes(value.astype(float, copy=False).tobytes())
             elif is_number:
                 key.append((name, ()))
                 numbers.append(value)
@@ -77,7 +78,7 @@ def pack(parameters: Parameters) -> Packed:
                 key.append((name, "=", value))
             elif parts := [pack(part) for part in _parts(value)]:
                 key.append((name, *(part.key for part in parts)))
-                numbers += [number for part in parts for number in part.numbers.tolist()]
+                numbers.frombytes(b"".join(part.numbers.tobytes() for part in parts))
                 foreign |= any(part.foreign for part in parts)
             elif _is_simple(value):
                 key.append((name, "=", value))

@@ -8,6 +8,7 @@ from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output, State
 
 SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MOST_SHIFTED = 100  # samples that are all moved on at each tick; a longer delay is kept in a ring
 
 
 class ZeroOrderHold(Block):
@@ -34,6 +35,10 @@ class Delay(Block):
 
     def declare(self) -> list[Declaration]:
         return [*super().declare(), *(State("initial", name=f"x{n}") for n in range(self.steps))]
+
+    @property
+    def _is_long_line(self) -> bool:  # type: ignore[override]
+        return self.steps > _MOST_SHIFTED
 
     def output(self, x0: Value) -> Value:
         return x0

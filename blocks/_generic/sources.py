@@ -4,9 +4,10 @@ import numpy as np
 
 from .._base.values import Value
 from .._core.block import Block
-from .._core.events import Events
+from .._core.events import Events, count_reached
 from .._core.parameters import parameter
 from .._core.ports import Declaration, Noise, Output
+from .._symbols import indexed, is_large, is_traced
 
 
 def brief(value: Value) -> str:
@@ -116,6 +117,15 @@ class Profile(Block):
         self._slopes = np.concatenate([slopes, np.zeros_like(self.values[:1])])
 
     def output(self, t: Value, events: Events) -> Value:
+        if is_traced(self.times) and not is_large(self.times):
+            return self._by_choices(t, events)
+        count = count_reached(events, self.times)
+        last = np.maximum(count - 1, 0)
+        slope = indexed(self._slopes, np.where(count > 0, last, len(self.times) - 1)[()])
+        return indexed(self.values, last) + slope * (t - indexed(self.times, last))
+
+    def _by_choices(self, t: Value, events: Events) -> Value:
+        """Among a few points, a choice for each compiles to quicker code than a search does."""
         value, slope, start = self.values[0], self._slopes[-1], self.times[0]
         for n, reached in enumerate(events.after(self.times)):
             value = np.where(reached, self.values[n], value)

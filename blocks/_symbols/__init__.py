@@ -2,24 +2,32 @@
 
 from . import elementwise, linalg, operators, reductions, shaping  # noqa: F401  (they fill the lists of what compiles)
 from .algebra import as_complex, conjugate, cross, jacobian, norm, rotate, turn, unit_vector
-from .recording import CASADI_LOCK, NOTES, Notes, TraceError, refusal, taking
+from .indexing import indexed
+from .recording import CASADI_LOCK, NOTES, Lookup, Notes, Table, TraceError, refusal, taking
 from .stand_ins import numpy_for, table_for
 from .symbols import from_casadi, holds_symbols, is_traced, to_casadi
+from .tables import MOST_SPELLED_OUT, is_large, reads_in, unread
 
 __all__ = [
     "CASADI_LOCK",
+    "MOST_SPELLED_OUT",
     "NOTES",
+    "Lookup",
     "Notes",
+    "Table",
     "TraceError",
     "as_complex",
     "conjugate",
     "cross",
     "from_casadi",
     "holds_symbols",
+    "indexed",
+    "is_large",
     "is_traced",
     "jacobian",
     "norm",
     "numpy_for",
+    "reads_in",
     "refusal",
     "rotate",
     "table_for",
@@ -27,4 +35,5 @@ __all__ = [
     "to_casadi",
     "turn",
     "unit_vector",
+    "unread",
 ]

@@ -1,9 +1,12 @@
 """The NumPy functions, other than ufuncs, that work on symbols element by element; and the products."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from .._base.values import Value
-from . import scalars
+from . import scalars, tables
 from .recording import is_literal, refusal
 from .reductions import if_rising
 from .scalars import BOOL, FLOAT
@@ -39,6 +42,17 @@ def _select(condlist: Value, choicelist: Value, default: Value = 0) -> Value:
     return result
 
 
+def _segments(x: Value, xp: Value, fp: Value) -> Iterable[tuple[Value, Value, Value, Value]]:
+    """The two ends of each segment that x may be in. In a large table that is the one which a search finds."""
+    if not (tables.is_large(xp) and tables.is_large(fp) and np.ndim(xp) == 1 and np.shape(fp) == np.shape(xp)):
+        return zip(xp[:-1], xp[1:], fp[:-1], fp[1:], strict=True)
+    after = np.clip(tables.search(xp, x, "right"), 1, len(xp) - 1)
+    ends = np.stack([after - 1, after])
+    x0, x1 = tables.at(xp, ends)
+    y0, y1 = tables.at(fp, ends)
+    return [(x0, x1, y0, y1)]
+
+
 @implements(np.interp)
 def _interp(x: Value, xp: Value, fp: Value, left: Value = None, right: Value = None, period: Value = None) -> Value:
     x, xp, fp = map(as_floats, (x, xp, fp))
@@ -51,14 +65,14 @@ def _interp(x: Value, xp: Value, fp: Value, left: Value = None, right: Value = N
         xp = np.concatenate([xp[-1:] - period, xp, xp[:1] + period])
         return _interp(x, xp, np.concatenate([fp[-1:], fp, fp[:1]]))
     y = np.where(x <= xp[0], fp[0], x)  # a NaN stays one
-    for x0, x1, y0, y1 in zip(xp[:-1], xp[1:], fp[:-1], fp[1:], strict=True):
+    for x0, x1, y0, y1 in _segments(x, xp, fp):
         y = np.where(x >= x0, y0 + (x - x0) * ((y1 - y0) / (x1 - x0)), y)
     y = np.where(x >= xp[-1], fp[-1], y)
     y = y if left is None else np.where(x < xp[0], left, y)
     y = y if right is None else np.where(x > xp[-1], right, y)
     if not is_literal():  # our own blocks check their tables when they are built
         return y
-    finite = np.all(np.isfinite(xp)) & np.all(np.isfinite(fp))  # else NumPy tries each end of a segment in turn
+    finite = tables.is_finite(xp) & tables.is_finite(fp)  # else NumPy tries each end of a segment in turn
     return if_rising(xp, y if finite is np.True_ else each(lambda item: scalars.guarded(item, finite), y), "interp")
 
 
@@ -114,14 +128,19 @@ def _sinc(x: Value) -> Value:
     return np.where(angle == 0, 1.0, np.sin(angle) / angle)
 
 
+def _matrix_product(multiply: Any, a: Value, b: Value) -> Value:
+    found = tables.product(a, b)
+    return product(multiply, a, b) if found is None else found
+
+
 FUNCTIONS.update(
     {
         np.fix: lambda x: np.trunc(x),
         np.isposinf: lambda x: x == np.inf,
         np.isneginf: lambda x: x == -np.inf,
         np.divmod: lambda x, y: (np.floor_divide(x, y), np.remainder(x, y)),
-        np.matmul: lambda a, b: product(np.matmul, a, b),
-        np.dot: lambda a, b: product(np.dot, a, b),
+        np.matmul: lambda a, b: _matrix_product(np.matmul, a, b),
+        np.dot: lambda a, b: _matrix_product(np.dot, a, b),
         np.inner: lambda a, b: product(np.inner, a, b),
         np.angle: lambda z: np.arctan2(0.0, as_floats(z)),
         np.vdot: lambda a, b: product(np.dot, np.ravel(a), np.ravel(b)),

@@ -1,5 +1,6 @@
 """Reading and writing an array at an index that is a signal."""
 
+import functools
 import itertools
 import math
 from typing import Any
@@ -7,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._base.values import Value
-from . import scalars
+from . import scalars, tables
 from .recording import refusal
-from .scalars import BOOL, INT, SYMBOLS
+from .scalars import BOOL, FLOAT, INT, SYMBOLS
 from .symbols import as_kind, as_traced, each, holds_symbols, implements, kind_in, objects, wrap
 
 MOST_ENTRIES = 4096  # a look-up is compiled as one choice for each entry; past this, Python is about as quick
@@ -20,11 +21,14 @@ class _Index:
 
     def __init__(self, index: Any, length: int) -> None:
         index = scalars.cast(index, INT)
-        low, high = index.bounds
+        low, high = index.bounds if type(index) in SYMBOLS else (index, index)
         self.valid = True if -length <= low and high < length else (index >= -length) & (index < length)
         self.position = np.where(index < 0, index + length, index) if low < 0 else index
         self.length = length
-        self._bits = [(self.position >> place) & 1 for place in range((length - 1).bit_length())]
+
+    @functools.cached_property
+    def _bits(self) -> list[Any]:
+        return [(self.position >> place) & 1 for place in range((self.length - 1).bit_length())]
 
     def pick(self, options: list[Value]) -> Value:
         """Each bit of the index halves the options."""
@@ -69,6 +73,8 @@ def _at(entries: list[Any], positions: dict[int, int]) -> tuple[Any, ...]:
 def read(array: Value, key: Any) -> Value:
     """`array[key]`, for a key with symbols in it."""
     entries = _entries(key)
+    if tables.is_large(array):
+        return _read_large(array, entries)
     if any(holds_symbols(entry) and np.ndim(entry) for entry in entries):
         return _read_many(array, entries)
     indices = _symbolic(entries, array.shape)
@@ -83,6 +89,44 @@ def read(array: Value, key: Any) -> Value:
     for index in indices.values():
         result = index.guard(result)
     return result
+
+
+def indexed(array: Value, key: Any) -> Value:
+    """`array[key]`, also where the array is plain and the key is not."""
+    return read(array, key) if holds_symbols(key) else array[key]
+
+
+def _read_large(array: Value, entries: list[Any]) -> Value:
+    """NumPy lays the result out, with zeros for the symbols. Each symbol then moves the places along its axis."""
+    places, strides = tables.places_in(array)
+    unnamed = array.ndim - sum(entry is not None and entry is not ... for entry in entries)
+    zeros = [np.zeros(np.shape(entry), int)[()] if holds_symbols(entry) else entry for entry in entries]
+    found = as_kind(places[tuple(zeros)], FLOAT)
+    valid: Value = True
+    axis = 0
+    for place, entry in enumerate(entries):
+        if holds_symbols(entry):
+            indices = [_Index(item, array.shape[axis]) for item in objects(entry).flat]
+            which = _spread(array.ndim, entries, place, axis, np.shape(found))
+            found = found + as_kind([index.position for index in indices], FLOAT)[which] * float(strides[axis])
+            valid = valid & wrap(objects([index.valid for index in indices]))[which]
+        axis += unnamed if entry is ... else entry is not None
+    if any(type(fine) not in SYMBOLS and not fine for fine in objects(valid).flat):
+        raise IndexError(f"an index is out of bounds for the shape {array.shape}")
+    picked = tables.pick(array, found)
+    return each(lambda item, fine: scalars.guarded(item, fine) if type(fine) in SYMBOLS else item, picked, valid)
+
+
+def _spread(ndim: int, entries: list[Any], place: int, axis: int, shape: tuple[int, ...]) -> Any:
+    """For each element of a result of this shape, which element of one entry of the index it was read with."""
+    numbers = np.arange(np.size(entries[place])).reshape(np.shape(entries[place]))[()]
+    along = np.arange(np.size(numbers)).reshape([-1 if n == axis else 1 for n in range(ndim)])
+    key = [slice(None) if isinstance(entry, slice) else entry for entry in entries]
+    for n, entry in enumerate(key):
+        if entry is not None and entry is not ... and not isinstance(entry, slice):
+            key[n] = np.zeros(np.shape(entry), int)[()]
+    key[place] = numbers
+    return np.broadcast_to(along[tuple(key)], shape)[()]
 
 
 def _read_many(array: Value, entries: list[Any]) -> Value:
@@ -122,7 +166,7 @@ def write(array: Value, key: Any, value: Value) -> None:
 def take(a: Value, indices: Value, axis: int | None = None, out: None = None, mode: str = "raise") -> Value:
     if out is not None:
         raise refusal("np.take is not compiled with the argument 'out'")
-    a = as_traced(a)
+    a = a if tables.is_large(a) and holds_symbols(indices) else as_traced(a)
     if axis is None:
         a, axis = np.ravel(a), 0
     indices = wrap(objects(indices)) if holds_symbols(indices) else np.asarray(indices)
@@ -130,7 +174,7 @@ def take(a: Value, indices: Value, axis: int | None = None, out: None = None, mo
         indices = indices.astype(int)
     if mode != "raise":
         indices = {"wrap": indices % a.shape[axis], "clip": np.clip(indices, 0, a.shape[axis] - 1)}[mode]
-    return a[(*[slice(None)] * range(a.ndim)[axis], indices)]
+    return indexed(a, (*[slice(None)] * range(a.ndim)[axis], indices))
 
 
 @implements(np.choose)

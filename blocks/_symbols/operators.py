@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._base.values import Value
-from . import indexing, reals, scalars
+from . import indexing, reals, scalars, tables
 from .recording import refusal
-from .scalars import BOOL, FLOAT, INT, Symbol, as_python, cast, is_python, kind_of
+from .scalars import BOOL, FLOAT, INT, Symbol, Unread, as_python, cast, is_python, kind_of
 from .symbols import Traced, apply_function, apply_ufunc, as_kind, holds_symbols, kind_in, objects, wrap
 
 _ARITHMETIC = {
@@ -117,6 +117,8 @@ def _get(self: Traced, key: Any) -> Value:
     if type(key) is not int and holds_symbols(key):
         return indexing.read(self, key)
     found = np.ndarray.__getitem__(self, key)
+    if type(found) is Traced or type(found) is Unread:
+        return tables.entries(self, key, found)
     return np.float64(found) if type(found) is float else found
 
 

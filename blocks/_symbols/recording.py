@@ -9,6 +9,10 @@ from dataclasses import dataclass, field
 from types import FrameType
 
 import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.values import Array, Shape
 
 CASADI_LOCK = threading.RLock()
 """Held while expressions are built: CasADi's graphs are not safe across threads."""
@@ -16,6 +20,52 @@ CASADI_LOCK = threading.RLock()
 
 class TraceError(TypeError):
     """The code needs a symbol's value, or a function that has no symbolic form."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A large array: a view of its own `constants`, or else of the block's numbers. All is counted in entries."""
+
+    constants: Array | None
+    start: int
+    shape: Shape
+    strides: tuple[int, ...]
+
+    def places(self) -> NDArray[np.int64]:
+        """Where each entry is."""
+        grids = np.indices(self.shape, sparse=True)
+        return sum((grid * stride for grid, stride in zip(grids, self.strides, strict=True)), np.array(self.start))
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """The lowest and the highest place, counted from `start`."""
+        spans = [(length - 1) * stride for length, stride in zip(self.shape, self.strides, strict=True)]
+        return sum(min(span, 0) for span in spans), sum(max(span, 0) for span in spans)
+
+    @property
+    def leading(self) -> tuple[bool, int] | None:
+        """Whether a matrix is stored by rows, and the stride of those or its columns; None if BLAS cannot read it."""
+        (rows, columns), (down, across) = self.shape, self.strides
+        if (across == 1 or columns == 1) and (down >= columns or rows == 1):
+            return True, max(down, columns)
+        if (down == 1 or rows == 1) and across >= rows:
+            return False, across
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    """One use of a table, whose results are fresh symbols.
+
+    The `kind` "product" multiplies the argument by it. For each element of the argument, "pick" gives the entry at
+    that place, "count_below" the number of lower entries, and "count_reached" that of those no higher. "survey" has no
+    argument, and tells whether the entries rise and whether they are finite.
+    """
+
+    kind: str
+    table: Table
+    argument: ca.SX
+    results: ca.SX
 
 
 @dataclass
@@ -32,6 +82,8 @@ class Notes:
     """Kept because the traced code may catch them and carry on."""
     built: dict[object, ca.SX] = field(default_factory=dict)
     """The expressions of users' code, by their operation and operands."""
+    lookups: list[Lookup] | None = None
+    """The uses of large arrays, in order; None if all arrays must be spelled out."""
     caller: FrameType | None = None
     """The frame that takes these notes."""
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.values import Value
-from . import scalars
+from . import scalars, tables
 from .recording import is_literal, refusal
 from .scalars import BOOL, INT
 from .shaping import as_array, as_floats
@@ -179,7 +179,7 @@ def _median(a: Value, axis: int | None = None) -> Value:
 
 def if_rising(points: Value, result: Value, name: str) -> Value:
     """In points that are out of order, what NumPy finds depends on how it searches."""
-    rising = np.all(points[:-1] <= points[1:])
+    rising = tables.rises(points)
     if is_traced(rising):
         return each(lambda item: scalars.guarded(item, rising), result) if is_literal() else result
     if not rising:
@@ -190,6 +190,8 @@ def if_rising(points: Value, result: Value, name: str) -> Value:
 @implements(np.searchsorted)
 def _searchsorted(a: Value, v: Value, side: str = "left") -> Value:
     a = as_array(a)
+    if tables.is_large(a) and np.ndim(a) == 1:
+        return if_rising(a, tables.search(a, as_array(v), side), "searchsorted")
     v = np.expand_dims(as_array(v), -1)
     passed = {"left": ~(v <= a), "right": ~(v < a)}[side]
     return if_rising(a, np.sum(passed, axis=-1), "searchsorted")

@@ -93,7 +93,25 @@ class Typed(Symbol):
         self.python = python
 
 
-SYMBOLS = frozenset({Symbol, Typed})
+class Unread(Symbol):
+    """Fills the array of a large parameter, at `address`: the `count` of the block's numbers from `start` on."""
+
+    __slots__ = ("address", "count", "is_needed", "picks", "start")
+
+    def __init__(self, start: int, count: int, address: int) -> None:
+        self.start = start
+        self.count = count
+        self.address = address
+        self.picks = 0
+        self.is_needed = False
+
+    @property
+    def sx(self) -> NoReturn:
+        self.is_needed = True
+        raise refusal(f"it computes with each of the {self.count} entries of a parameter")
+
+
+SYMBOLS = frozenset({Symbol, Typed, Unread})
 
 
 def kind_of(item: Any) -> DType:

@@ -18,10 +18,10 @@ from .._base.values import Shape, Value
 from . import scalars
 from .reals import as_sx
 from .recording import refusal
-from .scalars import BOOL, FLOAT, INT, SYMBOLS, UFUNCS, DType, Symbol, cast, kind_of, supported
+from .scalars import BOOL, FLOAT, INT, SYMBOLS, UFUNCS, DType, Symbol, Unread, cast, kind_of, supported
 
 _NUMPY_TYPES = (np.ndarray, np.generic)
-_FLOATS = frozenset({Symbol, float, np.float64})
+_FLOATS = frozenset({Symbol, Unread, float, np.float64})
 
 
 class Traced(np.ndarray[Any, Any]):
@@ -53,7 +53,7 @@ def from_casadi(column: ca.SX, shape: Shape, python: bool = False) -> Value:
         item = np.float64(float(column)) if column.is_constant() else Symbol(column)
         return scalars.as_python(item) if python else item
     items = np.empty(column.numel(), dtype=object)
-    items[:] = [float(sx) if sx.is_constant() else Symbol(sx) for sx in ca.vertsplit(column)[: len(items)]]
+    items[:] = [float(sx) if sx.is_constant() else Symbol(sx) for sx in column.elements()]
     return items.reshape(shape).view(Traced)
 
 
@@ -85,6 +85,8 @@ def kind_in(value: Any) -> DType:
         return kind_of(value)
     if not holds_symbols(value):
         return np.asarray(value).dtype
+    if type(value) is Traced and value.size and type(np.ndarray.item(value, 0)) is Unread:
+        return FLOAT
     items = objects(value).ravel().tolist()
     if _FLOATS.issuperset(map(type, items)):
         return FLOAT
@@ -119,6 +121,8 @@ def wrap(value: Any) -> Value:
     plain = value.view(np.ndarray)
     if not plain.ndim:
         return wrap(plain.item())
+    if not plain.flags.writeable and plain.size and type(plain.item(0)) is Unread:
+        return plain.view(Traced)
     items = plain.ravel().tolist()
     if _FLOATS.issuperset(map(type, items)):
         return plain.view(Traced)

@@ -51,8 +51,18 @@ class Arithmetic:
         raise NotImplementedError
 
     def task(self, task: Task) -> None:
-        for operation in operations(task, self.memory, self.fuse):
+        self.write_out(operations(task, self.memory, self.fuse))
+
+    def write_out(self, listed: list[Operation]) -> None:
+        for operation in listed:
             self._operation(operation)
+
+    def formula(self, code: int, values: list[str]) -> str:
+        """One operation on numbers that `run` has at hand."""
+        operation = Operation(code, tuple(Operation(LOAD) for _ in values))
+        self.run.numbers.update(zip(operation.operands, values, strict=True))
+        self._operation(operation)
+        return self._number(self.run, operation)
 
     def _operation(self, operation: Operation) -> None:
         code, operands = operation.code, operation.operands

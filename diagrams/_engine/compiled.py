@@ -17,10 +17,12 @@ from .inspector import Budget, budget_of, verify
 from .jit import CALLBACK
 from .options import Options
 from .program import program_for
+from .solver import Factors
 from .stiffness import choose_method
 from .tasks import Status
 
 _OPERATIONS_PER_CHUNK = 2e8  # about 50 ms, so that Ctrl-C and the progress bar get their turn
+_TAPE_TOLL = 5  # how much longer an operation takes on a tape
 _FIRST_GROWTH = 1.5  # some thirty checks, which take far less than the compile before them
 _GROWTH = 8.0
 
@@ -51,12 +53,17 @@ class CompiledEngine(Engine):
             self.memory = np.concatenate(
                 [self.memory[: layout.shared], np.zeros(self._program.layout.memory.size - layout.shared)]
             )
+        self._code = self._program.code
+        if (lacking := self._program.layout.memory.size - len(self.memory)) > 0:  # its tapes have been compiled
+            self.memory = np.concatenate([self.memory, np.zeros(lacking)])
         if self._addresses[0] is not self.memory:  # asking an array for its address takes a microsecond
             self._addresses = (self.memory, self.memory.ctypes.data, self.buffers.table.ctypes.data)
-            size = len(layout.continuous_slots)
-            work = self._program.operations + self._implicit * size**3 // 30
-            self._passes = 200 if self._program.layout.callbacks else passes_for(work)
-        self._program.code.prepare(self._addresses[1])
+            work = self._program.operations * (_TAPE_TOLL if self._code.has_tapes else 1)
+            work += self._implicit * len(layout.continuous_slots) ** 3 // 30
+            self._passes = min(passes_for(work), 200) if self._program.layout.callbacks else passes_for(work)
+        solver = self._program.layout.solver
+        self._factors = solver and Factors(solver, self.memory)
+        self._code.prepare(self._addresses[1])
 
     def verify(self, insist: bool = True) -> None:
         verify(self, insist)
@@ -64,9 +71,18 @@ class CompiledEngine(Engine):
     def _run_a_while(self) -> int:
         if self._stretch < self._passes:
             return self._run_a_stretch()
-        status = self._run_passes(self._passes)
+        status = self._run_on_tapes() if self._code.has_tapes else self._run_passes(self._passes)
         if self.layout.samples and (status == Status.DIVERGED or time.perf_counter() >= self._budget.due):
             self.verify()
+        return status
+
+    def _run_on_tapes(self) -> int:
+        self._program.compile_if_it_pays()
+        if self._code is not self._program.code:
+            self.renew()
+        began = time.thread_time()
+        status = self._run_passes(self._passes)
+        self._program.seconds_on_tapes += time.thread_time() - began
         return status
 
     def _run_a_stretch(self) -> int:
@@ -78,10 +94,14 @@ class CompiledEngine(Engine):
 
     def _run_passes(self, passes: int) -> int:
         _, memory, table = self._addresses
-        if not self._program.layout.callbacks:
-            return int(self._program.code.run(memory, table, passes, None))
-        with self._deferred_interrupt(), np.errstate(all="ignore"):
-            status: int = self._program.code.run(memory, table, passes, CALLBACK(self._call_back))
+        try:
+            if not (self._program.layout.callbacks or self._factors):
+                return int(self._code.run(memory, table, passes, None))
+            with self._deferred_interrupt(), np.errstate(all="ignore"):
+                status: int = self._code.run(memory, table, passes, CALLBACK(self._call_back))
+        finally:
+            for ring in self.layout.rings.values():
+                ring.unwind(self.memory)
         if self._error:
             raise self._error
         return status
@@ -101,6 +121,9 @@ class CompiledEngine(Engine):
 
     def _call_back(self, number: int) -> int:
         try:
+            if self._factors and number in self._factors.solver.calls:
+                self._factors.answer(number)
+                return int(self._error is not None)
             path, method, callback = self._program.layout.callbacks[number]
             arguments, shapes = (
                 self.memory[callback.arguments[0] : callback.arguments[-1] + 1],

@@ -55,7 +55,7 @@ def point_at(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, now: ca.SX) -> P
                 )
         for evaluation in schedule.averaging:
             layout.evaluate(task, evaluation, t, now)
-        found = [each.function.call(layout.arguments(task, each.evaluation, t, now)) for each in schedule.decisions]
+        found = [each.compact.call(layout.arguments(task, each.evaluation, t, now)) for each in schedule.decisions]
         values, lower, upper, phases = (column(results[n] for results in found) for n in range(4))
         return Point(
             slopes=column(task[layout.next_states[end]] for end in layout.continuous),

@@ -1,6 +1,7 @@
 """A task's CasADi expressions as a plain list of operations."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 
@@ -8,57 +9,93 @@ from .tasks import Allocator, Callback, Task
 
 LOAD, STORE, CONSTANT, SELECT, CALL, MULTIPLY_ADD = range(-6, 0)
 """Our operations, numbered apart from CasADi's."""
+_SUMS = (ca.OP_ADD, ca.OP_SUB)
+_SIMPLIFIED = (ca.OP_ADD, ca.OP_DIV)
+
+_MOST_MERGED_BY_CASADI = 50_000  # instructions; it also simplifies what it merges, but takes longer than all the rest
 
 
 @dataclass(eq=False, slots=True)
 class Operation:
     code: int
     operands: tuple["Operation", ...] = ()
-    slot: int = -1
-    value: float = 0.0
     fixed: bool = False
     """Whether it depends on nothing that changes during a run."""
+    level: int = 0
+    """It is above that of all that the operation waits for."""
+    slot: int = -1
+    value: float = 0.0
     callback: Callback | None = None
+
+
+def _function_of(task: Task) -> ca.Function:
+    """Its instructions write to work variables that are numbered in order, and never used again."""
+    given = [*(results for _, _, results in task.calls), ca.SX(ca.vcat(list(task.loads.values())))]
+    found = [*(arguments for _, arguments, _ in task.calls), ca.SX(ca.vcat(list(task.stores.values())))]
+    function = ca.Function("task", given, found, {"live_variables": False})
+    if function.n_instructions() > _MOST_MERGED_BY_CASADI:
+        return function
+    return ca.Function("task", given, found, {"live_variables": False, "cse": True})
 
 
 def operations(task: Task, memory: Allocator, fuse: bool) -> list[Operation]:
     """The task's operations in order, with common subexpressions merged and the final stores last."""
-    function = ca.Function(
-        "task",
-        [*(results for _, _, results in task.calls), ca.SX(ca.vcat(list(task.loads.values())))],
-        [*(arguments for _, arguments, _ in task.calls), ca.SX(ca.vcat(list(task.stores.values())))],
-        {"cse": True},
-    )
+    function = _function_of(task)
     callbacks = [callback for callback, _, _ in task.calls]
     sources = [*(c.results for c in callbacks), [slot for slots in task.loads for slot in slots]]
     sinks = [*(c.arguments for c in callbacks), [slot for slots in task.stores for slot in slots]]
-    work: dict[int, Operation] = {}
+    work: list[Operation] = []
     listed: list[Operation] = []
     final: list[Operation] = []
+    seen: dict[object, Operation] = {}
+    levels = [0] * len(sources)  # of each call, once it is made; before that, of its latest argument
     called: set[int] = set()
-    for k in range(function.n_instructions()):
-        code, into, of = (function.instruction_id(k), function.instruction_output(k), function.instruction_input(k))
+    last_call = 0
+    numbers = range(function.n_instructions())
+    codes, inputs = map(function.instruction_id, numbers), map(function.instruction_input, numbers)
+    for k, code, of in zip(numbers, codes, inputs, strict=True):
         if code == ca.OP_OUTPUT:
-            store = Operation(STORE, (work[of[0]],), sinks[into[0]][into[1]])
-            (listed if into[0] < len(callbacks) else final).append(store)
+            sink, place = function.instruction_output(k)
+            stored = work[of[0]]
+            store = Operation(STORE, (stored,), False, stored.level + 1, sinks[sink][place])
+            if sink < len(callbacks):
+                levels[sink] = max(levels[sink], store.level)
+                listed.append(store)
+            elif stored.code != LOAD or stored.slot != store.slot:
+                final.append(store)
             continue
         if code == ca.OP_INPUT:
+            source, place = of
             # CasADi finishes each output before it starts the next, so a call's arguments are stored by now.
-            if of[0] < len(callbacks) and of[0] not in called:
-                called.add(of[0])
-                listed.append(Operation(CALL, callback=callbacks[of[0]]))
-            slot = sources[of[0]][of[1]]
-            operation = Operation(LOAD, slot=slot, fixed=slot in memory.fixed)
-        elif code == ca.OP_CONST:
-            operation = Operation(CONSTANT, value=function.instruction_constant(k), fixed=True)
+            if source < len(callbacks) and source not in called:
+                called.add(source)
+                levels[source] = 1 + max(levels[source], 0 if callbacks[source].routine else last_call)
+                last_call = max(last_call, levels[source])  # calls of Python keep their order
+                listed.append(Operation(CALL, level=levels[source], callback=callbacks[source]))
+            slot = sources[source][place]
+            operation = Operation(LOAD, (), memory.fixed[slot] == 1, levels[source], slot)
         else:
-            code, operands = _simplify(code, tuple(work[i] for i in of))
-            operation = Operation(code, operands, fixed=all(operand.fixed for operand in operands))
-            if fuse and code in (ca.OP_ADD, ca.OP_SUB) and not operation.fixed:
-                operation = _fused(operation, listed)
-        work[into[0]] = operation
+            key: Any = (
+                function.instruction_constant(k).hex() if code == ca.OP_CONST else (code, work[of[0]], work[of[-1]])
+            )
+            if known := seen.get(key):
+                work.append(known)
+                continue
+            if code == ca.OP_CONST:
+                operation = Operation(CONSTANT, fixed=True, value=float.fromhex(key))
+            else:
+                _, a, b = key
+                operands: tuple[Operation, ...] = (a, b) if len(of) == 2 else (a,)
+                if code in _SIMPLIFIED:
+                    code, operands = _simplify(code, operands)
+                level = 1 + (a.level if a.level > b.level else b.level)
+                operation = Operation(code, operands, a.fixed and b.fixed, level)
+                if fuse and code in _SUMS and not operation.fixed:
+                    operation = _fused(operation, listed)
+            seen[key] = operation
+        work.append(operation)
         listed.append(operation)
-    return _without_unused(listed + [s for s in final if (s.operands[0].code, s.operands[0].slot) != (LOAD, s.slot)])
+    return _without_unused(listed + final)
 
 
 def _simplify(code: int, operands: tuple[Operation, ...]) -> tuple[int, tuple[Operation, ...]]:
@@ -67,7 +104,7 @@ def _simplify(code: int, operands: tuple[Operation, ...]) -> tuple[int, tuple[Op
         for half, rest in (operands[1].operands, operands[1].operands[::-1]):
             if _is_half(half):
                 return ca.OP_INV, (rest,)
-    if code == ca.OP_ADD and all(operand.code == ca.OP_IF_ELSE_ZERO for operand in operands):
+    if code == ca.OP_ADD and operands[0].code == operands[1].code == ca.OP_IF_ELSE_ZERO:
         for yes, no in (operands, operands[::-1]):
             if no.operands[0].code == ca.OP_NOT and no.operands[0].operands[0] is yes.operands[0]:
                 return SELECT, (*yes.operands, no.operands[1])
@@ -90,16 +127,17 @@ def _fused(addition: Operation, listed: list[Operation]) -> Operation:
             operands = [product.operands[0], product.operands[-1], other]
             if addition.code == ca.OP_SUB:
                 negated = 0 if place else 2
-                operands[negated] = Operation(ca.OP_NEG, (operands[negated],))
+                operands[negated] = Operation(ca.OP_NEG, (operands[negated],), False, operands[negated].level + 1)
                 listed.append(operands[negated])
-            return Operation(MULTIPLY_ADD, tuple(operands))
+            return Operation(MULTIPLY_ADD, tuple(operands), False, addition.level + 1)
     return addition
 
 
 def _without_unused(listed: list[Operation]) -> list[Operation]:
     used: set[Operation] = set()
     for operation in reversed(listed):
-        if operation.code in (STORE, CALL) or operation in used:
-            used.add(operation)
+        if operation in used:
             used.update(operation.operands)
+        elif operation.code in (STORE, CALL):
+            used.update((operation, *operation.operands))
     return [operation for operation in listed if operation in used]

@@ -2,10 +2,13 @@
 
 import ctypes
 import functools
+import threading
+from collections.abc import Callable, Sequence
 
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _PREPARE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)
 _RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
+_LISTENING = 0.1  # s; on Windows a wait without a limit is deaf
 
 
 @functools.cache
@@ -23,10 +26,31 @@ def host_lanes() -> int:
     return 8 if "+avx512f" in _host_features().split(",") else 4
 
 
+def _interruptibly(work: Callable[[], None]) -> None:
+    """Python hears Ctrl-C only between calls of LLVM, so the main thread leaves a long one to another, and waits."""
+    if threading.current_thread() is not threading.main_thread():
+        work()
+        return
+    errors: list[Exception] = []
+
+    def attempt() -> None:
+        try:
+            work()
+        except Exception as error:
+            errors.append(error)
+
+    worker = threading.Thread(target=attempt, name="driveblocks compiler", daemon=True)
+    worker.start()
+    while worker.is_alive():
+        worker.join(_LISTENING)
+    if errors:
+        raise errors[0]
+
+
 class MachineCode:
     """The two functions of `lower`. `run` releases the GIL; `prepare` is too short for that to pay."""
 
-    def __init__(self, assembly: str) -> None:
+    def __init__(self, assembly: str, tables: Sequence[object] = (), has_tapes: bool = False) -> None:
         import llvmlite.binding as llvm  # slow to load, and only a run needs it
 
         llvm.initialize_native_target()
@@ -37,6 +61,8 @@ class MachineCode:
         module = llvm.parse_assembly(assembly)
         module.verify()
         self._engine = llvm.create_mcjit_compiler(module, target)  # owns the code
-        self._engine.finalize_object()
+        self.has_tapes = has_tapes
+        self._tables = tables  # the code reads them by their addresses
+        _interruptibly(self._engine.finalize_object)
         self.prepare = _PREPARE(self._engine.get_function_address("prepare"))
         self.run = _RUN(self._engine.get_function_address("run"))

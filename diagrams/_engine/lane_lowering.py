@@ -13,6 +13,7 @@ from .tasks import (
     Again,
     Allocator,
     Buffer,
+    Callback,
     Fetch,
     If,
     Record,
@@ -99,6 +100,8 @@ class _Module(Arithmetic):
                 self._leave(self._mask, statement if isinstance(statement, Status) else None)
             elif isinstance(statement, Record | Fetch):
                 self._move_row(statement)
+            elif isinstance(statement, Callback):
+                self.call(statement)
             else:
                 self._rows(statement.buffer, Status.FULL)
             if _may_leave(statement):

@@ -32,7 +32,7 @@ MOST_LANES = 8
 _FEWEST = 3  # runs that repay a vector's dearer step
 _WORK_TO_REPAY = 1e8  # operations in a whole study that take about as long as compiling for vectors does
 _LARGEST_LOG = 2**23  # numbers for each lane; beyond that, memory matters more than speed
-_LARGEST_MEMORY = 2**14  # slots for each lane, which still fit in a core's own cache
+_MOST_VALUES = 2**10  # that the blocks read; lanes have no tapes, so a larger model would compile for too long
 _ALIGNMENT = 64  # bytes
 
 
@@ -60,7 +60,7 @@ def lanes_for(order: Order, count: int) -> int:
     except (ParameterError, DiagramError):  # each case will say what is wrong with it
         return 1
     ticks = count * (order.options.stop or 0) / schedule.step
-    functions = (method.function for trace in schedule.plan.traces.values() for method in trace.methods)
+    functions = (method.compact for trace in schedule.plan.traces.values() for method in trace.methods)
     work = ticks * sum(function.n_instructions() for function in functions if function is not None)
     return MOST_LANES if work >= _WORK_TO_REPAY and _fits_a_lane(schedule, order.options) else 1
 
@@ -70,10 +70,10 @@ def _fits_a_lane(schedule: Schedule, options: Options) -> bool:
         types = schedule.plan.types
         slots = sum(math.prod(shape) for shapes in types.locals.values() for shape in shapes.values())
         plain = not schedule.delayed and not any(trace.obstacle for trace in schedule.plan.traces.values())
+        methods = [method for trace in schedule.plan.traces.values() for method in trace.methods]
+        plain = plain and not any(method.lookups or method.line for method in methods)
         width = sum(types.outputs[end].size for ends in schedule.logs.values() for end in ends)
-        size = schedule.plan.cache.put(
-            (schedule.key, "lanes"), width if plain and slots <= _LARGEST_MEMORY else math.inf
-        )
+        size = schedule.plan.cache.put((schedule.key, "lanes"), width if plain and slots <= _MOST_VALUES else math.inf)
     rows = (options.stop or 0) / schedule.step / options.decimate
     return options.engine == "compiled" and bool(size * rows <= _LARGEST_LOG)
 

@@ -4,18 +4,34 @@ So no step has an event inside it, and a block's equations are used as they stan
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from ...blocks._base import Value
 from ...blocks._symbols import from_casadi, to_casadi
 from . import crossings as rules
 from .equations import logged_at, observe, point_at, read_states, write_states
 from .memory_map import MemoryMap
 from .methods import Trial
-from .tasks import Again, If, Record, Room, Slots, Statement, Status, Task, any_of, column, larger, smaller
+from .tasks import (
+    MOST_ONE_BY_ONE,
+    Again,
+    If,
+    Record,
+    Room,
+    Slots,
+    Statement,
+    Status,
+    Task,
+    any_of,
+    column,
+    halved,
+    larger,
+    smaller,
+)
 
 _SHY = (0.999, 0.9, 0.5)  # of the estimated way to an event: at first, after one miss, and after more
 _NEXT_TRY = 0.004  # of a step that aimed at an event: enough to span what it left
@@ -28,8 +44,27 @@ def _values(*columns: ca.SX) -> list[Any]:
     return [from_casadi(ca.densify(each), (each.numel(),)) for each in columns]
 
 
+def _rules(function: Callable[..., Iterable[Any]], *columns: ca.SX) -> list[ca.SX]:
+    """The results of a rule that acts element by element. For long columns it is traced once, on single symbols."""
+    if max(each.numel() for each in columns) <= MOST_ONE_BY_ONE:
+        return [to_casadi(result) for result in function(*_values(*columns))]
+    singles = [ca.SX.sym("v") for _ in columns]
+    traced = ca.Function("rule", singles, _rules(function, *singles))
+    return [row.T for row in traced.call([ca.densify(each).T for each in columns])]
+
+
 def _rule(function: Callable[..., Any], *columns: ca.SX) -> ca.SX:
-    return to_casadi(function(*_values(*columns)))
+    return _rules(lambda *values: [function(*values)], *columns)[0]
+
+
+def _cross(value: Value, rising: Value, falling: Value, *was: Value) -> list[Value]:
+    """Which crossings fire, and their new sides."""
+    came, sides = rules.cross(value, rules.Sides(*was))
+    return [came * np.where(came > 0, rising, falling), *sides]
+
+
+def _rebound(fired: Value, side: Value, lower: Value, upper: Value, *course: Value) -> rules.Sides:
+    return rules.rebound(fired, rules.Sides(side, lower, upper), *course)
 
 
 class Locator:
@@ -85,7 +120,7 @@ class Locator:
         task, watch = Task(), self._watch
         h, near, misses = task[self._step.h], self._near(task), task[self._misses]
         shares = _rule(rules.share_inside, task[self._start], task[self._beyond], task[watch.lower], task[watch.upper])
-        share = functools.reduce(smaller, shares.elements())
+        share = functools.reduce(smaller, halved(smaller, shares))
         share = ca.if_else(share <= 1, share, ca.if_else(task[self._tries] > 0, 0.5, 0))
         shy = ca.if_else(misses < 1, _SHY[0], ca.if_else(misses < 2, _SHY[1], _SHY[2]))
         task[self.cap] = ca.if_else(task[self._left], larger(task[self._reach] * share * shy, near), 0.5 * h)
@@ -149,9 +184,9 @@ class Locator:
             body += [If(self._broken, [Status.DIVERGED]), If(self._any_fired, firing)]
         return [*body, If(self._chatters, [Status.CHATTERING]), self._forget()]
 
-    def _sides(self, task: Task) -> rules.Sides:
+    def _sides(self, task: Task) -> list[ca.SX]:
         watch, count = self._watch, self._watch.crossings
-        return rules.Sides(*_values(task[watch.side], task[watch.lower][:count, 0], task[watch.upper][:count, 0]))
+        return [task[watch.side], task[watch.lower][:count, 0], task[watch.upper][:count, 0]]
 
     def _look(self) -> Task:
         layout, task, watch, count = self._layout, Task(), self._watch, self._watch.crossings
@@ -162,23 +197,23 @@ class Locator:
         happened, lower, upper = [], [], []
         if count:
             value = point.watched[:count]
-            came, sides = rules.cross(_values(value)[0], self._sides(task))
-            wanted = np.where(came > 0, layout.firing("rising"), layout.firing("falling"))
-            fired = task[watch.fired] = to_casadi(came * wanted)
-            task[self._value], task[watch.side] = value, to_casadi(sides.side)
+            firing = (ca.SX(ca.DM(layout.firing(direction))) for direction in ("rising", "falling"))
+            fired, side, *ends = _rules(_cross, value, *firing, *self._sides(task))
+            task[watch.fired] = fired
+            task[self._value], task[watch.side] = value, side
             task[self._any_fired], task[self._stops] = any_of(fired != 0), any_of(fired * layout.firing("stops") != 0)
             task[self._broken] = any_of(ca.logic_not(value <= ca.inf))
             task[layout.before] = ca.if_else(
                 t > 0, task[layout.before], logged_at(layout, task, t, read_states(layout, task), t)
             )
             happened.append(fired != 0)
-            lower.append(to_casadi(sides.lower))
-            upper.append(to_casadi(sides.upper))
+            lower.append(ends[0])
+            upper.append(ends[1])
         if watch.count > count:
-            ends = rules.widened(*_values(point.lower, point.upper, task[watch.peak][count:], task[watch.muted]))
+            ends = _rules(rules.widened, point.lower, point.upper, task[watch.peak][count:], task[watch.muted])
             happened.append(ca.logic_and(left[count:], task[watch.located]))
-            lower.append(to_casadi(ends[0]))
-            upper.append(to_casadi(ends[1]))
+            lower.append(ends[0])
+            upper.append(ends[1])
         task[watch.lower], task[watch.upper] = column(lower), column(upper)
         self._count(task, column(happened))
         task[watch.located] = 0
@@ -186,8 +221,8 @@ class Locator:
 
     def _count(self, task: Task, happened: ca.SX) -> None:
         watch, t = self._watch, task[self._layout.t]
-        known = _values(happened, t, task[watch.streak], task[watch.last_event], task[self._step.longest])
-        task[watch.streak], task[watch.last_event] = map(to_casadi, rules.tally(*known))
+        known = (happened, t, task[watch.streak], task[watch.last_event], task[self._step.longest])
+        task[watch.streak], task[watch.last_event] = _rules(rules.tally, *known)
         task[watch.events] += happened
         task[self._chatters] = any_of(task[watch.streak] >= rules.LONGEST_STREAK)
 
@@ -209,11 +244,11 @@ class Locator:
         t, x = task[layout.t], read_states(layout, task)
         after, distance = point_at(layout, task, t, x, t), rules.PROBE * self._usual_step(task)
         ahead = point_at(layout, task, t + distance, x + distance * after.slopes, t)
-        course = _values(task[self._value], task[watch.onward], after.watched[:count], ahead.watched[:count])
-        sides = rules.rebound(_values(task[watch.fired])[0], self._sides(task), *course)
-        task[watch.side] = to_casadi(sides.side)
-        task[watch.lower] = column([to_casadi(sides.lower), *task[watch.lower].elements()[count:]])
-        task[watch.upper] = column([to_casadi(sides.upper), *task[watch.upper].elements()[count:]])
+        course = (task[self._value], task[watch.onward], after.watched[:count], ahead.watched[:count])
+        sides = rules.Sides(*_rules(_rebound, task[watch.fired], *self._sides(task), *course))
+        task[watch.side] = sides.side
+        task[watch.lower] = column([sides.lower, *task[watch.lower].elements()[count:]])
+        task[watch.upper] = column([sides.upper, *task[watch.upper].elements()[count:]])
         observe(layout, task, t, t)
         return task
 

@@ -16,8 +16,11 @@ from .._plan.tracing import Method
 from .._wiring.wiring import End
 from .crossings import starting_sides
 from .delays import NODES, DelayLine
+from .rings import Ring
 from .samples import samples_for
-from .tasks import Allocator, Buffer, Callback, Slots, Task
+from .solver import Solver
+from .tables import Tables
+from .tasks import Allocator, Buffer, Callback, Slots, Task, column
 
 FIRST_WINDOW = 512
 """The number of shortened steps after which the integrator's progress is first judged."""
@@ -92,10 +95,15 @@ class MemoryMap:
 
     The first `shared` slots are alike in every map of one schedule, and hold all that outlasts a pass of the loop.
     A compiled map serves every schedule of the same key, so take only structure from its own, and no times.
+    Unless it is `compact`, its tasks spell out large arrays and long delays, and so call no routines for them.
     """
 
-    def __init__(self, schedule: Schedule, blocks: Mapping[str, Block]) -> None:
+    def __init__(self, schedule: Schedule, blocks: Mapping[str, Block], compact: bool = False) -> None:
         self.schedule, self.memory = schedule, Allocator()
+        self._compact = compact
+        self.tables = Tables(self.memory)
+        self.solver: Solver | None = None
+        """For the implicit steps of a large system."""
         self.buffers: list[Buffer] = []
         self.callbacks: list[tuple[str, Method, Callback]] = []
         allocate, types = self.memory.allocate, schedule.plan.types
@@ -143,6 +151,11 @@ class MemoryMap:
         self.errors = _partition(range(len(self.step.error)), widths)
         """The places of each continuous state and delayed input among the errors."""
         self.samples = samples_for(self.memory, schedule)
+        self.rings = {
+            path: Ring(self.memory, [self.states[End(path, name)] for name in interface(blocks[path]).states])
+            for path, trace in schedule.plan.traces.items()
+            if trace.methods and trace.methods[0].line
+        }
         self.shared = self.memory.size
 
     def _place_events(self, blocks: Mapping[str, Block]) -> None:
@@ -242,7 +255,16 @@ class MemoryMap:
             else task[self.slots_read(path, name)]
             for name in evaluation.method.call.reads
         ]
-        return [task[self.parameters[path]], period, t, now, *reads]
+        numbers, lookups = self.parameters[path], evaluation.method.lookups
+        if not (lookups and self._compact):
+            return [task[numbers], period, t, now, *reads]
+        key = (path, lookups, *map(id, (t, now, *reads)))
+        if key not in task.completed:
+            taken = column(task[part_of(numbers, part)] for part in lookups.numbers)
+            task.completed[key] = lookups.completed(
+                [taken, period, t, now, *reads], functools.partial(self.tables.look_up, task, numbers)
+            )
+        return task.completed[key]
 
     def evaluate(self, task: Task, evaluation: Evaluation, t: ca.SX, now: ca.SX) -> ca.SX:
         """Add a block's method to a task, and give the time of its next event.
@@ -250,15 +272,26 @@ class MemoryMap:
         A state's slope or next value, and a crossing's value, go to `next_states`.
         """
         path, method = evaluation.path, evaluation.method
+        if method.line and self._compact:
+            self._use_ring(task, evaluation)
+            return ca.SX(ca.inf)
         arguments = self.arguments(task, evaluation, t, now)
-        if method.function is None:
+        function = method.compact if self._compact else method.function
+        if function is None:
             results = self._call_back(task, path, method, ca.vcat(arguments[2:]))
         else:
-            results = method.function.call(arguments)
+            results = function.call(arguments)
         for position in evaluation.keep:
             is_state, name = method.call.targets[position]
             task[(self.next_states if is_state else self.outputs)[End(path, name)]] = results[position]
         return results[-1]
+
+    def _use_ring(self, task: Task, evaluation: Evaluation) -> None:
+        path, call = evaluation.path, evaluation.method.call
+        if call.method == "output":
+            task[self.outputs[End(path, call.targets[0].name)]] = self.rings[path].oldest(task)
+        elif len(call.targets) - 1 in evaluation.keep:
+            task[self.rings[path].newest] = task[self.slots_read(path, call.reads[0])]
 
     def _call_back(self, task: Task, path: str, method: Method, arguments: ca.SX) -> list[ca.SX]:
         edges = np.cumsum([0, *map(math.prod, method.shapes), 1]).tolist()

@@ -10,6 +10,7 @@ from ...blocks._symbols import from_casadi, to_casadi
 from .delays import NODES
 from .equations import Point, point_at
 from .memory_map import MemoryMap
+from .solver import MOST_DENSE, Chain, Solver
 from .tasks import Callback, Task, larger
 
 
@@ -111,8 +112,14 @@ def _quadrature() -> list[float]:
 def implicit(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, h: ca.SX) -> Trial:
     now = task[layout.step.now]
     stages = [(0.0, point_at(layout, task, t, x, now))]
-    jacobian, drift = _derivatives(layout, task, t, x, h, stages[0][1].slopes)
-    solve = _solver(layout, task, ca.SX.eye(x.numel()) * (1 / (_GAMMA * h)) - jacobian)
+    slopes = stages[0][1].slopes
+    if not calls_python(layout) and (x.numel() > MOST_DENSE or layout.tables.products_in(task)):
+        layout.solver = Solver(layout.memory, Chain(layout.tables, task, slopes, x))
+        solve = layout.solver.factor_in(task, 1 / (_GAMMA * h))
+    else:
+        jacobian = _finite(_jacobian(layout, task, t, x, slopes))
+        solve = _solver(layout, task, ca.SX.eye(x.numel()) * (1 / (_GAMMA * h)) - jacobian)
+    drift = _finite(_drift(layout, task, t, x, h, slopes))
     k: list[ca.SX] = []
     for share, states, feedback, weight in zip(_SHARES, _STATES, _FEEDBACK, _DRIFT, strict=True):
         if k:
@@ -128,35 +135,36 @@ def implicit(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, h: ca.SX) -> Tri
 
 
 def calls_python(layout: MemoryMap) -> bool:
-    return any(evaluation.method.function is None for evaluation in layout.schedule.slopes)
+    return any(evaluation.method.compact is None for evaluation in layout.schedule.slopes)
 
 
-def _derivatives(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, h: ca.SX, slopes: ca.SX) -> tuple[ca.SX, ca.SX]:
-    """The slopes' derivatives by the states and by time: derived, or by differences where there is no trace."""
-    now = task[layout.step.now]
-    if calls_python(layout):
-        scales = task[layout.step.peak]
-        columns = []
-        for n in range(x.numel()):
-            nudge = _NUDGE * (ca.fabs(x[n]) + 1e-3 * scales[n])
-            nudged = ca.SX(x)
-            nudged[n] += nudge
-            columns.append((point_at(layout, task, t, nudged, now).slopes - slopes) / nudge)
-        jacobian = ca.hcat(columns)
-    else:
-        jacobian = ca.jacobian(slopes, x)
-    if calls_python(layout) or layout.delays:
-        later = t + larger(1e-4 * h, 1e-15 * t)
-        drift = (point_at(layout, task, later, x, now).slopes - slopes) / (later - t)
-    else:
-        drift = ca.densify(ca.jacobian(slopes, t))
-    return _finite(jacobian), _finite(drift)
+def _jacobian(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, slopes: ca.SX) -> ca.SX:
+    """The slopes' derivatives by the states: derived, or by differences where there is no trace."""
+    if not calls_python(layout):
+        return ca.jacobian(slopes, x)
+    now, scales = task[layout.step.now], task[layout.step.peak]
+    columns = []
+    for n in range(x.numel()):
+        nudge = _NUDGE * (ca.fabs(x[n]) + 1e-3 * scales[n])
+        nudged = ca.SX(x)
+        nudged[n] += nudge
+        columns.append((point_at(layout, task, t, nudged, now).slopes - slopes) / nudge)
+    return ca.hcat(columns)
+
+
+def _drift(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, h: ca.SX, slopes: ca.SX) -> ca.SX:
+    """Their derivatives by time: by a difference where a call hides them."""
+    hidden = any(ca.depends_on(argument, t) for _, argument, _ in layout.tables.products_in(task))
+    if not (hidden or calls_python(layout) or layout.delays):
+        return ca.densify(ca.jacobian(slopes, t))
+    later = t + larger(1e-4 * h, 1e-15 * t)
+    return (point_at(layout, task, later, x, task[layout.step.now]).slopes - slopes) / (later - t)
 
 
 def _finite(matrix: ca.SX) -> ca.SX:
     """A derivative that does not exist, as of a square root at zero, counts as none."""
-    entries = [ca.if_else(ca.fabs(entry) < ca.inf, entry, 0) for entry in matrix.nonzeros()]
-    return ca.SX(matrix.sparsity(), ca.vcat(entries)) if entries else matrix
+    entries = matrix.nz[:]
+    return ca.SX(matrix.sparsity(), ca.if_else(ca.fabs(entries) < ca.inf, entries, 0)) if matrix.nnz() else matrix
 
 
 def _solver(layout: MemoryMap, task: Task, matrix: ca.SX) -> Callable[[ca.SX], ca.SX]:

@@ -1,32 +1,44 @@
 """A schedule as machine code: the whole scheduler is generated for each diagram."""
 
 import functools
+import sys
 from collections.abc import Mapping
+from contextvars import ContextVar
 
 import casadi as ca
 
 from ...blocks._core import Block
 from ...blocks._symbols import CASADI_LOCK
 from .._plan.cache import Cache
+from .._plan.patience import compiling
 from .._plan.schedule import Schedule
 from .._plan.sorting import Evaluation
 from .._wiring.clocks import tick_time
 from .._wiring.wiring import End
-from .equations import observe, point_at, read_states
+from .equations import observe
 from .integrator import Stepper
+from .jacobian import Jacobian
 from .jit import MachineCode
 from .lane_lowering import lower_lanes
-from .lowering import lower
+from .lowering import Lowered, lower
 from .memory_map import MemoryMap
 from .samples import place_of
-from .tasks import Fetch, If, Record, Slots, Statement, Status, Task, Together, column, is_not_finite, smaller
+from .tasks import Fetch, If, Record, Slots, Statement, Status, Task, Together, is_not_finite, smaller
+
+MOST_WRITTEN = 10_000
+"""Operations that are compiled at once, in about a second. A larger program starts on tapes."""
+ONE_RUN: ContextVar[bool] = ContextVar("one run", default=False)
+"""Set it in a process that ends after one run, which is often over before it would have been compiled."""
+_MOST_WRITTEN_FOR_ONE_RUN = 400
+_MOST_EVER_WRITTEN = 60_000  # beyond this the code overflows the processor's caches, and gains little on a tape
+_SECONDS_TO_COMPILE = 8e-5  # for each operation
 
 
 class Program:
     """Each pass of its loop handles an instant, if it has arrived at one, and then tries one integration step."""
 
     def __init__(self, schedule: Schedule, blocks: Mapping[str, Block], implicit: bool, lanes: int) -> None:
-        self.layout = layout = MemoryMap(schedule, blocks)
+        self.layout = layout = MemoryMap(schedule, blocks, compact=True)
         self._blocks = blocks
         allocate = layout.memory.allocate
         self._ticking, self._holding, self._reached = allocate(), allocate(), allocate()
@@ -34,11 +46,27 @@ class Program:
         body = self._loop(Stepper(layout, implicit) if layout.integrates else None)
         self.status = allocate()
         """Why each lane has stopped."""
+        self._fuse = not schedule.plan.exact
         if lanes > 1:
-            assembly, self.operations = lower_lanes(body, layout.memory, not schedule.plan.exact, lanes, self.status)
+            lowered = Lowered(*lower_lanes(body, layout.memory, self._fuse, lanes, self.status))
         else:
-            assembly, self.operations = lower(body, layout.memory, not schedule.plan.exact)
-        self.code = MachineCode(assembly)
+            lowered = lower(
+                body, layout.memory, self._fuse, _MOST_WRITTEN_FOR_ONE_RUN if ONE_RUN.get() else MOST_WRITTEN
+            )
+        self.operations = lowered.operations
+        self.code = MachineCode(lowered.assembly, lowered.tables, lowered.taped > 0)
+        self._body = body if 0 < lowered.taped <= _MOST_EVER_WRITTEN else None
+        self._seconds_to_compile = lowered.taped * _SECONDS_TO_COMPILE
+        self.seconds_on_tapes = 0.0
+
+    def compile_if_it_pays(self) -> None:
+        """Once its tapes have run for as long as compiling them takes, they are compiled. That changes no result."""
+        if self._body and self.seconds_on_tapes > self._seconds_to_compile:
+            with compiling(), CASADI_LOCK:
+                if self._body:
+                    lowered = lower(self._body, self.layout.memory, self._fuse, sys.maxsize)
+                    self.code = MachineCode(lowered.assembly, lowered.tables)
+                    self._body = None
 
     def _loop(self, stepper: Stepper | None) -> list[Statement]:
         layout, check = self.layout, Task()
@@ -61,15 +89,8 @@ class Program:
         return [*instant, jump]
 
     @functools.cached_property
-    def jacobian(self) -> tuple[ca.Function, list[int]]:
-        """The slopes' derivatives by the states, as a function of these slots of the memory."""
-        layout, task = MemoryMap(self.layout.schedule, self._blocks), Task()  # what it allocates is never used
-        x = read_states(layout, task)
-        slopes = point_at(layout, task, task[layout.t], x, task[layout.step.now]).slopes
-        recalled = column(results for _, _, results in task.calls)
-        jacobian = ca.substitute(ca.jacobian(slopes, x), recalled, ca.SX.ones(recalled.numel()))
-        function = ca.Function("jacobian", [column(task.loads.values())], [jacobian])
-        return function, [slot for slots in task.loads for slot in slots]
+    def jacobian(self) -> Jacobian:
+        return Jacobian(self.layout.schedule, self._blocks)
 
     def _when_due(self, clock: int | None, *statements: Statement) -> list[Statement]:
         if clock is None or clock == self.layout.schedule.base:
@@ -87,6 +108,8 @@ class Program:
             body += self._when_due(schedule.guard(end.block), Fetch(layout.feeds[end], slots))
         for guard, task in self._evaluate():
             body += self._when_due(guard, task)
+        for path, ring in layout.rings.items():
+            body += self._when_due(schedule.guard(path), *ring.turn())
         for evaluation in schedule.tick:
             if samples := layout.samples.get(place_of(evaluation)):
                 body += self._when_due(schedule.guard(evaluation.path), *samples.review())
@@ -148,7 +171,8 @@ class Program:
         updated: dict[int | None, list[End]] = {None: []}
         for end in layout.states:
             if end.block in schedule.clock_of:
-                updated.setdefault(schedule.guard(end.block), []).append(end)
+                ends = updated.setdefault(schedule.guard(end.block), [])
+                ends += [] if end.block in layout.rings else [end]
         smooth = [slots for end, slots in layout.states.items() if end.block not in schedule.clock_of]
         logged = [end for ends in schedule.logs.values() for end in ends if end not in schedule.plan.unchecked]
         for guard, ends in updated.items():
@@ -156,6 +180,7 @@ class Program:
             for end in ends:
                 task[layout.states[end]] = task.take(layout.next_states[end])
             watched: list[Slots] = [layout.states[end] for end in ends]
+            watched += [ring.newest for path, ring in layout.rings.items() if schedule.guard(path) == guard]
             if guard is None:
                 watched += [layout.outputs[end] for end in logged] + smooth
             broken = is_not_finite([task[slots] for slots in watched])
@@ -177,5 +202,7 @@ _PROGRAMS: Cache[Program] = Cache(64)
 
 def program_for(schedule: Schedule, blocks: Mapping[str, Block], implicit: bool = False, lanes: int = 1) -> Program:
     key = (schedule.key, implicit, lanes)
-    with CASADI_LOCK:
+    if known := _PROGRAMS.get(key):
+        return known
+    with compiling(), CASADI_LOCK:
         return _PROGRAMS.get(key) or _PROGRAMS.put(key, Program(schedule, blocks, implicit, lanes))

@@ -3,6 +3,8 @@
 import ctypes
 import functools
 
+from .table_routines import PICK, PRODUCT, SURVEY, counting, moving_in_ring
+
 # Copies to `into` the last row of a buffer whose first number is at most the key, or else the first row.
 _FIND_ROW = """define internal void @find_row(ptr %m, ptr %buffers, i64 %buffer, i64 %position, i64 %width, i64 %key, \
 i64 %into) {
@@ -47,11 +49,11 @@ store i32 %short, ptr %n
 %p = getelementptr double, ptr %m, i64 %pivots
 %count = mul i64 %size, %size
 %bytes = mul i64 %count, 8
-call void @llvm.memcpy.p0.p0.i64(ptr %lu, ptr %a, i64 %bytes, i1 false)
+%copied = call ptr @memcpy(ptr %lu, ptr %a, i64 %bytes)
 call void @driveblocks_dgetrf(ptr %n, ptr %n, ptr %lu, ptr %n, ptr %p, ptr %info)
 ret void
 }
-declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
+declare ptr @memcpy(ptr, ptr, i64)
 declare void @driveblocks_dgetrf(ptr, ptr, ptr, ptr, ptr, ptr)"""
 
 # Replaces a vector with the solution for it. 78 is "N", for a matrix that is not transposed.
@@ -72,18 +74,50 @@ ret void
 }
 declare void @driveblocks_dgetrs(ptr, ptr, ptr, ptr, ptr, ptr, ptr, ptr, ptr)"""
 
-_ROUTINES = {"find_row": (_FIND_ROW, ""), "factor": (_FACTOR, "dgetrf"), "solve": (_SOLVE, "dgetrs")}
+# Moves a buffer's row from or to the slots that a table lists.
+_MOVE_ROW = """define internal void @{name}(ptr %m, ptr %row, ptr %slots, i64 %count) {{
+entry:
+br label %next
+next:
+%n = phi i64 [0, %entry], [%following, %next]
+%at_slot = getelementptr i32, ptr %slots, i64 %n
+%slot = load i32, ptr %at_slot
+%in_memory = getelementptr double, ptr %m, i32 %slot
+%in_row = getelementptr double, ptr %row, i64 %n
+%value = load double, ptr {source}
+store double %value, ptr {target}
+%following = add i64 %n, 1
+%more = icmp ult i64 %following, %count
+br i1 %more, label %next, label %done
+done:
+ret void
+}}"""
+
+_ROUTINES = {
+    "find_row": (_FIND_ROW, ""),
+    "factor": (_FACTOR, "dgetrf"),
+    "solve": (_SOLVE, "dgetrs"),
+    "product": (PRODUCT, "dgemv"),
+    "pick": (PICK, ""),
+    "count_below": (counting("count_below", "ugt"), ""),
+    "count_reached": (counting("count_reached", "uge"), ""),
+    "survey": (SURVEY, ""),
+    "read_ring": (moving_in_ring("read_ring", "%in_ring", "%beside"), ""),
+    "write_ring": (moving_in_ring("write_ring", "%beside", "%in_ring"), ""),
+    "gather": (_MOVE_ROW.format(name="gather", source="%in_memory", target="%in_row"), ""),
+    "scatter": (_MOVE_ROW.format(name="scatter", source="%in_row", target="%in_memory"), ""),
+}
 
 
 @functools.cache
 def routine(name: str) -> str:
-    """A routine's assembly. What it calls of scipy's LAPACK is made known to LLVM."""
+    """A routine's assembly. What it calls of scipy's BLAS and LAPACK is made known to LLVM."""
     text, needed = _ROUTINES[name]
     if needed:
         import llvmlite.binding as llvm
-        from scipy.linalg import cython_lapack
+        from scipy.linalg import cython_blas, cython_lapack
 
-        capsule = cython_lapack.__pyx_capi__[needed]
+        capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[needed]
         name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
         opener = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
         address = opener(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name_of(capsule))

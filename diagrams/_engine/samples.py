@@ -38,11 +38,11 @@ class Samples:
     def taken(self, arguments: list[ca.SX]) -> dict[Slots, ca.SX]:
         """What to store for an evaluation with these arguments. The task merges its results with those it has."""
         method, keep = self.evaluation.method, self.evaluation.keep
-        assert method.function is not None
-        results = method.function.call(arguments)
-        reads = arguments[4:]
+        assert method.compact is not None
+        results = method.compact.call(arguments)
+        reads = arguments[4 : 4 + len(self.reads)]
         stores = {
-            self.rows[0]: column([*arguments[2:], *(results[position] for position in keep)]),
+            self.rows[0]: column([*arguments[2:4], *reads, *(results[position] for position in keep)]),
             self._sum: ca.sum1(column([ca.SX(0), *(reads[n] for n in self._summed)])),
         }
         if method.alarms is not None:
@@ -81,6 +81,6 @@ def samples_for(memory: Allocator, schedule: Schedule) -> dict[Hashable, Samples
     evaluations = {
         place_of(evaluation): evaluation
         for evaluation in schedule.tick + schedule.slopes + schedule.crossings
-        if evaluation.path in schedule.plan.foreign and evaluation.method.function is not None
+        if evaluation.path in schedule.plan.foreign and evaluation.method.compact is not None
     }
     return {place: Samples(memory, schedule, evaluation) for place, evaluation in evaluations.items()}

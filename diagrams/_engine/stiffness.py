@@ -7,6 +7,7 @@ from .engine import Engine
 from .memory_map import FIRST_WINDOW
 from .methods import MOST_UNROLLED, calls_python
 from .program import Program
+from .solver import MOST_DENSE
 
 _LONGEST_WINDOW = 2**20  # steps; calls of Python make do with a hundredth
 _HOPELESS, _HOPELESS_IN_CHATTER = 1e9, 1e8  # steps still to go that are too many
@@ -14,8 +15,9 @@ _STIFF = 1.5  # step times fastest rate from which stability holds the explicit 
 _STABLE = 3.0  # the same product where it has settled against that limit
 _COST_UNROLLED, _COST_IN_LAPACK = 3.0, 12.0  # of an implicit step, in explicit ones
 _LEAST_GAIN = 10.0  # that steps of the longest length would bring, for a compile and a try to be worth it
+_LEAST_GAIN_IF_LARGE = 2.0  # its steps are dear beside the compile
 _FADING, _LEAST_OF_PEAK = 0.9, 1e-4  # what is left of a peak after a step, and in the end
-_MOST_IMPLICIT = 2000  # states; the matrix is dense
+_MOST_BY_DIFFERENCES = 30  # states; at each implicit step, each costs a call of the blocks that run as Python
 
 
 def choose_method(engine: Engine, program: Program) -> None:
@@ -35,6 +37,7 @@ def choose_method(engine: Engine, program: Program) -> None:
             raise engine.stalled(engine.view(step.error), f"needs steps of {mean:.1e} s")
         engine.hush(unheard)
     cost = _COST_UNROLLED if len(engine.layout.continuous_slots) <= MOST_UNROLLED else _COST_IN_LAPACK
+    gain = _LEAST_GAIN if len(engine.layout.continuous_slots) <= MOST_DENSE else _LEAST_GAIN_IF_LARGE
     if memory[step.implicit[0]]:
         rate = _fastest_decay(engine, program) or 1e-300
         explicit_step = min(memory[step.explicit_step[0]], _STABLE / rate)
@@ -48,7 +51,7 @@ def choose_method(engine: Engine, program: Program) -> None:
                 np.ceil(engine.view(step.remembers), out=engine.view(step.remembers))
             memory[step.implicit[0]] = 0
             memory[step.window[0]] = min(4 * memory[step.patience[0]], longest_window)
-    elif engine.schedule.step > _LEAST_GAIN * cost * mean and _is_stiff(mean, _fastest_decay(engine, program)):
+    elif engine.schedule.step > gain * cost * mean and _is_stiff(mean, _fastest_decay(engine, program)):
         memory[step.implicit[0]], memory[step.explicit_step[0]] = 1, mean
         memory[step.window[0]], memory[step.patience[0]] = FIRST_WINDOW, window
         _let_peaks_fade(engine)
@@ -72,14 +75,7 @@ def _let_peaks_fade(engine: Engine) -> None:
 def _fastest_decay(engine: Engine, program: Program) -> float | None:
     """In 1/s, of the modes that do not grow. It is None if a block in Python hides it, and only a try can tell."""
     size = len(engine.layout.continuous_slots)
-    if not 0 < size <= (30 if calls_python(engine.layout) else _MOST_IMPLICIT):
-        return 0.0
     if calls_python(engine.layout):
-        return None
+        return None if 0 < size <= _MOST_BY_DIFFERENCES else 0.0
     with CASADI_LOCK:
-        function, slots = program.jacobian
-        jacobian = np.nan_to_num(function(engine.memory[slots]).full(), posinf=0, neginf=0)
-    if size > 100:  # Gershgorin's bound, since eigenvalues would take longer than the steps
-        return float(np.abs(jacobian).sum(axis=1).max())
-    rates = np.linalg.eigvals(jacobian)
-    return float(np.abs(rates[rates.real < 0.1 * np.abs(rates)]).max(initial=0))
+        return program.jacobian.fastest_decay(engine.memory) if size else 0.0

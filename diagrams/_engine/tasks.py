@@ -1,7 +1,7 @@
 """A small language for the compiled engine: arithmetic on one array of floats, and control flow around it."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TypeAlias
@@ -10,6 +10,8 @@ import casadi as ca
 
 Slots: TypeAlias = range
 """Consecutive places in the run's memory."""
+MOST_ONE_BY_ONE = 256
+"""The elements of a longer column are not handled one by one in Python."""
 
 
 class Allocator:
@@ -17,15 +19,17 @@ class Allocator:
 
     def __init__(self) -> None:
         self.size = 0
-        self.fixed: set[int] = set()
+        self.fixed = bytearray()
+        """For each slot, whether it is."""
         self.starts: list[tuple[Slots, float]] = []
         """The slots that do not start at zero."""
+        self.preludes: list[Callback] = []
+        """Calls that fill fixed slots from others."""
 
     def allocate(self, size: int = 1, fixed: bool = False, start: float = 0.0) -> Slots:
         slots = range(self.size, self.size + size)
         self.size += size
-        if fixed:
-            self.fixed.update(slots)
+        self.fixed += bytes([fixed]) * size
         if start:
             self.starts.append((slots, start))
         return slots
@@ -56,6 +60,8 @@ class Callback:
     results: Slots
     routine: str = ""
     integers: tuple[int, ...] = ()
+    work: int = 0
+    """About how many operations it takes."""
 
 
 class Task:
@@ -65,6 +71,8 @@ class Task:
         self.loads: dict[Slots, ca.SX] = {}
         self.stores: dict[Slots, ca.SX] = {}
         self.calls: list[tuple[Callback, ca.SX, ca.SX]] = []
+        self.completed: dict[Hashable, list[ca.SX]] = {}
+        """The arguments of methods whose look-ups have been made, so that none is made twice."""
 
     def __getitem__(self, slots: Slots) -> ca.SX:
         if slots in self.stores:
@@ -141,8 +149,8 @@ class Together:
     flag: Slots
 
 
-Statement: TypeAlias = Task | If | Record | Fetch | Room | Again | Together | Status
-"""A status returns it to the caller."""
+Statement: TypeAlias = Task | Callback | If | Record | Fetch | Room | Again | Together | Status
+"""A status returns it to the caller. A callback by itself is made for what it does to the memory."""
 
 
 def column(parts: Iterable[ca.SX]) -> ca.SX:
@@ -150,12 +158,20 @@ def column(parts: Iterable[ca.SX]) -> ca.SX:
     return ca.vcat([ca.SX(0, 1), *parts])
 
 
+def halved(combine: Callable[[ca.SX, ca.SX], ca.SX], values: ca.SX) -> list[ca.SX]:
+    """A column's elements. A long one is first shortened, by combining its two halves again and again."""
+    while values.numel() > MOST_ONE_BY_ONE:
+        half = values.numel() // 2
+        values = ca.vertcat(combine(values[:half], values[half : 2 * half]), values[2 * half :, 0])
+    return list(values.elements())
+
+
 def any_of(truths: ca.SX) -> ca.SX:
-    return functools.reduce(ca.logic_or, truths.elements() or [ca.SX(0)])
+    return functools.reduce(ca.logic_or, halved(ca.logic_or, truths) or [ca.SX(0)])
 
 
 def all_of(truths: ca.SX) -> ca.SX:
-    return functools.reduce(ca.logic_and, truths.elements() or [ca.SX(1)])
+    return functools.reduce(ca.logic_and, halved(ca.logic_and, truths) or [ca.SX(1)])
 
 
 def smaller(a: ca.SX, b: ca.SX) -> ca.SX:
@@ -170,7 +186,7 @@ def larger(a: ca.SX, b: ca.SX) -> ca.SX:
 
 def is_not_finite(values: list[ca.SX]) -> ca.SX:
     """Tested on their sum, taken in pairs: one long chain of additions would hold up the processor."""
-    terms = list({term.element_hash(): term for term in ca.SX(ca.vcat([0, *values])).elements()}.values())
+    terms = list({term.element_hash(): term for term in halved(ca.plus, ca.SX(ca.vcat([0, *values])))}.values())
     for n in range(len(terms) - 1):
         terms.append(ca.SX.binary(ca.OP_ADD, terms[2 * n], terms[2 * n + 1]))
     return ca.logic_not(ca.fabs(terms[-1]) < ca.inf)

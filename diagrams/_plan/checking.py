@@ -38,10 +38,13 @@ def on_floats(block: Block, call: Call, shapes: tuple[Shape, ...], point: Point)
     return [fit(block, *result).reshape(-1) for result in zip(call.targets, results, shapes, strict=True)]
 
 
-def evaluate(function: ca.Function, block: Block, call: Call, point: Point) -> list[Array]:
-    """A traced function's results. `block` has the period that it runs at."""
+def arguments_at(block: Block, call: Call, point: Point) -> list[Array]:
+    """What a traced method takes. `block` has the period that it runs at."""
     given = [pack(block).numbers, block.period or 0.0, point.t, point.now, *(point.values[n] for n in call.reads)]
-    arguments = [np.array(value, dtype=float).reshape(-1) for value in given]
+    return [np.array(value, dtype=float).reshape(-1) for value in given]
+
+
+def evaluate(function: ca.Function, arguments: list[Array]) -> list[Array]:
     with CASADI_LOCK:
         results = [np.empty(function.nnz_out(n)) for n in range(function.n_out())]
         buffer, run = function.buffer()

@@ -5,6 +5,7 @@ comparison, of `floor`, of `sign` and so on. A *phase* is the argument of a sine
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from enum import IntEnum
 import casadi as ca
 
 from ...blocks._core import Block, has, interface
+from ...blocks._symbols import CASADI_LOCK, Lookup
 from .._wiring.wiring import End
 from .sorting import Evaluation
 from .tracing import Method
@@ -41,13 +43,20 @@ class Varies(IntEnum):
 
 @dataclass(frozen=True)
 class Decisions:
-    """`function` takes a method's arguments, and gives the watched values, the two ends of their present ranges, and
-    the phases."""
+    """`compact` takes what the method's own does, and gives the watched values, the two ends of their present ranges,
+    and the phases."""
 
     evaluation: Evaluation
-    function: ca.Function
+    compact: ca.Function
     watched: int
     phases: int
+
+    @functools.cached_property
+    def function(self) -> ca.Function:
+        """The same with large arrays spelled out."""
+        lookups = self.evaluation.method.lookups
+        with CASADI_LOCK:
+            return lookups.spelled_out(self.compact) if lookups else self.compact
 
 
 def find_decisions(
@@ -82,19 +91,45 @@ def _examine(
     method: Method, keep: tuple[int, ...], reads: tuple[Varies, ...], gentle: bool
 ) -> tuple[list[Varies], ca.Function | None]:
     """How each kept target varies, and the function of the method's decisions if it has any."""
-    function = method.function
+    function = method.compact
+    steps = method.lookups.steps if method.lookups else ()
     most = max(*reads, Varies.WITH_TIME if method.call.takes_time else Varies.NOT, Varies.NOT)
-    if function is None or gentle or not most or not _NOTABLE.intersection(_codes(function)):
+    if function is None or gentle or not most:
+        return [most] * len(keep), None
+    if all(_NOTABLE.isdisjoint(_codes(each)) for each in (function, *(feed for _, feed in steps))):
         return [most] * len(keep), None
     arguments = function.sx_in()
     results = function.call(arguments)
-    kept = ca.Function("kept", arguments, [results[position] for position in keep])
-    walk = _Walk(kept, [Varies.NOT, Varies.NOT, Varies.WITH_TIME, Varies.NOT, *reads])
+    kept = [results[position] for position in keep]
+    given = [Varies.NOT, Varies.NOT, Varies.WITH_TIME, Varies.NOT, *reads]
+    if steps:
+        walk = _walk_with_lookups(arguments, given, kept, steps)
+    else:
+        walk = _Walk(ca.Function("kept", arguments, kept), given + [Varies.NOT] * bool(method.lookups))
     if not walk.ranges and not walk.phases:
-        return walk.results, None
+        return walk.results[-len(keep) :], None
     ranges = walk.ranges.values()
     columns = [[item[side] for item in ranges] for side in range(3)] + [list(walk.phases.values())]
-    return walk.results, ca.Function("decisions", arguments, [ca.SX(ca.vcat(column)) for column in columns])
+    return walk.results[-len(keep) :], ca.Function(
+        "decisions", arguments, [ca.SX(ca.vcat(column)) for column in columns]
+    )
+
+
+def _walk_with_lookups(
+    arguments: list[ca.SX], given: list[Varies], kept: list[ca.SX], steps: Sequence[tuple[Lookup, ca.Function]]
+) -> "_Walk":
+    """A product varies as its argument does. What is counted or picked stays as it is until a decision changes."""
+    edges = list(itertools.accumulate((lookup.results.numel() for lookup, _ in steps), initial=0))
+    results = ca.vertsplit(arguments[-1], edges)
+    used = {symbol.element_hash() for symbol in ca.symvar(ca.vcat(kept))}
+    feeds = [ca.SX(0, 1)] * len(steps)
+    for number in reversed(range(len(steps))):
+        if any(symbol.element_hash() in used for symbol in results[number].elements()):
+            (feeds[number],) = steps[number][1].call(arguments)
+            used.update(symbol.element_hash() for symbol in ca.symvar(feeds[number]))
+    follows = {len(given) + n: n for n, (lookup, _) in enumerate(steps) if lookup.kind == "product"}
+    function = ca.Function("kept", [*arguments[:-1], *results], [*feeds, *kept])
+    return _Walk(function, given + [Varies.NOT] * len(steps), follows)
 
 
 def _codes(function: ca.Function) -> Iterator[int]:
@@ -110,9 +145,11 @@ def _nodes(function: ca.Function) -> Iterator[tuple[int, int, ca.SX | None]]:
 
 
 class _Walk:
-    """One pass over a function's instructions."""
+    """One pass over a function's instructions. `follows` has the arguments that vary as one of its results does."""
 
-    def __init__(self, function: ca.Function, arguments: Sequence[Varies]) -> None:
+    def __init__(
+        self, function: ca.Function, arguments: Sequence[Varies], follows: Mapping[int, int] | None = None
+    ) -> None:
         self.results = [Varies.NOT] * function.n_out()
         self.ranges: dict[int, tuple[ca.SX, ca.SX, ca.SX]] = {}
         """Each watched value, with the nearest threshold at or below it, and at or above it."""
@@ -122,6 +159,8 @@ class _Walk:
             into, of = function.instruction_output(number), function.instruction_input(number)
             if code == ca.OP_OUTPUT:
                 self.results[into[0]] = max(self.results[into[0]], work[of[0]])
+            elif follows and code == ca.OP_INPUT and of[0] in follows:
+                work[into[0]] = self.results[follows[of[0]]]
             elif node is None:
                 work[into[0]] = arguments[of[0]] if code == ca.OP_INPUT else Varies.NOT
             else:
@@ -163,12 +202,15 @@ class _Walk:
 
 
 def frequencies_of(method: Method) -> ca.Function | None:
-    """From a block's numbers, the frequencies in Hz of what the method repeats by the clock alone: its carriers, which
-    switch, and its sines."""
-    function = method.function
+    """From the numbers that a method takes, the frequencies in Hz of what it repeats by the clock alone: its carriers,
+    which switch, and its sines."""
+    function = method.compact
     if function is None or not (method.call.takes_time or method.call.takes_events):
         return None
     arguments = function.sx_in()
+    if method.lookups:  # a table may be read at a place that repeats
+        feeds = [feed.call(arguments)[0] for _, feed in method.lookups.steps]
+        function = ca.Function("whole", arguments, [*feeds, *function.call(arguments)])
     times = ca.vcat(arguments[_TIMES])
     carriers, sines = [], []
     for _, code, node in _nodes(function):

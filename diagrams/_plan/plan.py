@@ -10,6 +10,7 @@ from ...blocks._symbols import CASADI_LOCK
 from .._wiring.wiring import End
 from .cache import Cache
 from .flatten import Flat, require_wired
+from .patience import compiling
 from .rates import Rates, check_held, delayed_inputs, resolve_rates
 from .shapes import shapes_at_outset
 from .sorting import Dependencies
@@ -61,7 +62,8 @@ def plan_for(flat: Flat, retrace: bool = True) -> Plan:
         known = _PLANS.get(key)
         if known and _still_holds(known, flat, retrace):
             return known
-        return _PLANS.put(key, _build(flat))
+        with compiling():
+            return _PLANS.put(key, _build(flat))
 
 
 def _still_holds(plan: Plan, flat: Flat, retrace: bool) -> bool:

@@ -1,7 +1,7 @@
 """Finding the shapes that a block does not declare, by calling it."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -30,7 +30,7 @@ def probe_shapes(block: Block, shapes: Shapes, period: float | None, trial: Tria
     """The shapes of a block's readable values and of its undeclared outputs."""
     declared = interface(block)
     free = [name for name, port in declared.outputs.items() if port.shape == "any"]
-    growing = [name for name, state in declared.states.items() if state.shape is None and not shapes[name]]
+    growing = dict.fromkeys(name for name, state in declared.states.items() if state.shape is None and not shapes[name])
     if not free and not growing:
         return shapes, {}
     block = clone(block, period=period)
@@ -47,7 +47,9 @@ def probe_shapes(block: Block, shapes: Shapes, period: float | None, trial: Tria
         raise
 
 
-def _grow(block: Block, shapes: Shapes, free: list[str], growing: list[str], trial: Trial) -> tuple[Shapes, Shapes]:
+def _grow(
+    block: Block, shapes: Shapes, free: list[str], growing: Collection[str], trial: Trial
+) -> tuple[Shapes, Shapes]:
     outputs: Shapes = {}
     for _ in range(len(growing) + 1):
         before, failure = dict(shapes), None

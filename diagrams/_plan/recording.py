@@ -3,15 +3,30 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ...blocks._base import DiagramError, Shape, Value
 from ...blocks._core import Block, clone, pack, with_numbers
-from ...blocks._symbols import CASADI_LOCK, Notes, from_casadi, taking, to_casadi
+from ...blocks._symbols import (
+    CASADI_LOCK,
+    MOST_SPELLED_OUT,
+    Notes,
+    TraceError,
+    from_casadi,
+    reads_in,
+    taking,
+    to_casadi,
+    unread,
+)
 from .calling import Call
 from .isolation import SideEffectError, isolated
+from .lookups import Lookups
+
+MOST_SYMBOLS = 100_000
+"""For parameters. A method that computes with more of their entries one by one takes them as constants."""
 
 
 @dataclass(frozen=True)
@@ -24,30 +39,66 @@ class Recording:
     """Of those, before they are fitted to their ports."""
     event: ca.SX
     alarms: list[ca.SX]
+    lookups: Lookups | None = None
+    """If it has large arrays; they change the arguments."""
 
 
 def record(
     block: Block, call: Call, reads: Mapping[str, Shape], period: float | None, baked: bool, disguised: bool = False
 ) -> Recording:
-    """With `baked` the parameters are constants. With `disguised`, `isinstance` takes symbols for numbers."""
-    numbers = ca.SX.sym("p", len(pack(block).numbers))
+    """With `baked` the parameters are constants. With `disguised`, `isinstance` takes symbols for numbers.
+
+    Large parameters are left in memory, but for those that the method turns out to need entry by entry.
+    """
+    spelled: set[int] = set()
+    while True:
+        marks: list[Any] = []
+        notes = Notes(literal=pack(block).foreign, disguised=disguised, lookups=[])
+        try:
+            return _record(block, call, reads, period, baked, notes, spelled, marks)
+        except (DiagramError, SideEffectError):
+            raise
+        except Exception as error:
+            needed = [mark for mark in marks if mark.is_needed] or ([] if isinstance(error, TraceError) else marks)
+            if not needed or sum(mark.count for mark in needed) > MOST_SYMBOLS:
+                raise
+            spelled.update(mark.start for mark in needed)
+
+
+def _record(
+    block: Block,
+    call: Call,
+    reads: Mapping[str, Shape],
+    period: float | None,
+    baked: bool,
+    notes: Notes,
+    spelled: set[int],
+    marks: list[Any],
+) -> Recording:
+    """`spelled` has the starts of the large parameters to make symbols of. `marks` gets the stand-ins of the others."""
     times = [ca.SX.sym(name) for name in ("period", "t", "now")]
     columns = [ca.SX.sym(f"{n}:", math.prod(reads[name])) for n, name in enumerate(call.reads)]
-    singles = ca.vertsplit(numbers)
+    count = len(pack(block).numbers)
+    symbols: list[ca.SX] = []
     taken = 0
 
     def take(value: Value) -> Value:
         nonlocal taken
-        taken += np.size(value)
-        own = numbers[taken - np.size(value) : taken] if np.ndim(value) else singles[taken - 1]
-        return from_casadi(own, np.shape(value), python=not isinstance(value, np.ndarray | np.generic))
+        start, size = taken, np.size(value)
+        taken += size
+        if size > MOST_SPELLED_OUT and start not in spelled:
+            mark, array = unread(start, np.shape(value))
+            marks.append(mark)
+            return array
+        symbols.append(ca.SX.sym("p", size))
+        return from_casadi(symbols[-1], np.shape(value), python=not isinstance(value, np.ndarray | np.generic))
 
     own_period, t, now = (from_casadi(time, (), python=True) for time in times)
     view = block if baked else with_numbers(block, take)
     view = clone(view, period=period if baked or period is None else own_period)
     values = {name: from_casadi(column, reads[name]) for name, column in zip(call.reads, columns, strict=True)}
     foreign = pack(block).foreign
-    with taking(Notes(literal=foreign, disguised=disguised)) as notes, np.errstate(all="ignore"):
+    with taking(notes), np.errstate(all="ignore"):
         try:
             if foreign:
                 results, event = isolated(view, lambda: call(view, values, t, now), on_symbols=True)
@@ -64,7 +115,22 @@ def record(
             raise type(notes.refusals[0])(reason)
         flat = [to_casadi(result) for result in results]
     shapes = tuple(np.shape(np.asarray(result, dtype=object)) for result in results)
-    return Recording([numbers, *times, *columns], flat, shapes, to_casadi(event), notes.alarms if foreign else [])
+    alarms = notes.alarms if foreign else []
+    if baked and count <= MOST_SPELLED_OUT:
+        symbols.append(ca.SX.sym("p", count))
+    arguments = [ca.vcat([ca.SX(0, 1), *symbols]), *times, *columns]
+    if arguments[0].numel() == count and not notes.lookups:
+        return Recording(arguments, flat, shapes, to_casadi(event), alarms)
+    edges = [
+        0,
+        *(edge for mark in marks for edge in (mark.start, mark.start + mark.count)),
+        arguments[0].numel() if baked else count,
+    ]
+    numbers = tuple(range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop)
+    made = notes.lookups or []
+    arguments.append(ca.vcat([ca.SX(0, 1), *(lookup.results for lookup in made)]))
+    steps = tuple((lookup, ca.Function("feed", arguments, [lookup.argument])) for lookup in made)
+    return Recording(arguments, flat, shapes, to_casadi(event), alarms, Lookups(numbers, count, steps))
 
 
 def record_somehow(block: Block, call: Call, reads: Mapping[str, Shape], period: float | None) -> Recording:
@@ -82,5 +148,5 @@ def read_by(column: ca.SX, call: Call) -> frozenset[str]:
     """The inputs, states and streams on which an expression depends."""
     if not call.reads:
         return frozenset()
-    names = (symbol.name().partition(":") for symbol in ca.symvar(column))
-    return frozenset(call.reads[int(number)] for number, colon, _ in names if colon)
+    heads = {symbol.name().partition("_")[0] for symbol in ca.symvar(column)}  # an element's number comes last
+    return frozenset(call.reads[number] for head in heads for number in reads_in(head))

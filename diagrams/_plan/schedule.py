@@ -104,7 +104,8 @@ def _too_fast(plan: Plan, flat: Flat, step: float) -> tuple[tuple[str, float, bo
         cache = cache_of(block)
         if cache.get("frequencies", [None])[0] is not function:
             with CASADI_LOCK:
-                cache["frequencies"] = (function, *function(pack(block).numbers).nonzeros())
+                lookups, numbers = plan.traces[path].methods[0].lookups, pack(block).numbers
+                cache["frequencies"] = (function, *function(lookups.taken(numbers) if lookups else numbers).nonzeros())
         _, carrier, sine = cache["frequencies"]
         if carrier * step * (_SAMPLES_TO_SEE_A_WIDTH if interface(block).inputs else _SAMPLES_TO_SEE_A_CYCLE) > 1:
             found.append((path, carrier, True))

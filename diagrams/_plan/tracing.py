@@ -1,9 +1,10 @@
 """Recording a block's methods as CasADi functions."""
 
 import dataclasses
+import functools
 import hashlib
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 
 import casadi as ca
@@ -11,11 +12,12 @@ import numpy as np
 
 from ...blocks._base import DiagramError, Shape
 from ...blocks._core import Block, clone, interface, pack
-from ...blocks._symbols import TraceError
+from ...blocks._symbols import CASADI_LOCK, TraceError
 from .cache import Cache
 from .calling import Call, calls_of, fit
-from .checking import Point, differing, evaluate
+from .checking import Point, arguments_at, differing, evaluate
 from .isolation import SideEffectError, isolated
+from .lookups import Lookups
 from .probing import probe_values
 from .recording import Recording, read_by, record
 
@@ -29,10 +31,24 @@ class Method:
     """Of the call's targets."""
     needs: tuple[frozenset[str], ...]
     """For each target, the inputs that it depends on."""
-    function: ca.Function | None
-    """(parameters, period, t, now, *reads) -> (*targets, next event), all as flat columns."""
+    compact: ca.Function | None
+    """As `function`, but with the arguments that the `lookups` call for, if it has any. None if it runs as Python."""
     alarms: ca.Function | None = None
     """The same arguments -> for each target, whether it has left what a trace can do, as an index out of range has."""
+    lookups: Lookups | None = None
+    line: Callable[[], ca.Function] | None = None
+    """For a long delay, which the engine keeps in a ring: what traces it in full. Its `compact` does nothing."""
+
+    @functools.cached_property
+    def function(self) -> ca.Function | None:
+        """(parameters, period, t, now, *reads) -> (*targets, next event), all as flat columns.
+
+        Large arrays are spelled out in it, which may take long.
+        """
+        with CASADI_LOCK:
+            if self.line:
+                return self.line()
+            return self.lookups.spelled_out(self.compact) if self.lookups else self.compact
 
 
 @dataclass(frozen=True)
@@ -85,10 +101,11 @@ def trace(block: Block, reads: Mapping[str, Shape], outputs: Mapping[str, Shape]
         methods = tuple(_method(block, c, shapes[c], r) for c, r in zip(calls, recordings, strict=True))
         if not (foreign or baked):
             return Trace(methods, key)
-        code = "".join(f.serialize() for method in methods for f in (method.function, method.alarms) if f is not None)
         given = tuple(recording.shapes for recording in recordings)
-        return Trace(methods, (key[1:], calls, given, hashlib.sha256(code.encode()).digest()), baked=baked)
+        return Trace(methods, (key[1:], calls, given, _digest(methods)), baked=baked)
 
+    if not foreign and block._is_long_line:
+        return _TRACES.put(key, Trace(tuple(_line(block, c, shapes[c], reads, period) for c in calls), key))
     if block.compiled is False:
         _require_ticks(block, calls, period)
         return in_python("it is declared compiled=False", acts=True)
@@ -112,6 +129,34 @@ def trace(block: Block, reads: Mapping[str, Shape], outputs: Mapping[str, Shape]
             return in_python(reason, acts=False)
         return found if foreign or baked else _TRACES.put(key, found)
     return in_python(obstacle, acts=False)
+
+
+def _digest(methods: tuple[Method, ...]) -> bytes:
+    digest = hashlib.sha256()
+    for method in methods:
+        steps = method.lookups.steps if method.lookups else ()
+        for function in (method.compact, method.alarms, *(feed for _, feed in steps)):
+            digest.update(function.serialize().encode() if function else b"")
+        digest.update(repr(method.lookups and method.lookups.numbers).encode())
+        for lookup, _ in steps:
+            table = lookup.table
+            digest.update(repr((lookup.kind, table.start, table.shape, table.strides)).encode())
+            digest.update(b"" if table.constants is None else table.constants.data)
+    return digest.digest()
+
+
+def _line(
+    block: Block, call: Call, shapes: tuple[Shape, ...], reads: Mapping[str, Shape], period: float | None
+) -> Method:
+    """A method of a block whose states each take over from the next, the last from its input; it gives the first."""
+    needs = [frozenset[str]()] * len(shapes)
+    if call.method == "update":
+        needs[-1] = frozenset(interface(block).inputs)
+
+    def in_full() -> ca.Function:
+        return _method(block, call, shapes, record(block, call, reads, period, baked=False)).compact
+
+    return Method(call, shapes, tuple(needs), ca.Function("line", [], [ca.SX(ca.inf)]), line=in_full)
 
 
 def _require_ticks(block: Block, calls: tuple[Call, ...], period: float | None) -> None:
@@ -141,7 +186,9 @@ def _method(block: Block, call: Call, shapes: tuple[Shape, ...], recording: Reco
         columns.append(column if given == shape else ca.repmat(column, math.prod(shape), 1))
     function = ca.Function("method", recording.arguments, [*columns, recording.event])
     inputs = frozenset(interface(block).inputs)
-    method = Method(call, shapes, tuple(read_by(column, call) & inputs for column in columns), function)
+    method = Method(
+        call, shapes, tuple(read_by(column, call) & inputs for column in columns), function, lookups=recording.lookups
+    )
     if not recording.alarms:
         return method
     # A target may be computed before the block's other inputs are, and must not heed an alarm that reads those.
@@ -155,9 +202,12 @@ def _verify(block: Block, found: Trace, reads: Mapping[str, Shape]) -> None:
     starts = {name: state.start(block) + np.zeros(reads[name]) for name, state in interface(block).states.items()}
 
     def compare(method: Method, point: Point) -> None:
-        assert method.function is not None
-        traced = dict(enumerate(evaluate(method.function, block, method.call, point)[:-1]))
-        if method.alarms is not None and np.any(evaluate(method.alarms, block, method.call, point)):
+        assert method.compact is not None
+        arguments = arguments_at(block, method.call, point)
+        if method.lookups:
+            arguments = method.lookups.on_floats(arguments[0], arguments[1:])
+        traced = dict(enumerate(evaluate(method.compact, arguments)[:-1]))
+        if method.alarms is not None and np.concatenate(evaluate(method.alarms, arguments)).any():
             return
         try:
             difference = differing(block, method.call, method.shapes, point, traced)

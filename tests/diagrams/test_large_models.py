@@ -1,0 +1,318 @@
+"""Large models: tapes, rings, tables in memory and the solver of large stiff systems, against NumPy and scipy."""
+
+import io
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+from scipy import linalg, signal
+
+import driveblocks as db
+from driveblocks import blocks
+from driveblocks.diagrams._engine import jit, program
+from driveblocks.diagrams._plan import patience
+from driveblocks.diagrams._plan.cache import Cache
+
+pytestmark = pytest.mark.filterwarnings("error")
+RANDOM = np.random.default_rng(0)
+PERIOD = 0.01
+
+
+def chain(*parts):
+    d = db.Diagram()
+    nodes = [d.add(f"b{n}", part) for n, part in enumerate(parts)]
+    for before, after in zip(nodes, nodes[1:], strict=False):
+        d.connect(before.y, after.u)
+    return d
+
+
+def stable(size, fastest):
+    turn = np.eye(size) + np.random.default_rng(size).normal(size=(size, size)) / size
+    return turn * -np.geomspace(1, fastest, size) @ np.linalg.inv(turn)
+
+
+@pytest.fixture
+def programs(monkeypatch):
+    """The programs that are compiled from now on."""
+    monkeypatch.setattr(program, "_PROGRAMS", Cache(8))
+    return program._PROGRAMS._items
+
+
+@db.block
+def everything(u):
+    angles = np.stack([np.sin(u), np.arctan2(u, 0.3), np.tanh(u), np.hypot(u, 2.0), np.exp(u) % 0.7])
+    return np.concatenate([angles, np.stack([np.sign(u), np.floor(u), np.fmin(u, 0.2), abs(u) ** 1.7, 1 / (2 + u)])])
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: db.studies.scenario("speed-load-step", estimator="ekf5").diagram,
+        lambda: chain(blocks.Sine(period=1e-3), everything(), blocks.Delay(3), blocks.LowPass(3.0)),
+        lambda: chain(blocks.Sine(1.0, 9.0), blocks.Relay(0.3, -0.3), blocks.TransportDelay(0.01), blocks.LowPass(1e6)),
+    ],
+)
+def test_tapes_give_the_same_bits_before_and_after_they_are_compiled(build, programs, monkeypatch):
+    expected = build().run(0.3, step=1e-3)
+    programs.clear()
+    monkeypatch.setattr(program, "MOST_WRITTEN", 0)
+    run = build().start(step=1e-3)
+    run.advance(0.2)
+    assert all(each.code.has_tapes for each in programs.values())
+    for each in programs.values():
+        each.seconds_on_tapes = np.inf
+    run.advance(0.3)
+    assert not all(each.code.has_tapes for each in programs.values())
+    for name in expected:
+        np.testing.assert_array_equal(run.result()[name].values, expected[name].values)
+
+
+@pytest.mark.parametrize("amplitude", [1.0, np.array([1.0, 2.0, 3.0])])
+def test_a_long_delay_is_exact_in_steps_in_copies_and_in_the_other_engine(amplitude):
+    d = chain(blocks.Sine(amplitude, 0.37, period=PERIOD), blocks.Delay(130, initial=7.0))
+    d.add("faster", blocks.Sine(period=PERIOD / 2))
+    whole = d.run(4.0)
+    late = whole["b1.y"].values
+    np.testing.assert_array_equal(late[130:], whole["b0.y"].values[:-130])
+    assert (late[:130] == 7).all()
+    run = d.start()
+    run.advance(1.77)
+    twin = run.copy()
+    onward = d.run(2.0, begin=run, engine="python")["b1.y"]
+    for each in (run, twin):
+        each.advance(4.0)
+        np.testing.assert_array_equal(each.result()["b1.y"].values, late)
+    np.testing.assert_allclose(onward.values, whole["b1.y"].at(onward.t), atol=1e-12)
+
+
+def test_a_long_delay_breaks_a_loop_and_reports_divergence():
+    d = chain(blocks.Delay(101, 1.0, period=1.0), blocks.Gain(1e200))
+    d.connect(d["b1"].y, d["b0"].u)
+    with pytest.raises(db.SimulationError, match="t = 101 s"):
+        d.run(500.0, log="b0.y")
+
+
+@pytest.mark.parametrize("engine", ["compiled", "python"])
+def test_a_long_lookup_is_integrated_across_its_corners(engine):
+    points = np.sort(np.random.default_rng(1).uniform(0, 10, 300))
+    values = np.sin(points**2)
+    d = chain(blocks.Ramp(1.0, before=-0.1), blocks.Lookup(points, values), blocks.Integrator())
+    result = d.run(0.7, step=0.35, engine=engine)
+    np.testing.assert_allclose(result["b1.y"].values, np.interp(result["b0.y"].values, points, values), atol=1e-14)
+    corners = np.concatenate([[-0.1], points[points < 0.6], [0.6]])
+    area = np.trapezoid(np.interp(corners, points, values), corners)
+    assert result["b2.y"].values[-1] == pytest.approx(area, rel=1e-9)
+
+
+def test_a_table_is_changed_without_compiling(programs):
+    points = np.linspace(-1, 1, 5000)
+    d = chain(blocks.Sine(np.array([0.5, 2.0]), period=PERIOD), blocks.Lookup(points, points**3))
+    d.run(1.0)
+    d.set("b1.values", np.cos(points))
+    result = d.run(1.0)
+    np.testing.assert_allclose(result["b1.y"].values, np.interp(result["b0.y"].values, points, np.cos(points)), 1e-14)
+    assert len(programs) == 1
+
+
+@pytest.mark.parametrize("engine", ["compiled", "python"])
+@pytest.mark.parametrize("count", [6, 400])
+def test_a_profile_keeps_its_jumps(count, engine):
+    times = np.repeat(np.linspace(0.1, 0.9, count // 2), 2)
+    values = np.random.default_rng(count).normal(size=(count, 2))
+    result = chain(blocks.Profile(times, values), blocks.Integrator()).run(1.0, step=0.5, engine=engine)
+    area = np.trapezoid(values, times, axis=0) + 0.1 * (values[0] + values[-1])
+    np.testing.assert_allclose(result["b1.y"].values[-1], area, rtol=1e-9)
+    np.testing.assert_array_equal(result["b0.y"].values[[0, -1]], values[[0, -1]])
+
+
+GRID = RANDOM.normal(size=(90, 70))
+RISING = np.cumsum(RANDOM.uniform(0.1, 1, 6000)) / 3000 - 0.5
+WORDS = RANDOM.integers(0, 256, 6000, dtype=np.uint8)
+BANDED = np.eye(70, k=1) - 2 * np.eye(70)
+
+
+def uses_tables(u, grid, rising):
+    i = (u * 80).astype(int)
+    j = (u * u * 60).astype(int)
+    x = np.sin(u * np.arange(70))
+    return np.concatenate(
+        [
+            np.stack([grid[i, j], grid[3, 4], rising[::-1][i], WORDS[j] ^ np.uint8(200), rising[:4970:71] @ x]),
+            np.stack([np.searchsorted(rising, u), np.searchsorted(rising, rising[j], "right")]),
+            np.stack([np.searchsorted(rising, rising[j]), np.take(rising, i), np.interp(u, rising, rising[::-1])]),
+            grid[i, 5:8],
+            grid[np.stack([i, j, 2]), 2:4].ravel(),
+            grid.T[..., np.stack([i, j])][7],
+            (grid @ x)[:3],
+            (x @ grid[10:80, 5:60])[:3],
+            (grid[::2] @ x)[:3],
+            (BANDED @ x)[:3],
+        ]
+    )
+
+
+class WithParameters(db.Block):
+    grid: db.Value
+    rising: db.Value
+    u = db.Input()
+    y = db.Output()
+
+    def output(self, u):
+        return uses_tables(u, self.grid, self.rising)
+
+
+@db.block
+def with_constants(u):
+    return uses_tables(u, GRID, RISING)
+
+
+@pytest.mark.parametrize("block", [WithParameters(GRID, RISING), with_constants()], ids=["parameters", "constants"])
+def test_a_users_large_tables_mean_what_numpy_means(block):
+    run = chain(blocks.Sine(period=PERIOD), block).start()
+    trace = run._engine.schedule.plan.traces["b1"]
+    assert trace.methods[0].lookups and not trace.baked
+    run.advance(1.0)
+    result = run.result()
+    expected = [uses_tables(u, GRID, RISING) for u in result["b0.y"].values]
+    np.testing.assert_allclose(result["b1.y"].values, expected, rtol=1e-12, atol=1e-12)
+
+
+def test_an_index_past_a_large_table_is_an_error():
+    with pytest.raises(db.SimulationError, match="out of bounds"):
+        chain(blocks.Ramp(period=PERIOD), with_constants()).run(2.0)
+
+
+class Interpolating(db.Block):
+    points: db.Value
+    u = db.Input()
+    y = db.Output()
+
+    def output(self, u):
+        return np.interp(u, self.points, self.points)
+
+
+def test_points_that_do_not_rise_are_left_to_numpy():
+    points = np.roll(RISING, 2000)
+    with pytest.warns(db.SlowBlockWarning):
+        result = chain(blocks.Sine(period=0.1), Interpolating(points)).run(1.0)
+    np.testing.assert_array_equal(result["b1.y"].values, np.interp(result["b0.y"].values, points, points))
+
+
+def test_zeros_in_a_large_matrix_still_break_a_loop():
+    system = np.random.default_rng(2).normal(size=(21, 21)) / 10
+    system[-1, -1] = 0
+
+    class Packed(db.Block):
+        u = db.Input(shape=())
+        y = db.Output(shape=())
+        x = db.State(1.0, shape=20)
+
+        def step(self, u, x):
+            found = system @ np.append(x, u)
+            return {"y": found[-1], "x": found[:-1]}
+
+    d = chain(Packed(period=1.0))
+    d.connect(d["b0"].y, d["b0"].u)
+    closed = system[:-1, :-1] + np.outer(system[:-1, -1], system[-1, :-1])
+    expected = [system[-1, :-1] @ np.linalg.matrix_power(closed, n) @ np.ones(20) for n in range(5)]
+    np.testing.assert_allclose(d.run(4.0)["b0.y"].values, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("fastest", "timing"), [(50, {}), (1e8, {}), (1e4, {"period": 0.1})])
+def test_a_large_state_space_in_a_loop_follows_its_exponential(fastest, timing, programs):
+    size = 40
+    a, b, c = stable(size, fastest), np.ones((size, size)) / size, np.eye(size)[::-1]
+    d = chain(blocks.StateSpace(a, b, c, initial=1.0, **timing), blocks.Gain(-np.triu(np.ones((size, size))) / size))
+    total = d.add("sum", blocks.Sum("++"))
+    d.connect(d.add("zeros", blocks.Constant(np.zeros(size))).y, total.u1)
+    d.connect(d["b1"].y, total.u2)
+    d.connect(total.y, d["b0"].u)
+    feedback = -np.triu(np.ones((size, size))) / size @ c
+    change = linalg.expm(0.1 * (a + b @ feedback))
+    if timing:
+        held = linalg.expm(0.1 * a)
+        change = held + np.linalg.solve(a, (held - np.eye(size)) @ b) @ feedback
+    expected = [c @ np.linalg.matrix_power(change, n) @ np.ones(size) for n in range(11)]
+    np.testing.assert_allclose(d.run(1.0, step=0.1)["b0.y"].values, expected, atol=2e-6)
+    assert any(each.layout.solver for each in programs.values()) == (fastest == 1e8)
+
+
+class Rod(db.Block):
+    u = db.Input()
+    y = db.Output()
+    heat = db.State(shape=120)
+
+    def output(self, heat):
+        return heat
+
+    def derivative(self, u, heat):
+        return 121**2 * np.diff(np.concatenate([np.stack([u]), heat, [0.0]]), 2)
+
+
+def test_a_stiff_rod_is_solved_sparsely_and_alike_in_steps(programs):
+    d = chain(blocks.Step(), Rod())
+    heat = d.run(0.5, step=0.1)["b1.y"].values
+    settled = np.linspace(1, 0, 122)[1:-1]
+    a = 121**2 * (np.eye(120, k=1) + np.eye(120, k=-1) - 2 * np.eye(120))
+    np.testing.assert_allclose(heat[2], settled - linalg.expm(0.2 * a) @ settled, atol=2e-6)
+    assert any(each.layout.solver for each in programs.values())
+    run = d.start(step=0.1)
+    run.advance(0.2)
+    run = run.copy()
+    run.advance(0.5)
+    np.testing.assert_array_equal(run.result()["b1.y"].values, heat)
+
+
+def test_wide_limits_and_relays_are_located():
+    slopes = np.linspace(1.1, 3, 260)
+    d = chain(blocks.Ramp(slopes), blocks.Saturation(-1.0, 1.0), blocks.Integrator())
+    np.testing.assert_allclose(d.run(1.0, step=1.0)["b2.y"].values[-1], 1 - 0.5 / slopes, rtol=1e-9)
+    d = chain(blocks.Ramp(slopes), blocks.Relay(1.0, 0.0), blocks.Integrator())
+    np.testing.assert_allclose(d.run(1.0, step=1.0, log="b2.y")["b2.y"].values[-1], 1 - 1 / slopes, rtol=1e-9)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "python"])
+def test_a_long_filter_is_scipys(engine):
+    top, bottom = np.random.default_rng(3).normal(size=40), np.append(2.0, np.full(39, 0.02))
+    long = blocks.TransferFunction(top, bottom, domain="z")
+    result = chain(blocks.Sine(np.array([1.0, 2.0]), 3.0, period=PERIOD), long).run(1.0, engine=engine)
+    np.testing.assert_allclose(result["b1.y"].values, signal.lfilter(top, bottom, result["b0.y"].values, 0), atol=1e-12)
+
+
+def test_rings_and_tables_stay_out_of_lanes():
+    from driveblocks.diagrams._engine.lanes import _fits_a_lane
+
+    for block in (blocks.Delay(200), blocks.Lookup(RISING, RISING)):
+        engine = chain(blocks.Sine(period=PERIOD), block).start()._engine
+        assert not _fits_a_lane(engine.schedule, engine.options)
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize("stream", [Terminal, io.StringIO])
+def test_a_long_compile_says_so_only_in_a_terminal(stream, programs, monkeypatch):
+    monkeypatch.setattr(patience, "NOTICE_AFTER", 0.0)
+    monkeypatch.setattr(sys, "stderr", stream())
+    chain(blocks.Step(), blocks.LowPass(1.0)).run(1.0, progress=False)
+    assert ("Compiling" in sys.stderr.getvalue()) == (stream is Terminal)
+
+
+def test_ctrl_c_does_not_wait_for_the_compiler():
+    import _thread
+
+    released = threading.Event()
+
+    def deaf():
+        time.sleep(0.02)
+        _thread.interrupt_main()
+        released.wait(30)
+
+    with pytest.raises(KeyboardInterrupt):
+        jit._interruptibly(deaf)
+    assert any(thread.name == "driveblocks compiler" for thread in threading.enumerate())
+    released.set()
