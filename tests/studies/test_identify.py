@@ -51,7 +51,9 @@ def test_the_command_writes_a_motor_that_replays_and_a_picture(tmp_path, capsys)
     assert (motor.rated.voltage, motor.rated.frequency) == pytest.approx((400, 50), abs=1)
     assert f"{report['intervals']['Rr'][0]:.5g} to" in out.read_text("utf-8")
     assert (tmp_path / "motor.png").stat().st_size > 5000
-    assert abs(studies.replay(steady(10.0, encoder=True), motor).errors["bias"]) < 0.3
+    loaded = steady(10.0, encoder=True)  # sampled so slowly that the true motor has a bias too
+    biases = [studies.replay(loaded, each).errors["bias"] for each in (motor, MOTOR)]
+    assert biases[0] == pytest.approx(biases[1], abs=0.15)
 
 
 def test_a_large_motor_that_barely_starts_is_found_from_a_wrong_motor():
