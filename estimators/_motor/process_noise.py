@@ -15,13 +15,13 @@ _LOAD_LAG = 0.01  # s for which a change of load has acted on the speed when the
 
 _DRIFT_TIME = 2.5e4  # s in which a parameter may wander by its starting uncertainty: hours
 _RR_DRIFT_TIME = 400.0  # s; likewise. A rotor warms in minutes.
-_LEAKAGE_SHIFT = 0.25  # of the leakage's starting variance comes back as the flux rises, for each unit of saturation
+_LEAKAGE_SHIFT = 1.0  # of the leakage's starting variance comes back as the flux rises, for each unit of saturation
 
 _NOISY_VOLTAGE = 0.12  # of the sensor's variance, in each TUNED_PERIOD; noisy readings come with voltage errors
 _WRONG_CURRENT = 0.04  # of a wrong estimate's squared miss; so that it moves the current, and hardly the speed
 
 # The compensation goes by a measured and delayed sign, so near zero current a phase errs by several times the rest.
-_CROSSING_TIME = 5e-3  # s; the square of that factor, times the time for which such an error lasts
+_CROSSING_TIME = 0.01  # s; the square of that factor, times the time for which such an error lasts
 _CROSSING_WIDTH = 3.0  # current bands; it covers the sensor's offset
 _LEAST_CROSSING = 0.01  # of the error voltage's starting variance, for a compensation that is right on average
 

@@ -16,9 +16,10 @@ _TINY = 1e-12  # keeps a ratio defined with no current or flux, and an unseen co
 
 # Each of these is where a parameter begins to be seen. It is fully seen from twice, or half, that.
 _LEAST_DROP = 0.1  # of the voltage, across Rs
+_LEAST_EMF = 0.2  # of that drop, for a change of Rs
 _INVERTER_EMF = 0.5  # of rated voltage; against more back-EMF the inverter's few volts are lost, and the mains has none
 _TRANSIENT = 0.07  # of rated voltage, across the leakage; dead time and noise stay below it
-_LOAD_CHANGE = 0.05  # of rated current, from the mean torque current
+_LOAD_CHANGE = 0.03  # of rated current, from the mean torque current
 _FLUX_CHANGE = 0.02  # of rated flux, from the mean flux
 _OFFSET_FREQUENCY = 0.002  # of rated; a current that turns more slowly looks like an offset
 
@@ -83,7 +84,7 @@ class Recent(NamedTuple):
 class Sight(NamedTuple):
     Rs: Value
     loading: Value
-    """With no load, a change of Rs looks like one of speed, so Rs must not wander then."""
+    """With no load, or near zero frequency, a change of Rs looks like one of speed, so Rs must not wander then."""
     Lm: Value
     error_voltage: Value
     transient: Value
@@ -135,7 +136,7 @@ def sight(
     flux_change = _beyond((now.flux - recent.flux) ** 2, (_FLUX_CHANGE * base.flux) ** 2)
     return Sight(
         Rs=np.clip(drop_share * (1 / _LEAST_DROP) - 1, 0, 1),
-        loading=np.clip(loading, 0, 1),
+        loading=np.clip(loading, 0, 1) * _beyond(emf_square, _LEAST_EMF**2 * drop_square),
         Lm=np.maximum(flux_moves, flux_change),
         error_voltage=_beyond((_INVERTER_EMF * base.voltage) ** 2, emf_square),
         transient=_beyond(transient**2, (_TRANSIENT * base.voltage) ** 2),
