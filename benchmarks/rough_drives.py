@@ -67,7 +67,7 @@ def other_drives():
 
 
 def baseline():
-    tuned = functools.partial(estimators.ReducedOrderObserver, adapt_Rs=True, bandwidth=BANDWIDTH, damping=DAMPING)
+    tuned = functools.partial(estimators.ReducedOrderObserver, adapt_Rs=True, bandwidth=30.0)
     for label, estimator in (("motulator's gain", "reduced-order-observer"), ("tuned", tuned)):
         graded(label, estimator)
         graded(f"{label}, avoiding zero frequency", estimator, options=AVOID)
@@ -174,7 +174,6 @@ def recording(path):
     row("robust-ekf, motulator's observer, their ratio", *errors, errors[0] / errors[1])
 
 
-BANDWIDTH, DAMPING = 60.0, 0.2
 PARTS = [drives, other_drives, baseline, idle, rotor_resistance, trust, yin, faults, single_precision]
 
 if __name__ == "__main__":
