@@ -30,22 +30,30 @@ from ._drive.supply import Inverter, ThreePhaseSource
 from ._drive.transforms import Clarke, InverseClarke, InversePark, Park
 from ._drive.volts_per_hertz import VoltsPerHertz
 from ._generic.arithmetic import Abs, DeadZone, Gain, Lookup, Magnitude, Product, Saturation, Sum
+from ._generic.chirp import Chirp
 from ._generic.discrete import Delay, ZeroOrderHold
 from ._generic.hybrid import Relay, Stop, TransportDelay
-from ._generic.linear import Integrator, LowPass, StateSpace, TransferFunction
-from ._generic.pi import PI
+from ._generic.integrator import Integrator
+from ._generic.linear import LowPass, StateSpace, TransferFunction
+from ._generic.logic import Compare, Logic
+from ._generic.loop import LoopSolver
+from ._generic.pi import PI, PID
 from ._generic.routing import Mux, Select, Switch
+from ._generic.shaping import Lookup2D, Quantizer, RateLimiter
 from ._generic.sources import Constant, Profile, Pulse, Ramp, Sine, Step, Time, WhiteNoise
 
 __all__ = [
     "PI",
+    "PID",
     "Abs",
     "AntialiasingFilter",
     "Block",
     "BrakingChopper",
     "BusCapacitor",
     "ChangeOver",
+    "Chirp",
     "Clarke",
+    "Compare",
     "Constant",
     "Crossing",
     "DeadTimeCompensation",
@@ -71,7 +79,10 @@ __all__ = [
     "InverseClarke",
     "InversePark",
     "Inverter",
+    "Logic",
     "Lookup",
+    "Lookup2D",
+    "LoopSolver",
     "LowPass",
     "Magnitude",
     "MatchedFilter",
@@ -86,7 +97,9 @@ __all__ = [
     "Profile",
     "Pulse",
     "Quantity",
+    "Quantizer",
     "Ramp",
+    "RateLimiter",
     "Rated",
     "Relay",
     "Saturation",

@@ -26,6 +26,8 @@ SAMPLES = {  # for required parameters that 1.0 does not suit; a block must be b
     "lost_duty": 0.0,
     "denominator": [1, 1],
     **dict.fromkeys(("times", "points", "values"), (0, 1)),
+    **dict.fromkeys(("rows", "columns"), (0, 1)),
+    "Lookup2D.values": ((0, 1), (2, 3)),
 }
 WITHOUT_PORTS = (db.Block, estimators.Estimator, estimators.EKF, estimators.Bank)
 
@@ -55,7 +57,7 @@ def parameter_rows(cls):
 
 def port_rows(cls):
     required = [field.name for field in dataclasses.fields(cls) if field.default is dataclasses.MISSING]
-    ports = cls(**{name: SAMPLES.get(name, 1.0) for name in required}).declare()
+    ports = cls(**{name: SAMPLES.get(f"{cls.__name__}.{name}", SAMPLES.get(name, 1.0)) for name in required}).declare()
     for kind, side in ((db.Input, "in"), (db.Output, "out")):
         for port in (port for port in ports if isinstance(port, kind)):
             notes = ["by option"] * bool(port.when) + ["logged on request"] * (not getattr(port, "logged", True))

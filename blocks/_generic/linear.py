@@ -15,28 +15,6 @@ from .sources import brief
 _LONGEST_PERIOD = 1e4  # s; what a block allows for when it does not know the period that it will inherit
 
 
-class Integrator(Block):
-    """The integral of its input, from `initial`."""
-
-    initial: Value = 0.0
-    prefers_continuous = True
-    u = Input("any", "same")
-    y = Output("any", "same")
-    x = State("initial")
-
-    def output(self, x: Value) -> Value:
-        return x
-
-    def derivative(self, u: Value, x: Value) -> Value:
-        return u + np.zeros(np.shape(x))
-
-    def update(self, u: Value, x: Value) -> Value:
-        return x + self.period * u
-
-    def caption(self) -> str:
-        return "1/s"
-
-
 class LowPass(Block):
     """A first-order lag of unit gain. Fed by a sampled signal, it runs on that signal's clock."""
 

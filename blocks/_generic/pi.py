@@ -1,6 +1,6 @@
-"""The PI controller."""
+"""The PI and PID controllers."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -13,21 +13,12 @@ _FADE = 1e-3  # of the limit: how far past it a continuous integral comes to a s
 _LEAST_FADE = 1e-12  # for a limit that falls to zero
 
 
-class PI(Block):
-    """y = kp u + ki (integral of u), kept within +-limit. It is sampled if its input is, by forward Euler.
+class _Limited(Block):
+    """Proportional and integral action behind a limit. Each subclass declares the parameters, in its own order."""
 
-    `limit="input"` and `feedforward=True` each add an input of that name; the feedforward joins before the
-    limit. At the limit, the integral either tracks the limited output at the rate |ki / kp|, but no faster
-    than in one tick ("back-calculation"), or stops while the error pushes outward ("freeze"). A limit from the
-    input that is below zero counts as zero.
-    """
+    if TYPE_CHECKING:
 
-    kp: Value
-    ki: Value = parameter(unit="1/s")
-    limit: Value | Literal["input"] | None = parameter(default=None, above=0)
-    anti_windup: Literal["back-calculation", "freeze"] = "back-calculation"
-    feedforward: bool = False
-    initial: Value = 0.0
+        def __getattr__(self, name: str) -> Any: ...
 
     u = Input("any", "same")
     _feedforward_port = Input("same", name="feedforward", when="feedforward")
@@ -49,10 +40,7 @@ class PI(Block):
         bound = self._bound(limit)
         return wanted, wanted if bound is None else np.clip(wanted, -bound, bound)
 
-    def output(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
-        return self._outputs(u, feedforward, limit, integral)[1]
-
-    def derivative(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
+    def _slope(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
         wanted, y = self._outputs(u, feedforward, limit, integral)
         if self.limit is None:
             return self.ki * u
@@ -68,8 +56,8 @@ class PI(Block):
         band = _FADE * self._bound(limit) + (_LEAST_FADE if self._limit_is_input else 0.0)
         return self.ki * u * np.where(outward, np.maximum(1 - abs(wanted - y) / band, 0), 1)
 
-    def update(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
-        following = integral + self.period * self.derivative(u, feedforward, limit, integral)
+    def _next(self, slope: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
+        following = integral + self.period * slope
         if self.limit is None or self.anti_windup == "back-calculation":
             return following
         # With little proportional gain, one large error could carry the integral far past the limit before it froze.
@@ -77,5 +65,76 @@ class PI(Block):
         middle = 0.0 if feedforward is None else -feedforward
         return np.clip(following, np.minimum(integral, middle - bound), np.maximum(integral, middle + bound))
 
+
+class PI(_Limited):
+    """y = kp u + ki (integral of u), kept within +-limit. It is sampled if its input is, by forward Euler.
+
+    `limit="input"` and `feedforward=True` each add an input of that name; the feedforward joins before the
+    limit. At the limit, the integral either tracks the limited output at the rate |ki / kp|, but no faster
+    than in one tick ("back-calculation"), or stops while the error pushes outward ("freeze"). A limit from the
+    input that is below zero counts as zero.
+    """
+
+    kp: Value
+    ki: Value = parameter(unit="1/s")
+    limit: Value | Literal["input"] | None = parameter(default=None, above=0)
+    anti_windup: Literal["back-calculation", "freeze"] = "back-calculation"
+    feedforward: bool = False
+    initial: Value = 0.0
+
+    def output(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
+        return self._outputs(u, feedforward, limit, integral)[1]
+
+    def derivative(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
+        return self._slope(u, feedforward, limit, integral)
+
+    def update(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
+        return self._next(self.derivative(u, feedforward, limit, integral), feedforward, limit, integral)
+
     def caption(self) -> str:
         return "PI"
+
+
+class PID(_Limited):
+    """y = (kp + ki / s + kd s / (1 + s / (2 pi cutoff))) u, with the limit, anti-windup and inputs of `PI`.
+
+    It is sampled if its input is. The filter's pole is then mapped exactly, and a ramp gives kd times its slope at
+    any cutoff. The filter starts at zero, so an input that starts elsewhere gives a kick, as a step would.
+    """
+
+    kp: Value = parameter(doc="The proportional gain.")
+    ki: Value = parameter(unit="1/s", doc="The integral gain.")
+    kd: Value = parameter(unit="s", doc="The derivative gain.")
+    cutoff: Value = parameter(default=100.0, unit="Hz", above=0, doc="The corner of the derivative's filter.")
+    limit: Value | Literal["input"] | None = parameter(
+        default=None, above=0, doc='The largest size of the output, or "input" for a port that gives it.'
+    )
+    anti_windup: Literal["back-calculation", "freeze"] = parameter(
+        default="back-calculation", doc="What the integral does at the limit."
+    )
+    feedforward: bool = parameter(default=False, doc="Whether an input of this name joins before the limit.")
+    initial: Value = parameter(default=0.0, doc="The integral part at the start.")
+
+    filtered = State()
+
+    def _rate(self, u: Value, filtered: Value) -> Value:
+        """How fast the filtered input changes, which is the derivative."""
+        corner = 2 * np.pi * self.cutoff
+        return (corner if self.period is None else -np.expm1(-corner * self.period) / self.period) * (u - filtered)
+
+    def _ahead(self, u: Value, feedforward: Value, filtered: Value) -> Value:
+        """All that joins the proportional and integral parts."""
+        return self.kd * self._rate(u, filtered) + (0.0 if feedforward is None else feedforward)
+
+    def output(self, u: Value, feedforward: Value, limit: Value, integral: Value, filtered: Value) -> Value:
+        return self._outputs(u, self._ahead(u, feedforward, filtered), limit, integral)[1]
+
+    def derivative(self, u: Value, feedforward: Value, limit: Value, integral: Value, filtered: Value) -> Value:
+        return self._slope(u, self._ahead(u, feedforward, filtered), limit, integral), self._rate(u, filtered)
+
+    def update(self, u: Value, feedforward: Value, limit: Value, integral: Value, filtered: Value) -> Value:
+        slope, rate = self.derivative(u, feedforward, limit, integral, filtered)
+        return self._next(slope, feedforward, limit, integral), filtered + self.period * rate
+
+    def caption(self) -> str:
+        return "PID"

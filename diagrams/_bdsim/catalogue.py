@@ -83,6 +83,8 @@ def _function(kind: str, b: Any, guest: Guest) -> Block | None:
             return blocks.Saturation(*_limits(b))
         case "Deadband":
             return blocks.DeadZone(b.lower, b.upper)
+        case "Stop":
+            return blocks.Stop() if b.func is None else wrapped.BdsimStop(test=b.func)
         case "Abs":
             return blocks.Abs()
         case "Mux":

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...blocks._base import OptionalValue, Value
 from ...blocks._core import Block, Declaration, Events, Input, Output, State, parameter
-from ...blocks._generic import Gain, Integrator, Mux, Product, numbered_inputs
+from ...blocks._generic import Gain, Mux, Product, numbered_inputs
 from .common import collapse
 
 
@@ -85,12 +85,21 @@ class Triangle(Block):
         return self.offset + self.amplitude * np.where(falling, 3 - rise, rise - 1)
 
 
-class LimitedIntegrator(Integrator):
+class LimitedIntegrator(Block):
     """The integral of gain u, which stops at a limit until its input turns back."""
 
+    initial: Value = 0.0
     gain: Value = 1.0
     lower: Value = parameter(default=-np.inf, infinite=True)
     upper: Value = parameter(default=np.inf, infinite=True)
+
+    prefers_continuous = True
+    u = Input("any", "same")
+    y = Output("any", "same")
+    x = State("initial")
+
+    def caption(self) -> str:
+        return "1/s"
 
     def prepare(self) -> None:
         if np.any(self.initial < self.lower) or np.any(self.initial > self.upper):

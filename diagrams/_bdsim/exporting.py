@@ -9,6 +9,7 @@ import numpy as np
 from bdsim.block import ContinuousBlock, SampledBlock, SubsystemBlock
 from bdsim.blocks import InPort, Null, OutPort
 
+from ...blocks import Stop
 from ...blocks._base import DiagramError, ParameterError, Shape, Value, suggest
 from ...blocks._core import Block, Declaration, Events, Output
 from .._plan.flatten import Flat, flatten
@@ -86,6 +87,10 @@ def place(bd: Any, name: str, part: Part, shapes: Mapping[str, Shape | int]) -> 
     return Placed(inner, name=bdsim_name(name), bd=bd, **_ports(list(inputs), list(outputs)))
 
 
+def _stops(u: Value) -> bool:
+    return bool(np.any(np.greater(u, 0)))
+
+
 def _shape(port: str, given: Any) -> Shape:
     sizes = given if isinstance(given, tuple | list) else (given,)
     if not all(isinstance(size, numbers.Integral) and int(size) > 0 for size in sizes):
@@ -117,6 +122,9 @@ class _Handover:
         for path, block in hosted.items():
             if block.outputs or block.states:
                 self._add(path, block)
+            elif type(flat.blocks[path]) is Stop:
+                sink = bdsim.blocks.Stop(_stops, name=unique(bdsim_name(path), bd.blocknames), bd=bd)
+                self._inputs.append((sink, path, ["u"]))
         for piece, path, reads in self._inputs:
             for n, name in enumerate(reads):
                 end = End(path, name)

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from typing import Any, NoReturn
 
 import numpy as np
+from bdsim.blocks import Stop
 from bdsim.crossing import CrossingMixin
 from bdsim.signature import Signature
 
@@ -124,8 +125,8 @@ def _require_supported(item: Item) -> None:
     resets = getattr(cls, "crossing_event", CrossingMixin.crossing_event) is not CrossingMixin.crossing_event
     if cls.__module__.startswith(__package__):
         raise item.refuse("it came from driveblocks. Add the original block or diagram instead.")
-    if not block.nout:
-        raise item.refuse("a sink cannot stop a run or act on it here. Remove it, and read its input from the result.")
+    if not block.nout and cls is not Stop:
+        raise item.refuse("a sink cannot act on a run here. Remove it, and read its input from the result.")
     if getattr(block, "_reads_state", False):
         raise item.refuse("it reads the states of other blocks. Wire their outputs to a MUX instead.")
     if getattr(block, "persistent", False) is True:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...blocks import Stop
 from ...blocks._base import Array, DiagramError, Value
 from ...blocks._core import interface, pack
 from ...blocks._symbols import CASADI_LOCK
@@ -64,10 +65,13 @@ class Hosted:
 
 def host(flat: Flat) -> dict[str, Hosted]:
     schedule = schedule_for(plan_for(flat), flat, (), 1.0, None)
-    for path in (*(each.path for each in schedule.crossings), *(end.block for end in schedule.delayed)):
+    for path in schedule.plan.loops.signals:
+        raise DiagramError(f"Block {path!r} cannot go to bdsim, which solves no algebraic loops. Use a Delay.")
+    with_events = (each.path for each in schedule.crossings if type(flat.blocks[each.path]) is not Stop)
+    for path in (*with_events, *(end.block for end in schedule.delayed)):
         raise DiagramError(
             f"Block {path!r} cannot go to bdsim, whose solver has no place for its events or its past. Give it a "
-            "period if it can have one, or use a sampled block such as Delay."
+            "period, or its subsystem one, if it can have one; or use a sampled block such as Delay."
         )
     run = Caller(schedule, flat.blocks)
     return {path: Hosted(run, path) for path in flat.blocks}

@@ -104,7 +104,7 @@ class _Builder:
 
     def _add(self, path: Path, block: Block, sources: list[Source], before: bool, *others: Outlet) -> list[Outlet]:
         outputs = self.nest.add(path, block)
-        self._wires.append((outputs[0].path, sources, before, list(others)))
+        self._wires.append((outputs[0].path if outputs else path, sources, before, list(others)))
         return outputs
 
     def _add_leaf(self, path: Path, guest: Guest) -> None:

@@ -22,7 +22,7 @@ def probe(netlist: Netlist) -> dict[Path, Guest]:
             sources = netlist.leaves[path].sources if feeds_through(guest.block) else []
             if any(source.path in guessed for source in sources):
                 guessed.add(path)
-            if not all(source in values for source in sources):
+            if not guest.block.nout or not all(source in values for source in sources):
                 continue
             try:
                 results = guest.raw("output", 0.0, [values[source] for source in sources], guest.initial)
@@ -41,7 +41,7 @@ def probe(netlist: Netlist) -> dict[Path, Guest]:
             guest.samples = inputs if certain else [None] * len(inputs)
             guest.start()
             guest.samples = inputs
-            if all(value is not None for value in inputs):
+            if guest.block.nout and all(value is not None for value in inputs):
                 _try_out(guest, certain)
     return guests
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...blocks import Stop
 from ...blocks._base import Value
 from ...blocks._core import Block, Declaration, Events, Input, Output, State, parameter
 from ...blocks._symbols import is_traced
@@ -43,6 +44,15 @@ class BdsimOutput(_Calling):
         self._land(events)
         x = values.pop("x", None)
         return dict(zip(self.guest.outputs, self.guest.output(t, list(values.values()), x), strict=True))
+
+
+class BdsimStop(Stop):
+    """Ends the run once a function of its input is true, or above zero."""
+
+    test: Any = parameter(kw_only=True)
+
+    def crossing(self, u: Value) -> Value:
+        return super().crossing(1.0 * self.test(collapse(u)))
 
 
 class BdsimState(_Calling):

@@ -12,6 +12,7 @@ from .._engine import Options, simulate
 from .._engine.stepping import Run
 from .._results.result import Result
 from .._wiring.clocks import positive_time
+from .._wiring.conditions import enabling, triggering
 from .._wiring.places import Place
 from .._wiring.wiring import End, Part, Subsystem, Wiring, ports_of, wiring_of
 from .viewer import viewer
@@ -130,6 +131,16 @@ class Diagram(Subsystem):
         """Remove the wire into an input."""
         self._wiring.disconnect(self._end(target))
 
+    def insert(self, name: str, block: "Block | Diagram", *, before: Port | str) -> Node:
+        """Put a block with one input and one output on the wire into an input.
+
+        A dotted name, such as "controller.sum.u2", reaches into subsystems; the block is added there.
+        """
+        target = before if isinstance(before, str) else str(self._end(before))
+        self._wiring.insert(name, as_part(name, block), target)
+        parent = ".".join(target.split(".")[:-2])
+        return Node(self.get(parent) if parent else self, name)
+
     def replace(self, name: str, block: "Block | Diagram") -> Node:
         """Put another block in the place of one, keeping its wires and, if the new one has none, its period.
 
@@ -165,6 +176,36 @@ class Diagram(Subsystem):
     def output(self, name: str, source: Port | str) -> None:
         """Give this diagram, as a subsystem, an output that carries a signal from inside."""
         self._wiring.add_output(name, self._end(source))
+
+    def enable(
+        self,
+        *,
+        states: Literal["hold", "reset"] = "hold",
+        outputs: Literal["hold", "reset"] = "hold",
+        initial: Value | Mapping[str, Value] | None = None,
+    ) -> Port:
+        """Give this diagram, as a subsystem, the input `enable`. It runs only while that is above zero.
+
+        Args:
+            states: whether its blocks go on from where they stood, or start afresh each time.
+            outputs: whether its outputs keep their last values meanwhile, or go back to `initial`.
+            initial: the outputs before it first runs: one value, or a dict by name. The default is 0.
+        """
+        return Port(self, self._wiring.govern(enabling(states, outputs, initial)))
+
+    def trigger(
+        self,
+        edge: Literal["rising", "falling", "either"] = "rising",
+        *,
+        initial: Value | Mapping[str, Value] | None = None,
+    ) -> Port:
+        """Give this diagram, as a subsystem, the input `trigger`. Its blocks make one tick at each edge of that.
+
+        Args:
+            edge: "rising" is from zero or below to above zero.
+            initial: the outputs before the first edge, as for `enable`. Between edges they hold.
+        """
+        return Port(self, self._wiring.govern(triggering(edge, initial)))
 
     def run(
         self,

@@ -17,7 +17,8 @@ _LONGEST_CAPTION = 40
 def caption_of(part: Part) -> str:
     """The block's own caption, or else the name of its class."""
     if isinstance(part, Subsystem):
-        return f"{len(wiring_of(part).parts)} block{'s' * (len(wiring_of(part).parts) != 1)}"
+        inner = wiring_of(part)
+        return "\n".join([f"{len(inner.parts)} block{'s' * (len(inner.parts) != 1)}", *map(str, inner.conditions)])
     return str(part.caption() or type(part).__name__)
 
 
@@ -81,6 +82,10 @@ def _sketch(part: Part) -> Picture:
         wave = [(6 + 4 * t, 5 - 2 * math.sin(math.pi * t)) for t in np.linspace(-1, 1, 17).tolist()]
         lines: list[list[Point]] = [[(-12, 10), (12, -10)], [(-9, -6), (-2, -6)], [(-9, -3.5), (-2, -3.5)], wave]
         return Picture([Shape(rectangle(12, 10), INK, "none", 0.6), *(Shape(line, width=0.6) for line in lines)])
+    if strokes := next((lines for kind, lines in _STROKES.items() if isinstance(part, kind)), None):
+        return _drawn(strokes)
+    if isinstance(part, Subsystem) and (conditions := wiring_of(part).conditions):
+        return _drawn(_CONDITIONS[conditions[-1].edge])
     if isinstance(part, Subsystem):
         cells = [rectangle(3.5, 2.5, x, y) for x, y in ((-7, -4), (7, -4), (0, 4.5))]
         links: list[list[Point]] = [[(-3.5, -4), (3.5, -4)], [(7, -1.5), (7, 4.5), (3.5, 4.5)]]
@@ -91,6 +96,10 @@ def _sketch(part: Part) -> Picture:
     x, y = (np.asarray(values, float) for values in curve)
     x, y = ((v - v.min()) / np.ptp(v) * 2 - 1 if np.ptp(v) else 0 * v for v in (x, y))
     return Picture([Shape(list(zip((_WIDE * x).tolist(), (-_HIGH * y).tolist(), strict=True)), width=0.9)])
+
+
+def _drawn(strokes: list[list[Point]]) -> Picture:
+    return Picture([Shape(stroke, width=0.9) for stroke in strokes])
 
 
 def _curve(part: Part) -> tuple[list[float], list[float]] | None:
@@ -106,6 +115,12 @@ def _curve(part: Part) -> tuple[list[float], list[float]] | None:
         x, y = points[every].tolist(), np.reshape(part.values, (len(points), -1))[every, 0].tolist()
         margin = (x[-1] - x[0]) / 5 or 1
         return [x[0] - margin, *x, x[-1] + margin], [y[0], *y, y[-1]]
+    if isinstance(part, blocks.Chirp):
+        return list(range(81)), [math.sin(2 * math.pi * (n / 80 + 2.5 * (n / 80) ** 2)) for n in range(81)]
+    if isinstance(part, blocks.Integrator) and part.wrap:
+        return [0, 1, 1, 2, 2, 3], [0, 1, 0, 1, 0, 1]
+    if isinstance(part, blocks.Integrator) and part.limits is not None:
+        return _CURVES[blocks.Saturation]
     if isinstance(part, blocks.Sine | blocks.ThreePhaseSource):
         return list(range(33)), [math.sin(n * math.pi / 16) for n in range(33)]
     return next((curve for kind, curve in _CURVES.items() if isinstance(part, kind)), None)
@@ -123,4 +138,30 @@ _CURVES: dict[type, tuple[list[float], list[float]]] = {
     blocks.MatchedFilter: _ROLL_OFF,
     blocks.ZeroOrderHold: _STAIRS,
     blocks.Sensor: _STAIRS,
+    blocks.Quantizer: ([0, 1, 1, 2, 2, 3, 3, 4], [0, 0, 1, 1, 2, 2, 3, 3]),
+    blocks.RateLimiter: ([0, 1, 3, 5, 7, 8], [0, 0, 1, 1, 0, 0]),
 }
+_OCTAGON = [(8 * math.cos(math.pi * (n + 0.5) / 4), 8 * math.sin(math.pi * (n + 0.5) / 4)) for n in range(9)]
+_CIRCLING = [(7 * math.cos(math.pi * n / 12), -7 * math.sin(math.pi * n / 12)) for n in range(2, 25)]
+_STROKES: dict[type, list[list[Point]]] = {
+    blocks.Relay: [[(-11, 6), (4, 6), (4, -6)], [(11, -6), (-4, -6), (-4, 6)]],
+    blocks.Stop: [_OCTAGON, [(-4, 0), (4, 0)]],
+    blocks.TransportDelay: [[(-11, -1), (-7, -1), (-7, -7), (11, -7)], [(-11, 7), (3, 7), (3, 1), (11, 1)]],
+    blocks.Lookup2D: [
+        *([(-9.0, y), (9.0, y)] for y in (-6.0, -2.0, 2.0, 6.0)),
+        *([(x, -6.0), (x, 6.0)] for x in (-9.0, -3.0, 3.0, 9.0)),
+    ],
+    blocks.LoopSolver: [_CIRCLING, [(4, 2.5), (7, 0), (9, 3.2)]],
+}
+"""Sketches of more than one line, in the picture's units."""
+_CONDITIONS: dict[str | None, list[list[Point]]] = {
+    None: [[(-11, 6), (-5, 6), (-5, -6), (5, -6), (5, 6), (11, 6)]],
+    "rising": [[(-8, 6), (0, 6), (0, -6), (8, -6)], [(-2.5, 1.5), (0, -2), (2.5, 1.5)]],
+    "falling": [[(-8, -6), (0, -6), (0, 6), (8, 6)], [(-2.5, -1.5), (0, 2), (2.5, -1.5)]],
+    "either": [
+        [(-11, 6), (-5, 6), (-5, -6), (5, -6), (5, 6), (11, 6)],
+        [(-7.5, 1.5), (-5, -2), (-2.5, 1.5)],
+        [(2.5, -1.5), (5, 2), (7.5, -1.5)],
+    ],
+}
+"""The signs of an enabled subsystem, and of a triggered one by its edge."""

@@ -1,11 +1,14 @@
 """The continuous part of a diagram at any point, as expressions in a task."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import casadi as ca
 
+from .._wiring.wiring import End
+from .dormancy import crossing_gates
 from .memory_map import MemoryMap
 from .tasks import Task, column, smaller
 
@@ -22,6 +25,8 @@ class Point(NamedTuple):
     averaged: ca.SX
     delayed: ca.SX
     next_event: ca.SX
+    modes: ca.SX
+    """For each crossing, the mode of its subsystem. While that does not run, its watched value is NaN."""
 
 
 @contextmanager
@@ -57,16 +62,34 @@ def point_at(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, now: ca.SX) -> P
             layout.evaluate(task, evaluation, t, now)
         found = [each.compact.call(layout.arguments(task, each.evaluation, t, now)) for each in schedule.decisions]
         values, lower, upper, phases = (column(results[n] for results in found) for n in range(4))
+        crossings = column(task[slots] for slots in layout.crossing_values.values())
+        gates = crossing_gates(layout)
+        modes = column(ca.SX(1) if gate is None else task[gate] for gate in gates)
+        if any(gates):
+            crossings = ca.if_else(modes > 0, crossings, ca.SX(math.nan))
         return Point(
             slopes=column(task[layout.next_states[end]] for end in layout.continuous),
-            watched=column([*(task[slots] for slots in layout.crossing_values.values()), values]),
+            watched=column([crossings, values]),
             lower=lower,
             upper=upper,
             phases=phases,
             averaged=column(task[layout.outputs[end]] for end in schedule.averaged),
             delayed=column(task[layout.outputs[schedule.plan.sources[end]]] for end in schedule.delayed),
             next_event=next_event,
+            modes=modes,
         )
+
+
+def trail(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, now: ca.SX) -> None:
+    """Let the states that remember a signal take it at a point."""
+    jumps = tuple(each for each in layout.schedule.jumps if each.method.call.trails)
+    ends = [End(each.path, name) for each in jumps for _, name in each.method.call.targets]
+    with aside(task):
+        write_states(layout, task, x)
+        for evaluation in layout.schedule.slopes + jumps if jumps else ():
+            layout.evaluate(task, evaluation, t, now)
+        values = {layout.states[end]: task[layout.next_states[end]] for end in ends}
+    task.stores |= values
 
 
 def observe(layout: MemoryMap, task: Task, t: ca.SX, now: ca.SX) -> None:

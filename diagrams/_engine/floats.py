@@ -152,6 +152,8 @@ class OnFloats:
     def _first(self, order: list[tuple[End, bool]], states: Mapping[End, Slots], t: float) -> Failure | None:
         for end, is_state in order:
             value = self.view((states if is_state else self._layout.outputs)[end])
+            if end.block in self._layout.schedule.plan.loops.signals and np.isnan(value).any():
+                return _unsolved(end.block, self._layout.schedule.plan.loops.signals[end.block], t)
             if is_state and end in self._layout.crossings:
                 if np.isnan(value).any():
                     return _diverged(end, "crossing", value, t)
@@ -164,6 +166,17 @@ def kept_by(evaluations: Iterable[Evaluation]) -> list[tuple[End, bool]]:
     """What the evaluations give, each with whether it is no output."""
     targets = ((each.path, each.method.call.targets[position]) for each in evaluations for position in each.keep)
     return [(End(path, name), is_state) for path, (is_state, name) in targets]
+
+
+def _unsolved(path: str, signals: tuple[End, ...], time: float) -> Failure:
+    return Failure(
+        f"Block {path!r} found no solution at t = {time:.9g} s for the algebraic loop through "
+        f"{', '.join(map(str, signals[:10]))}{', ...' * (len(signals) > 10)}. It may have none there. If it has, give "
+        "the solver a nearer initial guess or more iterations.",
+        path,
+        f"{path}.y",
+        time,
+    )
 
 
 def _diverged(end: End, kind: str, value: Value, time: float) -> Failure:

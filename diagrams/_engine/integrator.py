@@ -64,7 +64,7 @@ class Stepper:
         accepting: list[Statement] = [*self._keep_the_past(), self._accept()]
         if locator:
             body.append(If(locator.blocked, [locator.shorten()]))
-            accepting += [If(self._last, [locator.remember()])] if layout.before else []
+            accepting += [If(self._last, [locator.remember()])] if layout.watch.crossings else []
         judging: list[Statement] = [self._count_effort(), If(self._labouring, [Status.LABOURING])]
         return [*body, If(self._accepted, accepting), If(self._laboured, judging)]
 

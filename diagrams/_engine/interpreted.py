@@ -8,6 +8,7 @@ from ...blocks._base import Array
 from ...blocks._core import Block
 from .._plan.schedule import Schedule
 from . import crossings as rules
+from .dormancy import sides_after_reset
 from .engine import Engine
 from .floats import kept_by
 from .memory_map import MemoryMap
@@ -90,12 +91,14 @@ class PythonEngine(Engine):
         point = self._stepper.point(t, x, t)
         if count and t == 0:
             view(layout.before)[:] = self._stepper.logged(t, x, t)
-        if np.isnan(point.watched[:count]).any():
+        if (np.isnan(point.watched[:count]) & (point.modes > 0)).any():
             return Status.DIVERGED
         view(watch.peak)[:] = np.fmax(np.abs(point.watched), view(watch.peak))
         happened = rules.outside(point.watched, view(watch.lower), view(watch.upper)) & bool(view(watch.located)[0])
         kept = rules.Sides(view(watch.side), view(watch.lower)[:count], view(watch.upper)[:count])
         came, sides = rules.cross(point.watched[:count], kept)
+        if starts := sides_after_reset(layout):
+            sides = rules.Sides(*np.where(point.modes < 0, starts, sides))
         fired = view(watch.fired)[:] = came * np.where(came > 0, layout.firing("rising"), layout.firing("falling"))
         happened[:count] = fired != 0
         ends = rules.widened(point.lower, point.upper, view(watch.peak)[count:], view(watch.muted))

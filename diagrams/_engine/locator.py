@@ -13,7 +13,8 @@ import numpy as np
 from ...blocks._base import Value
 from ...blocks._symbols import from_casadi, to_casadi
 from . import crossings as rules
-from .equations import logged_at, observe, point_at, read_states, write_states
+from .dormancy import sides_after_reset
+from .equations import logged_at, observe, point_at, read_states, trail, write_states
 from .memory_map import MemoryMap
 from .methods import Trial
 from .tasks import (
@@ -156,6 +157,7 @@ class Locator:
             onward = point_at(layout, task, *self._on_line(task, high + rules.PROBE * self._usual_step(task)))
             task[watch.onward] = ca.if_else(located, onward.watched[: watch.crossings], np.nan)
         t, x, _ = self._on_line(task, high)
+        trail(layout, task, *self._on_line(task, task[self._low]))
         write_states(layout, task, x)
         task[layout.areas] += high * task[self._averaged]
         task[layout.t] = smaller(t, task[self._step.until])
@@ -167,7 +169,9 @@ class Locator:
     def remember(self) -> Task:
         """Keep the logged signals as they were before anything happened at this instant."""
         layout, task = self._layout, Task()
-        task[layout.before] = logged_at(layout, task, task[layout.t], read_states(layout, task), task[self._step.now])
+        here = (task[layout.t], read_states(layout, task), task[self._step.now])
+        task[layout.before] = logged_at(layout, task, *here)
+        trail(layout, task, *here)
         return task
 
     def review(self) -> list[Statement]:
@@ -198,11 +202,14 @@ class Locator:
         if count:
             value = point.watched[:count]
             firing = (ca.SX(ca.DM(layout.firing(direction))) for direction in ("rising", "falling"))
-            fired, side, *ends = _rules(_cross, value, *firing, *self._sides(task))
+            fired, *sides = _rules(_cross, value, *firing, *self._sides(task))
+            if starts := sides_after_reset(layout):
+                sides = [ca.if_else(point.modes < 0, start, side) for start, side in zip(starts, sides, strict=True)]
+            side, *ends = sides
             task[watch.fired] = fired
             task[self._value], task[watch.side] = value, side
             task[self._any_fired], task[self._stops] = any_of(fired != 0), any_of(fired * layout.firing("stops") != 0)
-            task[self._broken] = any_of(ca.logic_not(value <= ca.inf))
+            task[self._broken] = any_of(ca.logic_and(ca.logic_not(value <= ca.inf), point.modes > 0))
             task[layout.before] = ca.if_else(
                 t > 0, task[layout.before], logged_at(layout, task, t, read_states(layout, task), t)
             )

@@ -88,12 +88,13 @@ def _signals_of(engine: Engine, copied: bool) -> list[Signal]:
 
 
 def _crossings_of(engine: Engine) -> dict[str, Array]:
-    """The times at which each declared crossing fired."""
+    """The times at which each declared crossing fired. One named in brackets only serves a subsystem or a solver."""
     layout = engine.layout
     if not layout.event_log:
         return {}
     events = engine.buffers.filled(layout.event_log, engine.memory)
-    return {str(end): events[events[:, 1:][:, places].any(axis=1), 0] for end, places in layout.crossing_places.items()}
+    declared = {end: places for end, places in layout.crossing_places.items() if not end.port.startswith("(")}
+    return {str(end): events[events[:, 1:][:, places].any(axis=1), 0] for end, places in declared.items()}
 
 
 def _columns(engine: Engine, rows: Array, ends: tuple[End, ...]) -> dict[End, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...blocks._base import Array
 from ...blocks._core import Block, Crossing, has, interface, pack
+from .._plan.loops import NUMBERS
 from .._plan.schedule import Schedule
 from .._plan.sorting import Evaluation
 from .._plan.tracing import Method
@@ -237,7 +238,9 @@ class MemoryMap:
 
     def slots_read(self, path: str, name: str) -> Slots:
         """Where a block finds one of its inputs, states or streams, or whether a crossing fired."""
-        end = End(path, name)
+        end = self.schedule.plan.loops.borrowed.get(End(path, name), End(path, name))
+        if end.port == NUMBERS:
+            return self.parameters[end.block]
         if end in self.delays:
             return self.delays[end].recalled
         if end in self.schedule.plan.sources:

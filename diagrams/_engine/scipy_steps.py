@@ -12,7 +12,8 @@ from ...blocks._symbols import CASADI_LOCK
 from .._plan.decisions import Decisions
 from . import crossings as rules
 from .delays import NODES, fit_polynomial, gap_allowed, sooner
-from .floats import OnFloats
+from .dormancy import crossing_gates
+from .floats import OnFloats, kept_by
 from .tasks import Status
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class Point(NamedTuple):
     averaged: Array
     delayed: Array
     next_event: float
+    modes: Array
 
 
 class _LeftRange(Exception):
@@ -53,6 +55,10 @@ class ScipyStepper:
         self._times = np.zeros(3)
         self._decisions = [self._bind(each) for each in schedule.decisions]
         self._crossings = [slot for slots in layout.crossing_values.values() for slot in slots]
+        gates = crossing_gates(layout)
+        self._gated = [n for n, gate in enumerate(gates) if gate]
+        self._gates = [gate[0] for gate in gates if gate]
+        self._trailing = [each for each in schedule.jumps if each.method.call.trails]
         self._averaged = [slot for end in schedule.averaged for slot in layout.outputs[end]]
         self._delayed = [slot for end in schedule.delayed for slot in layout.outputs[schedule.plan.sources[end]]]
         self._lower, self._upper = floats.view(layout.watch.lower), floats.view(layout.watch.upper)
@@ -90,8 +96,24 @@ class ScipyStepper:
             np.concatenate([[], *(found[n] for _, found, _ in self._decisions)]) for n in range(4)
         )
         watched = np.concatenate([memory[self._crossings], values])
+        modes = np.ones(len(self._crossings))
+        if self._gates:
+            modes[self._gated] = memory[self._gates]
+            watched[: len(modes)][~(modes > 0)] = np.nan
         slopes = memory[self._floats.slopes]
-        return Point(slopes, watched, lower, upper, phases, memory[self._averaged], memory[self._delayed], event)
+        return Point(slopes, watched, lower, upper, phases, memory[self._averaged], memory[self._delayed], event, modes)
+
+    def _remember(self, t: float, x: Array, now: float) -> None:
+        """Keep what is wanted of the signals as they are on the way to an instant."""
+        memory, states, layout, view = self._memory, self._floats.states, self._layout, self._floats.view
+        if layout.before:
+            view(layout.before)[:] = self.logged(t, x, now)
+        if self._trailing:
+            kept, memory[states] = memory[states], x
+            self._floats.evaluate([*self._engine.schedule.slopes, *self._trailing], t, now)
+            memory[states] = kept
+            for end, _ in kept_by(self._trailing):
+                view(layout.states[end])[:] = view(layout.next_states[end])
 
     def logged(self, t: float, x: Array, now: float) -> Array:
         """The logged continuous signals at a point."""
@@ -116,8 +138,7 @@ class ScipyStepper:
         for _ in range(_MOST_STEPS):
             t = self._engine.time
             if t >= until:
-                if layout.before:
-                    self._floats.view(layout.before)[:] = self.logged(t, memory[self._floats.states], self._now)
+                self._remember(t, memory[self._floats.states], self._now)
                 return Status.PAUSED
             if not np.isfinite(self._start.slopes).all():
                 return Status.DIVERGED
@@ -242,7 +263,8 @@ class ScipyStepper:
         def margin(distance: float, which: Any) -> float:
             """Negative once out of range."""
             watched = (self.point(*on_line(distance)) if distance else self._start).watched
-            return float(np.fmin(watched - self._lower, self._upper - watched)[which].min())
+            margins = np.fmin(watched - self._lower, self._upper - watched)[which]
+            return float(np.nan_to_num(margins, nan=1.0).min())  # a dormant crossing is in range
 
         leaving = rules.outside(self.point(*on_line(reach)).watched, self._lower, self._upper)
         if not leaving.any():
@@ -257,9 +279,9 @@ class ScipyStepper:
         if layout.watch.crossings:
             while low > 0 and margin(low := max(low - nudge, 0.0), leaving) < 0:
                 nudge *= 2
-            view(layout.before)[:] = self.logged(*on_line(low))
             onward = self.point(*on_line(high + rules.PROBE * self.usual_step))
             view(layout.watch.onward)[:] = onward.watched[: layout.watch.crossings]
+            self._remember(*on_line(low))
         go(high)
         memory[layout.watch.located[0]] = 1
         return True

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...blocks import Block, Sensor, WhiteNoise
 from ...blocks._base import Array, DiagramError, ParameterError
-from ...blocks._core import interface
+from ...blocks._core import has, interface
 from ...blocks._symbols import CASADI_LOCK
-from .._plan.calling import Target
+from .._plan.calling import Target, calls_of
+from .._plan.gates import RESET
 from .._plan.rates import delayed_inputs
 from .._wiring.clocks import Clock, positive_time
 from .._wiring.wiring import End
@@ -29,7 +30,8 @@ def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Se
     operating point is where the diagram stands after `at` seconds. Loops stay closed.
 
     A diagram with one clock gives a discrete system, with the additions held and the continuous part sampled
-    exactly. The states are the blocks' in the order added, the continuous ones first.
+    exactly. The states are the blocks' in the order added, the continuous ones first. One that only
+    jumps, as a relay's does, is left out.
 
     A quantiser counts with its mean slope. A relay, a comparator or a corner on the way has none, and is warned of.
     """
@@ -49,6 +51,7 @@ def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Se
     sources, sinks = (_ends(opened, names) for names in (inputs, outputs))
     if len(set(sources)) < len(sources):
         raise ParameterError(f"inputs names one signal twice: {inputs!r}.")
+    _require_outside_loops(opened, sources)
     time, values = _operating_point(opened, clock, at)
     smooth = [end for end in values if plan.rates[end.block] is None]
     stepped = [end for end in values if end not in smooth]
@@ -84,6 +87,8 @@ def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Se
     breaks = [each for each in tangents.breaks if each.end.block in on_the_way and each.row[moved].any()]
     jumping = [path for path in sorted(on_the_way) if _jumps(opened, path)]
     _warn_of([*(f"{each.end} {each.how}" for each in breaks), *(f"{path} jumps at events" for path in jumping)], time)
+    kept = _dynamic(opened, [end for end in smooth + stepped for _ in values[end]], *parts[:3])
+    parts = [parts[0][kept][:, kept], parts[1][kept], parts[2][:, kept], parts[3]]
     return StateSpace(*parts, **({"dt": float(clock.period)} if clock else {}))
 
 
@@ -109,7 +114,31 @@ def _reached(A: Array, B: Array) -> Any:
 
 
 def _jumps(opened: Probed, path: str) -> bool:
-    return any(method.call.method == "jump" for method in opened.plan.traces[path].methods)
+    """Whether a continuous block has jumps of its own, and not only those that serve a subsystem or a solver."""
+    calls = () if opened.plan.rates[path] else calls_of(opened.flat.blocks[path], False)
+    return any(call.method == "jump" and not call.trails for call in calls)
+
+
+def _dynamic(opened: Probed, states: list[End], A: Array, B: Array, C: Array) -> Any:
+    """Which elements of the states to keep: all but the flags and memories of blocks that have crossings."""
+    unreached = ~_reached(A, B)
+    unread: Any = ~(A.any(axis=0) | C.any(axis=0))
+    kept = np.ones(len(states), dtype=bool)
+    for n, end in enumerate(states):
+        block = opened.flat.blocks[end.block]
+        if interface(block).crossings.keys() - {RESET}:
+            is_flag = unreached[n] and unread[n]
+            kept[n] = not (is_flag or (not has(block, "derivative") and (unreached[n] or unread[n])))
+    return kept
+
+
+def _require_outside_loops(opened: Probed, sources: list[End]) -> None:
+    for solver, signals in opened.plan.loops.signals.items():
+        for end in set(sources).intersection(signals):
+            raise DiagramError(
+                f"Cannot add to {end}, which is part of the algebraic loop that {solver!r} solves. Bring a signal into "
+                "the loop with a Sum and name that, or measure with frequency_response."
+            )
 
 
 def _warn_of(breaks: list[str], time: float) -> None:
@@ -194,5 +223,7 @@ def _states_at(opened: Probed, stop: float, sampled: bool) -> dict[End, Array]:
         run.finish(stop)
     except Failure as failure:
         raise DiagramError(f"There is no operating point to linearize about. {failure}") from None
+    if run.stop_reason:
+        raise DiagramError(f"There is no operating point to linearize about. {run.stop_reason}")
     found = run.layout.states.items()
     return {end: run.view(slots).copy() for end, slots in found if (rates[end.block] is not None) == sampled}

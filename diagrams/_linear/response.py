@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...blocks._base import Array, ParameterError, PathLike, Value
+from ...blocks._base import Array, DiagramError, ParameterError, PathLike, Value
 from ...blocks._core import Block, Delayed, Events, Input, Output, interface, positive
 from .._wiring.clocks import positive_time
 from .._wiring.wiring import End, unique, wiring_of
@@ -191,8 +191,13 @@ class _Bench:
         runs = []
         for sign in (1, -1):
             self._diagram.set(f"{self._path}.amplitude", sign * self._amplitude)
-            runs.append(simulate(self._diagram, Options(stop, log=self._sink, step=step, progress=False))[self._sink])
-        return runs[0].t, np.ravel(runs[0].values - runs[1].values) / (2 * self._amplitude)
+            result = simulate(self._diagram, Options(stop, log=self._sink, step=step, progress=False))
+            if result.stop_reason:
+                raise DiagramError(f"The response cannot be measured. {result.stop_reason} Try a smaller amplitude.")
+            runs.append(result[self._sink])
+        t = np.intersect1d(runs[0].t, runs[1].t)  # each run also logs both sides of its own events
+        plus, minus = (run.values[np.searchsorted(run.t, t, side="right") - 1] for run in runs)
+        return t, np.ravel(plus - minus) / (2 * self._amplitude)
 
     def _fit(self, t: Array, wave: Array, frequency: float, start: float, length: float) -> complex:
         rows = slice(*np.searchsorted(t, [start, start + length]))

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...blocks import Noise
 from ...blocks._base import Array, DiagramError
-from ...blocks._core import interface
+from ...blocks._core import interface, pack
+from .._plan.loops import NUMBERS
 from .._plan.sorting import Evaluation
 from .._wiring.wiring import End
 from .local import Local
@@ -72,6 +73,10 @@ class Tangents:
 
     def _read(self, end: End, states: Mapping[End, Dual]) -> Dual:
         """Noise is zero. So is an input not yet computed, on which nothing that is kept depends."""
+        end = self._plan.loops.borrowed.get(end, end)
+        if end.port == NUMBERS:
+            numbers = pack(self._opened.flat.blocks[end.block]).numbers
+            return numbers, np.zeros((len(numbers), self._width))
         block, shape = self._opened.flat.blocks[end.block], self._plan.types.locals[end.block][end.port]
         value, stream = np.zeros(math.prod(shape)), interface(block).streams.get(end.port)
         if stream and not isinstance(stream, Noise) and (clock := self._plan.rates[end.block]):  # recorded data

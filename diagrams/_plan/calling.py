@@ -8,7 +8,9 @@ import numpy as np
 
 from ...blocks._base import DiagramError, Shape, Value, suggest
 from ...blocks._core import Block, Events, has, interface, next_event, signature
+from ...blocks._generic import Follower
 from .._wiring.signal_types import describe_shape
+from .gates import ADDED, Gated
 
 
 class Target(NamedTuple):
@@ -34,6 +36,8 @@ class Call:
     """The crossings among its reads, each of which it gets as whether it fired."""
     unasked: tuple[str, ...] = ()
     """The states among its reads that it does not name. They are what it gives unless it says otherwise."""
+    trails: bool = False
+    """Whether it is a jump that is also applied on the way to every instant."""
 
     def __call__(self, block: Block, values: Mapping[str, Value], t: Value, now: Value) -> tuple[list[Value], Value]:
         """The targets' values and the time of the next event. `now` is the start of the integration step."""
@@ -78,29 +82,31 @@ class Call:
 
 
 def calls_of(block: Block, sampled: bool) -> tuple[Call, ...]:
-    """The methods that run a block, sampled or continuous."""
+    """The methods that run a block, sampled or continuous, as they are without a subsystem's gate."""
     found = interface(block)
+    sampled = sampled or (isinstance(block, Gated) and block._gate.at_events)
+    inputs = [name for name in found.inputs if name not in ADDED]
     outputs = tuple(Target(False, name) for name in found.outputs)
     states = tuple(Target(True, name) for name in found.states)
     if has(block, "step") and sampled:
         work = {"step": outputs + states}
     else:
         work = {"output": outputs, "update" if sampled else "derivative": states}
-    crossings = () if sampled else tuple(found.crossings)
+    crossings = () if sampled else tuple(name for name in found.crossings if name not in ADDED)
     if crossings:
         work |= {"crossing": tuple(Target(True, name) for name in crossings), "jump": states}
     calls = []
     for method, targets in work.items():
         if targets and (has(block, method) or not crossings):
             truths = crossings if method == "jump" else ()
-            readable = [*found.inputs, *found.states, *found.streams, *truths]
+            readable = [*inputs, *found.states, *found.streams, *truths]
             named, takes_others = signature(getattr(type(block), method))
             asked = tuple(name for name in readable if takes_others or name in named)
             unasked = tuple(name for name in found.states if method == "jump" and name not in asked)
             absent = tuple(name for name in named if name not in (*readable, "t", "events"))
-            calls.append(
-                Call(method, asked + unasked, absent, "t" in named, "events" in named, targets, truths, unasked)
-            )
+            times = ("t" in named, "events" in named)
+            trails = method == "jump" and isinstance(block, Follower)
+            calls.append(Call(method, asked + unasked, absent, *times, targets, truths, unasked, trails))
     return tuple(calls)
 
 

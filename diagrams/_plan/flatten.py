@@ -1,46 +1,88 @@
-"""A diagram with its subsystems opened: blocks by path, and each input's source."""
+"""Opening a diagram's subsystems."""
 
-import functools
+import contextlib
 import warnings
 import weakref
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 
 from ...blocks._base import DiagramError, Shape
-from ...blocks._core import Block, Input, Key, can_sample, interface
-from .._wiring.wiring import End, Subsystem, Wiring, wiring_of
+from ...blocks._core import Block, Input, can_sample, interface
+from ...blocks._generic import InnerOutlet, Outlet
+from .._wiring.clocks import Clock
+from .._wiring.conditions import Condition
+from .._wiring.wiring import End, Subsystem, Wiring, unique, wiring_of
+from .flat import Flat as Flat
+from .gates import GATE, OUTLET_MARK
+from .modes import Scope, hold_between_rates, outlet_for
+from .rates import Rates, resolve_rates
+from .typecheck import block_graph
 
-
-@dataclass
-class Flat:
-    blocks: dict[str, Block] = field(default_factory=dict)
-    periods: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """Period and offset of the blocks that have their own or their subsystem's."""
-    sources: dict[End, End] = field(default_factory=dict)
-    aliases: dict[End, End] = field(default_factory=dict)
-    """The block output behind each subsystem output."""
-    boundaries: list[tuple[End, End, Input]] = field(default_factory=list)
-    """Source, name and declared type of each subsystem input."""
-    open_inputs: list[End] = field(default_factory=list)
-
-    @functools.cached_property
-    def wiring(self) -> Key:
-        return Key(tuple(self.sources.items()), tuple(self.boundaries), tuple(self.aliases.items()))
+_Hop = tuple[End, bool]
+"""A port on the way from an input to a block's output, with whether it is an input."""
 
 
 def flatten(diagram: Wiring) -> Flat:
     diagram.levels()
-    flat = Flat()
-    # Ports of subsystems are hops on the way to a block's output. The flag tells an input from an output.
-    hops: dict[tuple[End, bool], tuple[End, bool] | None] = {}
-    wanted: list[End] = []
-    entries: list[tuple[End, Input]] = []
-    exits: list[End] = []
+    if diagram.conditions:
+        raise DiagramError(
+            f"{diagram.name!r} has the input {diagram.conditions[0].port!r} that governs it, so it runs only as a "
+            "subsystem. Add it to another diagram."
+        )
+    opening = _Opening(diagram, {})
+    if opening.has_modes:
+        # A trigger with no period takes its signal's clock, which may itself come from another trigger.
+        for _ in range(len(opening.triggers) + 1):
+            rates = _rates_of(opening.flat)
+            clocks = {path: rates.get(source.block) for path, source in opening.triggers.items()}
+            if clocks == opening.clocks:
+                break
+            opening = _Opening(diagram, clocks)
+        hold_between_rates(opening.flat, rates)
+    return opening.flat
 
-    def visit(inner: Wiring, path: str, period: float | None) -> None:
-        prefix, period, wiring = path + "." if path else "", inner.period or period, inner.sources()
+
+def _rates_of(flat: Flat) -> Rates:
+    with contextlib.suppress(DiagramError):  # the plan will report it
+        return resolve_rates(flat, block_graph(flat), strict=False)
+    return {}
+
+
+class _Opening:
+    """`clocks` has, for triggered subsystems without a period, the clock of the trigger; None if it is continuous."""
+
+    def __init__(self, diagram: Wiring, clocks: Mapping[str, Clock | None]) -> None:
+        self.clocks = clocks
+        self.flat = flat = Flat()
+        self.has_modes = False
+        self._hops: dict[_Hop, _Hop | None] = {}
+        self._wanted: list[End] = []
+        self._entries: list[tuple[End, Input]] = []
+        self._exits: list[End] = []
+        self._outlets: list[tuple[str, Outlet, Scope]] = []
+        self._unclocked: list[End] = []
+        self._visit(diagram, "", Scope())
+        flat.sources = {end: source for end in self._wanted if (source := self._follow(end, True))}
+        flat.aliases = {end: source for end in self._exits if (source := self._follow(end, False))}
+        flat.boundaries = [(source, end, port) for end, port in self._entries if (source := self._follow(end, True))]
+        self.triggers = {end.block: source for end in self._unclocked if (source := self._follow(end, True))}
+        """The signal that triggers each subsystem which has no period."""
+        for path, outlet, scope in self._outlets:
+            source = flat.sources.get(End(path, "u"))
+            if source and source.block.startswith(path.rpartition(".")[0] + "."):
+                flat.blocks[path] = scope.gated(path, InnerOutlet(outlet.initial, outlet.forgets))
+                flat.periods.pop(path, None)
+
+    def _visit(self, inner: Wiring, path: str, scope: Scope) -> None:
+        prefix, wires = path + "." if path else "", inner.sources()
         _warn_of_broken_ties(inner, prefix)
+        scope = scope.at_period(path, inner.period)
+        around = []
+        for condition in inner.conditions:
+            within = self._govern(inner, path, condition, scope)
+            around.append((condition, scope, within))
+            scope = within
 
-        def outside(start: End | None) -> tuple[End, bool] | None:
+        def outside(start: End | None) -> _Hop | None:
             if start is None:
                 return None
             return (End(prefix + start.block, start.port), False) if start.block else (End(path, start.port), True)
@@ -49,38 +91,59 @@ def flatten(diagram: Wiring) -> Flat:
             full = prefix + name
             if isinstance(part, Subsystem):
                 ports = wiring_of(part).inputs
-                entries.extend((End(full, port), declared) for port, declared in ports.items())
-                visit(wiring_of(part), full, period)
+                self._entries.extend((End(full, port), declared) for port, declared in ports.items())
+                self._visit(wiring_of(part), full, scope)
+                self._hops |= {(End(full, port), True): outside(wires.get(End(name, port))) for port in ports}
             else:
-                ports = dict(interface(part).inputs)
-                flat.blocks[full] = part
-                wanted.extend(End(full, port) for port in ports)
-                if own := part.period or (period if can_sample(part) else None):
-                    flat.periods[full] = (own, part.tick_offset)
-            for port in ports:
-                hops[End(full, port), True] = outside(wiring.get(End(name, port)))
+                self._add(full, part, scope, {p: outside(wires.get(End(name, p))) for p in interface(part).inputs})
         for port, start in inner.outputs.items() if path else ():
-            exits.append(End(path, port))
-            hops[End(path, port), False] = outside(start)
+            signal = outside(start)
+            for condition, outer, within in reversed(around):
+                assert within.mode is not None
+                full = prefix + unique(f"{port} ({condition.port}{OUTLET_MARK}", inner.parts)
+                outlet = outlet_for(path, inner, condition, port)
+                outer = outer.on_clock_of(within)
+                self._add(full, outlet, outer, {"u": signal, "mode": (within.mode, False)})
+                self._outlets.append((full, outlet, outer))
+                signal = (End(full, "y"), False)
+            self._exits.append(End(path, port))
+            self._hops[End(path, port), False] = signal
 
-    def follow(end: End, is_input: bool) -> End | None:
+    def _govern(self, inner: Wiring, path: str, condition: Condition, outer: Scope) -> Scope:
+        """Add the block that gives a subsystem's mode, and give the scope that it governs."""
+        self.has_modes = True
+        full, port = f"{path}.{unique(condition.port, inner.parts)}", End(path, condition.port)
+        if condition.edge and not (outer.period or outer.at_events):
+            self._unclocked.append(port)
+        governor, within = outer.under(path, condition, End(full, "mode"), self.clocks)
+        self._add(full, governor, outer.on_clock_of(within), {"u": (port, True)})
+        return within
+
+    def _add(self, path: str, block: Block, scope: Scope, feeds: dict[str, _Hop | None]) -> None:
+        self.flat.blocks[path] = block
+        if block.period:
+            self.flat.periods[path] = (block.period, block.tick_offset)
+        elif scope.period and can_sample(block):
+            self.flat.periods[path] = (scope.period, block.tick_offset or scope.offset)
+        if scope.mode:
+            self.flat.blocks[path] = scope.gated(path, block)
+            feeds[GATE] = (scope.mode, False)
+        for port, hop in feeds.items():
+            self._wanted.append(End(path, port))
+            self._hops[End(path, port), True] = hop
+
+    def _follow(self, end: End, is_input: bool) -> End | None:
         here = (end, is_input)
-        for _ in range(len(hops) + 1):
-            if not here[1] and here[0].block in flat.blocks:
+        for _ in range(len(self._hops) + 1):
+            if not here[1] and here[0].block in self.flat.blocks:
                 return here[0]
-            onward = hops.get(here)
+            onward = self._hops.get(here)
             if onward is None:
-                if here[0] not in flat.open_inputs:
-                    flat.open_inputs.append(here[0])
+                if here[0] not in self.flat.open_inputs:
+                    self.flat.open_inputs.append(here[0])
                 return None
             here = onward
         raise DiagramError(f"{end} is wired in a circle through subsystem ports, with no block to give it a value.")
-
-    visit(diagram, "", None)
-    flat.sources = {end: source for end in wanted if (source := follow(end, True))}
-    flat.aliases = {end: source for end in exits if (source := follow(end, False))}
-    flat.boundaries = [(source, end, declared) for end, declared in entries if (source := follow(end, True))]
-    return flat
 
 
 def _warn_of_broken_ties(diagram: Wiring, prefix: str) -> None:
@@ -110,7 +173,7 @@ def flatten_once(diagram: Wiring) -> Flat:
 def _contents(d: Wiring) -> object:
     inner = [_contents(wiring_of(part)) for part in d.parts.values() if isinstance(part, Subsystem)]
     tables = (d.parts, d.firm, d.optional, d.preferred, d.inputs, d.outputs)
-    return d.period, inner, [table.copy() for table in tables]
+    return d.period, d.conditions, inner, [table.copy() for table in tables]
 
 
 def require_wired(flat: Flat) -> None:

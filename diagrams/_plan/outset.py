@@ -8,7 +8,7 @@ from ...blocks._base import Shape, Value
 from ...blocks._core import clone, interface, pack
 from .._wiring.wiring import End
 from .calling import Call, Target, calls_of
-from .flatten import Flat
+from .flat import Flat
 from .isolation import rehearsed
 from .probing import start_of
 from .recording import read_by, record_somehow

@@ -10,6 +10,7 @@ from ...blocks._symbols import CASADI_LOCK
 from .._wiring.wiring import End
 from .cache import Cache
 from .flatten import Flat, require_wired
+from .loops import Loops, solve_loops
 from .patience import compiling
 from .rates import Rates, check_held, delayed_inputs, resolve_rates
 from .shapes import shapes_at_outset
@@ -39,6 +40,7 @@ class Plan:
     """The blocks with users' code in them."""
     key: Key
     """Equal for plans that differ at most in their clocks."""
+    loops: Loops
     cache: Cache[Any] = field(default_factory=lambda: Cache(32))
 
 
@@ -123,7 +125,12 @@ def _build(flat: Flat) -> Plan:
     unsure = tuple(path for path in flat.blocks if path in foreign or traces[path].baked)
     key = Key(sizes, tuple(flat.sources.items()), unchecked, exact, foreign)
     dependencies = Dependencies(traces, flat.sources, delayed_inputs(flat.blocks))
-    return Plan(flat.sources, types, rates, traces, dependencies, unchecked, exact, unsure, foreign, key)
+    loops = solve_loops(flat, types, rates, traces, dependencies)
+    if loops.signals:
+        types = Types(types.outputs, {**types.locals, **loops.locals})
+        traces |= loops.traces
+        dependencies = Dependencies(traces, loops.sources, delayed_inputs(flat.blocks))
+    return Plan(loops.sources, types, rates, traces, dependencies, unchecked, exact, unsure, foreign, key, loops)
 
 
 def _leading_to_gaps(flat: Flat) -> frozenset[End]:

@@ -7,10 +7,11 @@ import networkx as nx
 
 from ...blocks._base import DiagramError
 from ...blocks._core import Block, Delayed, can_sample, has, interface
+from ...blocks._generic import Follower, Governor
 from .._wiring.clocks import Clock, exact
 from .._wiring.wiring import End
 from .calling import calls_of
-from .flatten import Flat
+from .flat import Flat
 from .typecheck import settle
 
 Rates: TypeAlias = dict[str, Clock | None]
@@ -22,9 +23,14 @@ def _wants_clock(block: Block) -> bool:
     return ticks and not block.prefers_continuous
 
 
+def _has_dynamics(block: Block) -> bool:
+    return bool(interface(block).states) and not isinstance(block, Follower)
+
+
 def resolve_rates(flat: Flat, graph: nx.DiGraph, strict: bool = True) -> Rates:
     """A block takes its own period, else its subsystem's, else the fastest that reaches its inputs.
 
+    What enables a subsystem passes no clock on to the blocks in it.
     A stateless block without a period is sampled when all its changing inputs are on one clock.
     """
     own = {path: Clock(exact(period), exact(offset)) for path, (period, offset) in flat.periods.items()}
@@ -32,9 +38,10 @@ def resolve_rates(flat: Flat, graph: nx.DiGraph, strict: bool = True) -> Rates:
 
     def inherit(path: str) -> bool:
         block = flat.blocks[path]
-        if path in own or (interface(block).states and not _wants_clock(block)):
+        if path in own or (_has_dynamics(block) and not _wants_clock(block)):
             return False
-        fastest = min((clock for p in graph.predecessors(path) if (clock := nearest.get(p))), default=None)
+        feeding = (p for p in graph.predecessors(path) if not isinstance(flat.blocks[p], Governor))
+        fastest = min((clock for p in feeding if (clock := nearest.get(p))), default=None)
         if fastest and block.tick_offset:
             fastest = Clock(fastest.period, exact(block.tick_offset))
         changed, nearest[path] = fastest != nearest.get(path), fastest
@@ -62,15 +69,22 @@ def _sample_stateless(flat: Flat, graph: nx.DiGraph, rates: Rates) -> None:
     changes: dict[str, frozenset[Clock | None]] = {}
     followers = set()
     for path, block in flat.blocks.items():
-        passive = not rates[path] and not interface(block).states and not _wants_clock(block) and can_sample(block)
+        passive = not rates[path] and not _has_dynamics(block) and not _wants_clock(block) and can_sample(block)
         if passive and not any(call.takes_time or call.takes_events for call in calls_of(block, False)):
             followers.add(path)
         changes[path] = frozenset() if path in followers else frozenset([rates[path]])
 
+    kept = {
+        path: source.block
+        for path, block in flat.blocks.items()
+        if isinstance(block, Follower) and block.keeps_to_source and (source := flat.sources.get(End(path, "u")))
+    }
+
     def refresh(path: str) -> bool:
         before = changes[path]
         if path in followers:
-            changes[path] = before.union(*(changes[p] for p in graph.predecessors(path)))
+            feeding = [kept[path]] if path in kept else graph.predecessors(path)
+            changes[path] = before.union(*(changes[p] for p in feeding))
         return changes[path] != before
 
     settle(graph, refresh)
@@ -78,6 +92,8 @@ def _sample_stateless(flat: Flat, graph: nx.DiGraph, rates: Rates) -> None:
         # Before a late clock's first tick the block must still pass on its constant inputs.
         if len(changes[path]) == 1 and not any(clock and clock.offset for clock in changes[path]):
             (rates[path],) = changes[path]
+    for path, origin in kept.items():  # an outlet comes after the outlets that feed it
+        rates[path] = rates[origin]
 
 
 def check_held(flat: Flat, rates: Mapping[str, Clock | None]) -> None:

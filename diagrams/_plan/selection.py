@@ -4,13 +4,15 @@ from fnmatch import fnmatchcase
 
 from ...blocks._base import UnknownNameError, suggest
 from ...blocks._core import interface
+from ...blocks._generic import Outlet
 from .._wiring.wiring import End
 from .flatten import Flat
 
 
 def all_signals(flat: Flat) -> dict[str, End]:
     """Every name that can be logged, with the block output behind it, in the order the blocks were added."""
-    ends = {End(path, port): End(path, port) for path, b in flat.blocks.items() for port in interface(b).outputs}
+    own = {path: block for path, block in flat.blocks.items() if not isinstance(block, Outlet)}
+    ends = {End(path, port): End(path, port) for path, b in own.items() for port in interface(b).outputs}
     rank: dict[str, int] = {}
     for path in flat.blocks:
         rank.setdefault(path.partition(".")[0], len(rank))

@@ -7,7 +7,7 @@ from ...blocks._base import DiagramError, Shape
 from ...blocks._core import Block, interface, pack
 from .._wiring.signal_types import describe_shape
 from .._wiring.wiring import End
-from .flatten import Flat
+from .flat import Flat
 from .isolation import rehearsed
 from .outset import Outset, UnknownError
 from .probing import Shapes, on_any_values, on_symbols, on_values, probe_shapes

@@ -9,6 +9,7 @@ from ...blocks._base import DiagramError
 from ...blocks._core import EVENT_METHODS
 from .._wiring.wiring import End
 from .calling import Target
+from .gates import GATE, OUTLET_MARK
 from .tracing import Method, Trace
 
 Item = tuple[str, Target]
@@ -55,12 +56,25 @@ class Dependencies:
             for part in nx.strongly_connected_components(self.graph)
             if len(part) > 1 or self.graph.has_edge(*part, *part)
         )
+        cycle = nx.find_cycle(self.graph.subgraph(knot), min(knot))
+        inputs = [End(b[0], self.graph.edges[a, b]["port"]) for a, b in cycle]
         hops = [
-            f"  {a[0]}.{a[1].name} -> {b[0]}.{self.graph.edges[a, b]['port']}, feeding through to {b[0]}.{b[1].name}"
-            for a, b in nx.find_cycle(self.graph.subgraph(knot), min(knot))
+            f"  {a[0]}.{a[1].name} -> {end}, feeding through to {b[0]}.{b[1].name}"
+            for (a, b), end in zip(cycle, inputs, strict=True)
         ]
         lines = ["Algebraic loop: each of these signals needs the one before it at the same instant.", *hops]
-        return "\n".join([*lines, "Put a Delay, or another block with state, on one of these wires."])
+        lines.append("Put a Delay, or another block with state, on one of these wires.")
+        drawn = [end for end in inputs if not end.block.endswith(OUTLET_MARK)]
+        if drawn and not any(a[1].name == "mode" and self._governs(a) for a, _ in cycle):
+            lines.append(
+                "Or have the loop solved by Newton's method: "
+                f"diagram.insert('solver', blocks.LoopSolver(), before={str(drawn[0])!r})."
+            )
+        return "\n".join(lines)
+
+    def _governs(self, output: Item) -> bool:
+        """Whether an output is a subsystem's mode, for which there is nothing to solve."""
+        return any(end.port == GATE and item_of(start) == output for end, start in self._sources.items())
 
     def feeding(self, evaluation: Evaluation) -> list[Item]:
         """The outputs that a method reads at the same instant."""

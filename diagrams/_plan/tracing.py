@@ -14,8 +14,9 @@ from ...blocks._base import DiagramError, Shape
 from ...blocks._core import Block, clone, interface, pack
 from ...blocks._symbols import CASADI_LOCK, TraceError
 from .cache import Cache
-from .calling import Call, calls_of, fit
+from .calling import Call, fit
 from .checking import Point, arguments_at, differing, evaluate
+from .gating import gated_calls
 from .isolation import SideEffectError, isolated
 from .lookups import Lookups
 from .probing import probe_values
@@ -88,7 +89,7 @@ def trace(block: Block, reads: Mapping[str, Shape], outputs: Mapping[str, Shape]
     foreign = pack(block).foreign
     if not foreign and (known := _TRACES.get(key)):
         return known
-    calls = calls_of(block, period is not None)
+    calls = gated_calls(block, period is not None)
     shapes = {c: tuple((reads if is_state else outputs)[name] for is_state, name in c.targets) for c in calls}
 
     def in_python(obstacle: str, acts: bool) -> Trace:

@@ -11,7 +11,7 @@ from ...blocks._base import DiagramError, Shape
 from ...blocks._core import COMPONENTS, interface
 from .._wiring.signal_types import SignalType, require_fit
 from .._wiring.wiring import End
-from .flatten import Flat
+from .flat import Flat
 from .shapes import ShapeFinder
 
 _SOME_PERIOD = 1e-3  # s

@@ -64,11 +64,11 @@ def _stands_alone(kind: type, method: str) -> bool:
     own = getattr(kind, method)
     others = (item for cls in kind.__mro__ for name, item in vars(cls).items() if name != method)
     functions = [item for item in others if isinstance(item, types.FunctionType)]
-    return not any(item is own or method in _names(item.__code__) for item in functions)
+    return not any(item is own or method in names_in(item.__code__) for item in functions)
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
+def names_in(code: types.CodeType) -> Iterator[str]:
     yield from code.co_names
     for item in code.co_consts:
         if isinstance(item, types.CodeType):
-            yield from _names(item)
+            yield from names_in(item)

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 from ...blocks._base import DiagramError, ParameterError, UnknownNameError, suggest
 from ...blocks._core import Block, Input, Output, interface
 from .clocks import positive_time
+from .conditions import Condition
 from .places import Place, check_place
 from .signal_types import SignalType, require_fit
 from .ties import Tie
@@ -80,6 +81,8 @@ class Wiring:
     outputs: dict[str, End] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
     ties: tuple[Tie, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+    """What enables it and what triggers it, in that order."""
 
     def levels(self, most: int = DEEPEST) -> list[list[Subsystem]]:
         """The subsystems at each depth, outermost first. Whatever recurses through them calls this first.
@@ -196,6 +199,29 @@ class Wiring:
             raise DiagramError(f"No wire goes into {self.find(end, 'input')}.")
         self.preferred.pop(end, None)
 
+    def insert(self, name: str, part: Part, before: str) -> None:
+        """Put a part with one input and one output on the wire into an input, at that input's level."""
+        head, _, rest = before.partition(".")
+        if "." in rest:
+            self._edit_inside(head, lambda inner: inner.insert(name, part, rest))
+            return
+        end = self.find(self.end(before), "input")
+        inputs, outputs = ports_of(part)
+        if len(inputs) != 1 or len(outputs) != 1:
+            raise DiagramError(f"Cannot insert {name!r}: it must have one input and one output. Use add and connect.")
+        start = self.sources().get(end)
+        self.add(name, part)
+        try:
+            if start is None:
+                raise DiagramError(f"Cannot insert {name!r}: no wire goes into {end}. Use add and connect.")
+            self._check_wire(End(name, *outputs), end)
+            self.connect(start, [End(name, *inputs)])
+        except DiagramError:
+            self.remove(name)
+            raise
+        self.disconnect(end)
+        self.connect(End(name, *outputs), [end])
+
     def redirect(self, old: End, new: End) -> None:
         """Feed from `new` all that `old` fed."""
         tables: tuple[dict[Any, End], ...] = (self.firm, self.optional, self.preferred, self.outputs)
@@ -208,6 +234,12 @@ class Wiring:
             raise DiagramError(f"{self.name!r} already has an input {port.name!r}. Pick another name.")
         self.inputs[port.name] = port
         return End("", port.name)
+
+    def govern(self, condition: Condition) -> End:
+        """Add the input that enables or triggers it."""
+        port = self.add_input(Input("any", shape=(), name=condition.port))
+        self.conditions = tuple(sorted((*self.conditions, condition), key=lambda each: each.edge is not None))
+        return port
 
     def close_input(self, name: str, source: Block) -> End:
         """Put a block with an output `y` in the place of one of the diagram's own inputs, and give that output."""

@@ -44,7 +44,8 @@ def _describe(value: Any, within: tuple[int, ...], home: str | None = None) -> A
         return sorted(repr((inner(key), inner(item))) for key, item in value.items())
     if isinstance(value, Diagram):
         wiring = wiring_of(value)
-        return [inner(part) for part in (wiring.period, wiring.parts, wiring.sources(), wiring.outputs)]
+        parts = (wiring.period, wiring.parts, wiring.sources(), wiring.outputs, *wiring.conditions)
+        return [inner(part) for part in parts]
     if isinstance(value, Parameters):  # defaults are left out, so that a release may add parameters
         usual = {field.name: inner(field.default) for field in dataclasses.fields(value)}
         own = {name: found for name, item in given(value).items() if (found := inner(item)) != usual[name]}

@@ -321,8 +321,7 @@ class Bouncing(Pendulum):
 @pytest.mark.parametrize(
     ("make", "problem"),
     [
-        (lambda bd, **o: bd.STOP(**o), "cannot stop a run"),
-        (lambda bd, **o: bd.EVENT("^", print, **o), "cannot stop a run"),
+        (lambda bd, **o: bd.EVENT("^", print, **o), "cannot act on a run"),
         (lambda bd, **o: bd.DICT(["a"], **o), "of type dict"),
         (lambda bd, **o: bd.GAIN(1j, **o), "of type complex"),
         (lambda bd, **o: bd.FUNCTION(lambda u: np.uint8(u), **o), "of type uint8"),
