@@ -134,8 +134,8 @@ def _require_supported(item: Item) -> None:
     if cls.__name__ == "Integrator" and _from_bdsim(cls):
         if block.enable:
             raise item.refuse("its enable input makes a continuous state jump. Use INTEGRATOR_S with `enable`.")
-    elif resets or hasattr(cls, "event_handler"):
-        raise item.refuse("it acts on zero crossings, which are not located here. Write it as a sampled block.")
+    elif cls is not Stop and (resets or hasattr(cls, "event_handler")):
+        raise item.refuse("it acts on zero crossings through bdsim's solver. Write it as a sampled block.")
     if block.isclocked and not 0 < block._clock.T < np.inf:
         raise item.refuse(f"its clock has the period {block._clock.T}. Give a positive one.")
     if block.isclocked and block._clock.offset <= -block._clock.T:

@@ -10,7 +10,81 @@ from driveblocks import blocks
 PERIODS = [0.01, 0.015, 0.02, 1 / 120, 0.05]
 
 
-def random_parts(random):
+class Ball(db.Block):
+    """Pushed about by its input, above a floor."""
+
+    u = db.Input()
+    y = db.Output()
+    height = db.State(0.05)
+    speed = db.State()
+    hits = db.Crossing("falling", like="u")
+
+    def output(self, height):
+        return 10 * height
+
+    def derivative(self, u, height, speed):
+        return speed + 0 * u, 20 * np.tanh(u) - 100
+
+    def crossing(self, height):
+        return height
+
+    def jump(self, speed, hits):
+        return {"speed": np.where(hits, 1 - 0.8 * speed, speed)}
+
+
+def hybrid_kinds(random, size, clock, plain):
+    """Blocks with events, delays and modes. A port named in capitals takes a scalar from a source."""
+
+    def maybe_clock():
+        return clock() if random.random() < 0.3 else {}
+
+    def pick(*choices):
+        return str(random.choice(choices))
+
+    def governed(first, second, govern):
+        """Two parts in a row, in a subsystem."""
+        d, ports = db.Diagram(), ["u"]
+        d.input("u")
+        for name, source, (block, own, _) in (("first", "u", first), ("second", "first.y", second)):
+            d.add(name, block)
+            for port in own:
+                if port.isupper():
+                    ports.append(f"{name}_{port}".upper())
+                d.connect(d.input(ports[-1].lower()) if port.isupper() else source, f"{name}.{port.lower()}")
+        d.output("y", "second.y")
+        return d, [*ports, govern(d)], True
+
+    def enable(d):
+        d.enable(states=pick("hold", "reset"), outputs=pick("hold", "reset"), initial=size())
+        return "ENABLE"
+
+    def trigger(d):
+        d.period = clock()["period"] if random.random() < 0.3 else None
+        d.trigger(pick("rising", "falling", "either"), initial=size())
+        return "TRIGGER"
+
+    def enabled():
+        inner = [*plain, *events, *events, enabled, enabled, triggered]
+        return governed(*(inner[n]() for n in random.integers(len(inner), size=2)), enable)
+
+    def triggered():
+        ticking = [blocks.Delay(1, size()), blocks.Gain(size()), blocks.Relay(0.2, -0.3), blocks.ZeroOrderHold()]
+        return governed(*((ticking[n], ["u"], True) for n in random.integers(len(ticking), size=2)), trigger)
+
+    events = [
+        lambda: (blocks.Relay(0.21, -0.13, size(), size(), **maybe_clock()), ["u"], True),
+        lambda: (Ball(), ["u"], False),
+        lambda: (blocks.Compare(pick("<", ">="), 0.2 * size()), ["u"], True),
+        lambda: (blocks.Quantizer(abs(size())), ["u"], True),
+        lambda: (blocks.RateLimiter(20.0, 9.0, time_constant=0.005), ["u"], True),
+        lambda: (blocks.Integrator(limits=(-0.011, 0.017), wrap=random.random() < 0.5), ["u"], False),
+        lambda: (blocks.Integrator(size(), reset=pick("level", "either"), **maybe_clock()), ["u", "RESET"], False),
+    ]
+    delay = [lambda: (blocks.TransportDelay(random.uniform(0.004, 0.05), size()), ["u"], False)]
+    return [*events, *delay * 3, *[enabled] * 5, *[triggered] * 2]
+
+
+def random_parts(random, hybrid=False):
     """Blocks with the sources of their inputs. Only blocks without feedthrough look ahead, which makes loops."""
 
     def size():
@@ -39,9 +113,20 @@ def random_parts(random):
         lambda: (blocks.TransferFunction([1, 30], [1, 8, 90]), ["u"], False),
     ]
     parts, count = {f"b{n}": (block, {}) for n, block in enumerate(sources)}, 14
+    switches = {}
+    if hybrid:
+        kinds += hybrid_kinds(random, size, clock, list(kinds))
+        switches = {
+            "sine": blocks.Sine(1.0, random.uniform(5, 30), size(), 0.5 * size()),
+            "pulse": blocks.Pulse(random.choice([12.5, 25.0, random.uniform(10, 40)]), 0.5, time=0.02),
+            "held": blocks.Sine(1.0, random.uniform(5, 15), size(), **clock()),
+        }
+        parts |= {name: (block, {}) for name, block in switches.items()}
     for n in range(len(sources), count):
         block, ports, feeds_through = kinds[random.integers(len(kinds))]()
-        parts[f"b{n}"] = (block, {port: f"b{random.integers(n if feeds_through else count)}" for port in ports})
+        feeds = {port: f"b{random.integers(n if feeds_through else count)}" for port in ports if port.islower()}
+        feeds |= {port.lower(): str(random.choice(list(switches))) for port in ports if port.isupper()}
+        parts[f"b{n}"] = (block, feeds)
     return parts
 
 
@@ -72,3 +157,27 @@ def test_random_diagram(seed):
     other = build(parts, order, nested=order[::2]).run(0.15, **options)
     for name in result:
         np.testing.assert_array_equal(other[name].values, result[name].values, err_msg=name)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_diagram_with_events_delays_and_modes(seed):
+    random = np.random.default_rng(seed)
+    parts = random_parts(random, hybrid=True)
+    d, options = build(parts, list(parts)), {"step": 0.01, "tolerance": 1e-10}
+    result, reference = d.run(0.15, **options), d.run(0.15, engine="python", **options)
+    order = [str(name) for name in random.permutation(list(parts))]
+    nested = build(parts, order, nested=order[::2]).run(0.15, **options)
+    finer = d.run(0.15, step=0.002, tolerance=1e-10)
+    run = d.start(**options)
+    for stop in (0.02, 0.03, 0.1, 0.15):
+        run = run.copy()
+        run.advance(stop)
+    pieces, ticks = run.result(), np.arange(16) / 100
+    for name, times in result.crossings.items():
+        for other in (reference, finer):
+            np.testing.assert_allclose(other.crossings[name], times, rtol=0, atol=1e-7, err_msg=name)
+    for name in result:
+        np.testing.assert_array_equal(pieces[name].values, result[name].values, err_msg=name)
+        times = result[name].t if result[name].held else ticks
+        for label, other in (("python", reference), ("nested", nested), ("finer", finer)):
+            np.testing.assert_allclose(other[name].at(times), result[name].at(times), 1e-6, 1e-6, err_msg=label + name)
