@@ -9,6 +9,7 @@ from .._wiring.clocks import Clock, log_clock
 from .._wiring.wiring import End
 from .decisions import Decisions, find_decisions, frequencies_of
 from .flatten import Flat
+from .gates import GATE
 from .plan import Plan
 from .rates import delayed_inputs
 from .selection import select
@@ -107,7 +108,8 @@ def _too_fast(plan: Plan, flat: Flat, step: float) -> tuple[tuple[str, float, bo
                 lookups, numbers = plan.traces[path].methods[0].lookups, pack(block).numbers
                 cache["frequencies"] = (function, *function(lookups.taken(numbers) if lookups else numbers).nonzeros())
         _, carrier, sine = cache["frequencies"]
-        if carrier * step * (_SAMPLES_TO_SEE_A_WIDTH if interface(block).inputs else _SAMPLES_TO_SEE_A_CYCLE) > 1:
+        modulates = bool(interface(block).inputs.keys() - {GATE})
+        if carrier * step * (_SAMPLES_TO_SEE_A_WIDTH if modulates else _SAMPLES_TO_SEE_A_CYCLE) > 1:
             found.append((path, carrier, True))
         elif sine * step * _SAMPLES_TO_SEE_A_CYCLE >= 1:
             found.append((path, sine, False))

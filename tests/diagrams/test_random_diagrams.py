@@ -163,7 +163,7 @@ def test_random_diagram(seed):
 def test_random_diagram_with_events_delays_and_modes(seed):
     random = np.random.default_rng(seed)
     parts = random_parts(random, hybrid=True)
-    d, options = build(parts, list(parts)), {"step": 0.01, "tolerance": 1e-10}
+    d, options = build(parts, list(parts)), {"step": 0.005, "tolerance": 1e-10}
     result, reference = d.run(0.15, **options), d.run(0.15, engine="python", **options)
     order = [str(name) for name in random.permutation(list(parts))]
     nested = build(parts, order, nested=order[::2]).run(0.15, **options)
