@@ -17,6 +17,7 @@ nav:
       - writing-a-block.md
       - what-compiles.md
       - events.md
+      - modes.md
       - stepping.md
       - writing-an-estimator.md
       - migrating.md

@@ -103,7 +103,8 @@ class _Facts:
     def rate(self, path: str) -> Rate:
         """Of a block, or of all the blocks in a subsystem."""
         if block := self.flat.blocks.get(path):
-            ticks = block.sampled or not has(block, "derivative") and (has(block, "update") or has(block, "step"))
+            flows = has(block, "derivative") or block.prefers_continuous
+            ticks = block.sampled or not flows and (has(block, "update") or has(block, "step"))
             return self.rates.get(path) or ("no period yet" if ticks or interface(block).streams else "continuous")
         found = {self.rate(inner) for inner in self.flat.blocks if inner.startswith(path + ".")}
         return "several rates" if len(found) > 1 else found.pop() if found else "continuous"
@@ -129,6 +130,7 @@ def _fed(diagram: Wiring) -> Wiring:
 def _sheet(diagram: Wiring, path: str, facts: _Facts, depth: int | None, unused: bool) -> Sheet:
     wires = [*diagram.sources().items(), *((End("", name), start) for name, start in diagram.outputs.items())]
     fed, used = {end for end, _ in wires}, {start for _, start in wires}
+    used |= {End("", condition.port) for condition in diagram.conditions}
     items: list[Item] = []
     jacks: dict[tuple[End, bool], Jack] = {}
     signals: dict[End, tuple[SignalType, Rate]] = {}
