@@ -85,14 +85,17 @@ def controller_with_vectors(
     speed_period: float | None = None,
     delay: int = 0,
     changes: Mapping[str, Any] | None = None,
+    direct_torque: bool = False,
 ) -> WithVectors:
-    """The Clarke transform, estimator and field-oriented controller of the ready-made drive, as one subsystem."""
+    """The Clarke transform, estimator and controller of the ready-made drive, as one subsystem."""
     inertia_of(motor, "The controller")
-    control = studies.FieldOrientation(speed_period=speed_period)
+    if direct_torque and speed_period is not None:
+        raise ParameterError("--speed-period does not apply to direct torque control. Leave it out.")
+    control = studies.DirectTorque() if direct_torque else studies.FieldOrientation(speed_period=speed_period)
     drive, stop = _short_drive(motor, estimator, period, control=control, delay=delay)
     set_all(drive, changes or {})
     name = estimator if isinstance(estimator, str) else type(estimator).__name__
-    d = Diagram(f"field-oriented control with {name}", period=period)
+    d = Diagram(f"{'direct torque' if direct_torque else 'field-oriented'} control with {name}", period=period)
     clarke, estimate, loops = (d.add(name, drive.blocks[name]) for name in ("clarke", "estimator", "controller"))
     d.connect(d.input("speed_reference", "speed"), loops.speed_reference)
     d.connect(d.input("current", "current", "abc"), clarke.u)

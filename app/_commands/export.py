@@ -26,6 +26,7 @@ def register(parser: ArgumentParser) -> None:
         help="with --fmu, a system to build for; may be repeated (default: this machine)",
     )
     group = parser.add_argument_group("for `controller`")
+    group.add_argument("--control", choices=("foc", "dtc"), help="field orientation (default) or direct torque control")
     group.add_argument("--estimator", metavar="NAME", help="the estimator inside it (default: robust-ekf)")
     group.add_argument(
         "--speed-period", type=float, metavar="S", help="the speed loop's period, a multiple of --period"
@@ -45,7 +46,7 @@ def run(arguments: Namespace) -> None:
         raise ParameterError("--platform applies to an FMU only. Add --fmu, or leave it out.")
     (fmu_destination if arguments.fmu else check_destination)(arguments.out, arguments.name)
     motor, whole = with_full_nameplate(Motor.load(arguments.motor)), arguments.part.lower() == "controller"
-    for option in ("voltage",) if whole else ("estimator", "speed_period", "delay"):
+    for option in ("voltage",) if whole else ("control", "estimator", "speed_period", "delay"):
         if getattr(arguments, option) is not None:
             raise ParameterError(f"--{option.replace('_', '-')} does not apply to {arguments.part}. Leave it out.")
     word = arguments.estimator or "robust-ekf" if whole else arguments.part
@@ -53,7 +54,13 @@ def run(arguments: Namespace) -> None:
     changes = dict(arguments.set)
     if whole:
         part, vectors = controller_with_vectors(
-            motor, estimator, arguments.period, arguments.speed_period, arguments.delay or 0, changes
+            motor,
+            estimator,
+            arguments.period,
+            arguments.speed_period,
+            arguments.delay or 0,
+            changes,
+            arguments.control == "dtc",
         )
     else:
         part, vectors = estimator_with_vectors(motor, estimator, arguments.period, arguments.voltage, changes)

@@ -115,9 +115,21 @@ def _summarise_drive(result: "Result") -> dict[str, Any]:
         "final_reference": float(result["reference.y"].values[-1]) if "reference.y" in result else None,
         "peak_current": float(np.abs(result["motor.current"].values).max()),
     }
+    if "reference.y" in result and result["reference.y"].unit == "N m":
+        summary["final_reference"], summary["final_torque_reference"] = None, summary["final_reference"]
+    if "bus.capacitor" in result.blocks and "bus.voltage" in result:
+        summary["bus_voltage"] = [float(result["bus.voltage"].values.min()), float(result["bus.voltage"].values.max())]
+    if "bus.chopper" in result.blocks and "bus.braking_energy" in result:
+        summary["braking_energy"] = float(result["bus.braking_energy"].values[-1])
+    is_gated = "controller.trip" in result.blocks and "controller.gates" in result and "controller.fault" in result
+    if is_gated:
+        summary["gates_open"] = _open_spells(result)
     if "estimator.speed" in result:
         estimate = result["estimator.speed"]
         error = estimate.values - speed.at(estimate.t)
+        if is_gated and (closed := result["controller.gates"].at(estimate.t) > 0).any():
+            error = error[closed]
+            summary["speed_error_samples_left_out"] = int((~closed).sum())
         intervals = unobservable_intervals(result)
         summary |= {
             "speed_error_rms": float(np.sqrt(np.mean(error**2))),
@@ -129,20 +141,56 @@ def _summarise_drive(result: "Result") -> dict[str, Any]:
     return summary
 
 
+def _open_spells(result: "Result") -> list[dict[str, Any]]:
+    """When the gates were open, and why. A spell that lasts to the end of the run has no `until`."""
+    import numpy as np
+
+    from ..blocks._drive import FAULTS
+
+    gates, faults = result["controller.gates"], result["controller.fault"].values
+    changes = np.diff(gates.values, prepend=1.0)
+    ends = [*map(float, gates.t[changes > 0]), None]
+    return [
+        {"from": float(gates.t[row]), "until": end, "cause": FAULTS.get(float(faults[row]), "disabled")}
+        for row, end in zip(np.flatnonzero(changes < 0), ends, strict=False)
+    ]
+
+
+def _supply_rows(s: dict[str, Any]) -> dict[str, str]:
+    rows = {}
+    if "bus_voltage" in s:
+        burnt = f"; the chopper took {s['braking_energy']:.3g} J" if "braking_energy" in s else ""
+        rows["bus"] = f"{s['bus_voltage'][0]:.0f} to {s['bus_voltage'][1]:.0f} V{burnt}"
+    if "gates_open" in s:
+        ends = [f"{each['until']:.3f} s" if each["until"] else "the end" for each in s["gates_open"]]
+        spells = [
+            f"{each['from']:.3f} to {end} ({each['cause']})" for each, end in zip(s["gates_open"], ends, strict=True)
+        ]
+        rows["gates open"] = _first_few(spells) or "never"
+    return rows
+
+
+def _first_few(items: list[str]) -> str:
+    return ", ".join(items[:4]) + (f" and {len(items) - 4} more" if len(items) > 4 else "")
+
+
 def _drive_lines(s: dict[str, Any]) -> list[str]:
     wanted = "" if s["final_reference"] is None else f" (reference {s['final_reference']:.4g})"
     rows = {
         "simulated": _took(s),
         "at the end": f"{s['final_speed']:z.2f} rad/s{wanted}, {s['final_torque']:z.2f} N m",
         "peak current": f"{s['peak_current']:.3g} A",
+        **_supply_rows(s),
     }
+    if "final_torque_reference" in s:
+        rows["at the end"] += f" (reference {s['final_torque_reference']:.4g})"
     if "speed_error_rms" in s:
         spans = [f"{start:.3f} to {end:.3f} s" for start, end in s["unobservable_intervals"]]
-        when = ", ".join(spans[:4]) + (f" and {len(spans) - 4} more" if len(spans) > 4 else "")
+        when = _first_few(spans)
         rows["speed error"] = (
             f"{s['speed_error_rms']:.3g} rad/s rms, {s['speed_error_peak']:.3g} peak, "
             f"{s['speed_error_settled']:z.3f} mean over the last tenth"
-        )
+        ) + (", with the gates closed" if s.get("speed_error_samples_left_out") else "")
         rows["unobservable"] = f"for {s['unobservable_seconds']:.3g} s: {when}" if spans else "never"
     title = f"{s['scenario']}: motor {s['motor']}" + (f", estimator {s['estimator']}" if s["estimator"] else "")
     return [title, *(f"  {label:14}{text}" for label, text in rows.items())]

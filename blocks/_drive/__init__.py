@@ -3,10 +3,12 @@
 from .circuit import Circuit
 from .modulation import Method, voltage_reach
 from .motor import Base, Motor, circuit_of, inertia_of, nameplate, saturation
+from .protection import FAULTS
 from .supply import polarity
 from .transforms import clarke, inverse_clarke
 
 __all__ = [
+    "FAULTS",
     "Base",
     "Circuit",
     "Method",

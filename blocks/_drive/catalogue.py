@@ -16,6 +16,7 @@ RATIOS = ("starting_torque", "breakdown_torque", "starting_current")
 _WORST_ROUNDING = 0.1  # current, power factor and efficiency that disagree by more are not of one motor
 _SLIPS = np.geomspace(1, 1e-3, 1500)  # from standstill; close enough to find the peak within 1e-5
 _BREAKDOWN_SLIP = 0.4  # where a motor that starts with more than its breakdown torque has that peak, or before
+_LARGE_MISS = 0.02  # beyond it a miss weighs ever more, so that what cannot be met is shared evenly
 _PULL = 0.003  # towards a typical motor; it settles what the figures leave open, and costs them under 0.1%
 
 
@@ -138,8 +139,9 @@ def fit_double_cage(point: RatedPoint, wanted: Mapping[str, float], ohms: float,
     def misses(logarithms: Array) -> Array:
         circuit = _Circuit.through(point, _Shape(*np.exp(logarithms)))
         reached = ratios(lambda slips: circuit.curve(slips, point), wanted)
-        shortfall = 100 * max(least_susceptance - circuit.magnetising_susceptance, 0.0)
-        figures = [math.log(reached[name] / value) for name, value in wanted.items()]
+        shortfall = 1e4 * max(least_susceptance - circuit.magnetising_susceptance, 0.0)
+        figures = np.array([reached[name] / value - 1 for name, value in wanted.items()])
+        figures = figures * np.sqrt(1 + (figures / _LARGE_MISS) ** 4)
         return np.array([*figures, shortfall, *(_PULL * (logarithms - np.log(_TYPICAL)))])
 
     # The breakdown torque can be either of two peaks, so one start may end in the wrong valley.

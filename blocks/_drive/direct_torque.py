@@ -13,6 +13,7 @@ from .motor import Motor, circuit_of
 from .transforms import clarke, inverse_clarke
 
 _MAGNETISING_SHARE = 0.9  # of the current limit, which leaves some for torque while the rotor flux builds
+_NO_FLUX = 1e-6  # Wb; the direction of less is that of rounding errors, so magnetising starts along alpha
 _PULL_OUT = math.sqrt(0.5)  # the sine of the angle between stator and rotor flux at which the torque peaks
 
 
@@ -77,6 +78,7 @@ class SwitchingTable(Block):
     flux_band: float = parameter(unit="Wb", at_least=0, doc="How far the flux may stray, to either side.")
     torque_band: float = parameter(unit="N m", at_least=0, doc="How far the torque may stray, to either side.")
 
+    _decides = True
     flux_error = Input("flux")
     torque_error = Input("torque")
     stator_flux = Input("flux", "alpha-beta")
@@ -101,7 +103,7 @@ class SwitchingTable(Block):
         torque_demand = np.where(torque_demand * torque_error > 0, torque_demand, 0.0)
         torque_demand = np.where(abs(torque_error) > self.torque_band, np.sign(torque_error), torque_demand)
 
-        own = _nearest_state(np.where(norm(stator_flux) > 0, stator_flux, np.array([1.0, 0.0])))
+        own = _nearest_state(np.where(norm(stator_flux) > _NO_FLUX, stator_flux, np.array([1.0, 0.0])))
         sixty_degrees = np.stack([0.5 * flux_demand, math.sqrt(3) / 2 * torque_demand])  # or 120, either way round
         active = _nearest_state(rotate(clarke(own), sixty_degrees))
         zero = np.where(legs_high > 1.5, np.ones(3), np.zeros(3))

@@ -9,6 +9,7 @@ from .._core.ports import Input, Output, State
 from .transforms import inverse_clarke
 
 _OVERCURRENT, _OVERVOLTAGE, _UNDERVOLTAGE = 1.0, 2.0, 3.0
+FAULTS = {_OVERCURRENT: "overcurrent", _OVERVOLTAGE: "overvoltage", _UNDERVOLTAGE: "undervoltage"}
 _BACK = 1.1  # of the undervoltage; the windings' energy alone lifts the bus a little once the gates open
 _HALF_TICK = 0.5  # so that a time of whole ticks is not missed by rounding
 
@@ -33,6 +34,7 @@ class Trip(Block):
     )
     catch_time: float = parameter(default=0.0, unit="s", at_least=0, doc="From closing the gates to `running`.")
 
+    _decides = True
     enable = Input("any", shape=())
     current = Input("current", "alpha-beta")
     dc_voltage = Input("voltage")

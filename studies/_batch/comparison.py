@@ -16,7 +16,7 @@ from ...diagrams import Result
 from .._drives.drive import watch as add_watcher
 from .case_table import CaseTable, Curves, Line
 from .cost import Bench, bench_of, input_signals, step_cost
-from .scoring import ERRORS, Metric, Outcome, Scorer, checked_metrics, difference, errors
+from .scoring import ERRORS, Metric, Outcome, Scorer, checked_metrics, difference, errors, gates_of
 from .subjects import (
     USUAL_SCENARIOS,
     EstimatorChoice,
@@ -104,7 +104,8 @@ class _Job:
         if result is None or not all(signal in result for signal in trial.signals):
             return _Answer(outcome, doubt)
         if outcome.values and all(flux in result for flux in fluxes):
-            outcome.values["flux_error"] = errors(result[fluxes[0]], result[fluxes[1]], trial.window)["rms_error"]
+            found = errors(result[fluxes[0]], result[fluxes[1]], trial.window, gates_of(result))
+            outcome.values["flux_error"] = found["rms_error"]
         if outcome.values and trial.is_told_the_truth:
             outcome.values.update(dict.fromkeys(ERRORS, math.nan))
         timed = outcome.values and result.settings["decimate"] == 1

@@ -11,6 +11,7 @@ import numpy as np
 from ...blocks import Block, Motor
 from ...blocks._base import Array, DiagramError, DriveblocksError, ParameterError, UnknownNameError, suggest
 from ...blocks._core import Key, interface, pack, pack_like
+from ...blocks._drive import FAULTS
 from ...diagrams import Result, Signal, SimulationError
 from ...diagrams._engine import Options, Order, lanes_for, schedule_of, simulate_together
 from ...diagrams._plan import Flat, Schedule, all_signals, flatten, select
@@ -24,6 +25,7 @@ _Kind = TypeVar("_Kind")
 Metric: TypeAlias = Callable[[Result], float]
 
 ERRORS = ("rms_error", "peak_error", "settled_error")
+_GATES, _FAULT = "controller.gates", "controller.fault"
 _SETTLED = 0.1  # the last share of the window
 _LOST = 0.2  # of rated speed
 _BLOCKS_KEPT = 512
@@ -63,14 +65,21 @@ def _rows_on_clock(clock: Clock, rows: int, every: int, window: tuple[float, flo
     return _rows_within(clock.times(rows, every), window)
 
 
-def errors(estimate: Signal, truth: Signal, window: tuple[float, float]) -> dict[str, float]:
-    """Over the window, leaving out samples for which the truth is missing."""
+def gates_of(result: Result) -> Signal | None:
+    """Those of a ready-made drive, if it can open them."""
+    return result[_GATES] if _GATES in result and _FAULT in result and "controller.trip" in result.blocks else None
+
+
+def errors(estimate: Signal, truth: Signal, window: tuple[float, float], gates: Signal | None) -> dict[str, float]:
+    """Over the window, leaving out samples for which the truth is missing or the drive's `gates` are open."""
     ticks = estimate._t
     if isinstance(ticks, Ticks):
         rows = _rows_on_clock(ticks.clock, ticks.rows, ticks.every, window)
     else:
         rows = _rows_within(ticks, window)
     size = difference(estimate, truth)[rows]
+    if gates is not None and (closed := gates.at(estimate.t[rows]) > 0).any():
+        size = size[closed]
     if math.isnan(peak := np.abs(size, out=size).max(initial=0.0)):
         size = size[~np.isnan(size)]
         peak = size.max(initial=0.0)
@@ -109,7 +118,7 @@ class Scorer:
         self.columns = (*(ERRORS if self._pair else ()), *metrics)
         options = Options(trial.stop, progress=False, **run_options)
         wanted = select(self._flat, options.patterns) if metrics or options.patterns else {}
-        log = dict.fromkeys([*wanted, *self._pair, *(name for name in extra if name in known)])
+        log = dict.fromkeys([*wanted, *self._pair, *(name for name in (*extra, _GATES, _FAULT) if name in known)])
         self._options = dataclasses.replace(options, log=tuple(log))
         self._limit = _lost_beyond(self._flat.blocks)
         self._opaque = any(_is_opaque(pack(block).key) for block in self._flat.blocks.values())
@@ -138,10 +147,13 @@ class Scorer:
             return Outcome("diverged", {}, result.reason.partition(" Check ")[0]), result.result
         if isinstance(result, DriveblocksError):
             return Outcome("invalid", {}, str(result)), None
-        values = errors(result[self._pair[0]], result[self._pair[1]], self.trial.window) if self._pair else {}
+        gates = gates_of(result)
+        values = errors(result[self._pair[0]], result[self._pair[1]], self.trial.window, gates) if self._pair else {}
         settled = values.get("settled_error", 0.0)
         for name, metric in self._metrics.items():
             values[name] = _number(name, metric(result))
+        if gates is not None and (fault := FAULTS.get(float(result[_FAULT].values[-1]))):
+            return Outcome("lost", values, f"The drive has tripped on {fault}."), result
         if settled > self._limit and result[self._pair[0]].unit == "rad/s":
             return Outcome("lost", values, f"The settled error is over {_LOST:.0%} of rated speed."), result
         return Outcome("ok", values), result

@@ -40,6 +40,7 @@ USUAL_SCENARIOS = (
     "field-weakening",
     "hot-motor",
 )
+_SETTINGS = ("control", "dc_link", "protection")  # options of a drive that are no blocks, and so have no paths
 YIN_MOTOR = "yin-1100w"
 DRIVE_OPTIONS = tuple(inspect.signature(sensorless_drive).parameters)
 _YIN = {"yin:" + re.sub(r",? ", "-", name.lower()): name for name in YIN_TESTS}
@@ -163,7 +164,11 @@ class Subject:
     def quiet_trial(self, options: Mapping[str, Any], seed: int) -> Trial:
         """The trial, for a caller who passes on its `doubt`."""
         setting = self.setting
-        rebuilding = {name: value for name, value in setting.changes.items() if "." not in name and self.takes(name)}
+        rebuilding = {
+            name: value
+            for name, value in setting.changes.items()
+            if ("." not in name or name.partition(".")[0] in _SETTINGS) and self.takes(name)
+        }
         options = {**setting.options, **{name: prepared(name, v) for name, v in rebuilding.items()}, **options}
         for name in options:
             if name != "estimator" and not self.takes(name):
