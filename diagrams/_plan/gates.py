@@ -59,6 +59,7 @@ def _unused(self: Block) -> None:
 def _gated_class(kind: type[Block], gate: Gate) -> type:
     body: dict[str, Any] = {"_gate": gate, "__module__": kind.__module__, "__doc__": kind.__doc__}
     body |= {"__init__": kind.__init__, "__qualname__": kind.__qualname__}
+    body["_is_long_line"] = False  # the engine's ring would turn in any mode
     plain = object.__new__(kind)
     body |= {name: _unused for name in ("crossing", "jump") if gate.at_events or (gate.resets and not has(plain, name))}
     if gate.at_events:

@@ -142,6 +142,12 @@ def test_a_slow_block_holds_its_output_for_a_continuous_one():
     assert y.values[-1] == pytest.approx(2 * (0.25 + 0.25))
 
 
+def test_a_long_delay_stands_still_while_disabled():
+    d = fed_subsystem(enabled(blocks.Delay(120, -1.0), 0.005), u=blocks.Time(), enable=GATE)
+    y = assert_engines_agree(d, 1.5)["b.y"]
+    assert y.at([1.3, 1.4]) == pytest.approx([-1, 0.3])
+
+
 def test_an_enable_passes_no_clock_on():
     d = fed_subsystem(enabled(blocks.LowPass(1.0)), u=1.0, enable=blocks.Step(0.5, period=0.25))
     assert d.run(0.6, step=0.05)["b.y"].values[-1] == pytest.approx(1 - np.exp(-0.2 * np.pi))
