@@ -4,13 +4,17 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import casadi as ca
 
 from .._wiring.wiring import End
 from .dormancy import crossing_gates
 from .memory_map import MemoryMap
-from .tasks import Task, column, smaller
+from .tasks import Slots, Task, column, smaller
+
+_MOST_EVALUATED_ANEW = 100  # methods; with more, it pays to join them into one function for all points
+_POINTS: WeakKeyDictionary[MemoryMap, tuple[ca.Function, list[Slots]] | None] = WeakKeyDictionary()
 
 
 class Point(NamedTuple):
@@ -42,13 +46,34 @@ def read_states(layout: MemoryMap, task: Task) -> ca.SX:
 
 
 def write_states(layout: MemoryMap, task: Task, x: ca.SX) -> None:
-    for end in layout.continuous:
-        places = layout.errors[end]
-        task[layout.states[end]] = x[places.start : places.stop]
+    edges = [0, *(layout.errors[end].stop for end in layout.continuous)]
+    for end, part in zip(layout.continuous, ca.vertsplit(x, edges) if layout.continuous else (), strict=True):
+        task[layout.states[end]] = part
 
 
 def point_at(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, now: ca.SX) -> Point:
     """`now` is when the last event was."""
+    if len(layout.schedule.slopes) > _MOST_EVALUATED_ANEW and (whole := _all_at_once(layout)):
+        function, loaded = whole
+        return Point(*function.call([t, x, now, column(task[slots] for slots in loaded)]))
+    return _block_by_block(layout, task, t, x, now)
+
+
+def _all_at_once(layout: MemoryMap) -> tuple[ca.Function, list[Slots]] | None:
+    """A point as one function of the time, the states, `now` and these slots, unless it needs calls."""
+    if layout not in _POINTS:
+        schedule, task = layout.schedule, Task()
+        methods = [evaluation.method for evaluation in schedule.slopes + schedule.crossings + schedule.averaging]
+        _POINTS[layout] = None
+        if not (layout.delays or any(method.compact is None or method.lookups for method in methods)):
+            given = [ca.SX.sym("t"), ca.SX.sym("x", len(layout.continuous_slots)), ca.SX.sym("now")]
+            point = _block_by_block(layout, task, *given)
+            function = ca.Function("point", [*given, column(task.loads.values())], list(point))
+            _POINTS[layout] = (function, list(task.loads))
+    return _POINTS[layout]
+
+
+def _block_by_block(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, now: ca.SX) -> Point:
     schedule, next_event = layout.schedule, ca.SX(ca.inf)
     with aside(task):
         write_states(layout, task, x)

@@ -1,16 +1,20 @@
 """A task's CasADi expressions as a plain list of operations."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
+from casadi import _casadi
 
 from .tasks import Allocator, Callback, Task
 
 LOAD, STORE, CONSTANT, SELECT, CALL, MULTIPLY_ADD = range(-6, 0)
 """Our operations, numbered apart from CasADi's."""
 _SUMS = (ca.OP_ADD, ca.OP_SUB)
+_PRODUCTS = (ca.OP_MUL, ca.OP_SQ)
 _SIMPLIFIED = (ca.OP_ADD, ca.OP_DIV)
+_BEFORE_SIMPLIFIED = (ca.OP_IF_ELSE_ZERO, CONSTANT)  # what the first operand of one that can be simplified is
 
 _MOST_MERGED_BY_CASADI = 50_000  # instructions; it also simplifies what it merges, but takes longer than all the rest
 
@@ -52,7 +56,9 @@ def operations(task: Task, memory: Allocator, fuse: bool) -> list[Operation]:
     called: set[int] = set()
     last_call = 0
     numbers = range(function.n_instructions())
-    codes, inputs = map(function.instruction_id, numbers), map(function.instruction_input, numbers)
+    # The methods' Python wrappers would take as long as the calls themselves.
+    codes = map(_casadi.Function_instruction_id, itertools.repeat(function), numbers)
+    inputs = map(_casadi.Function_instruction_input, itertools.repeat(function), numbers)
     for k, code, of in zip(numbers, codes, inputs, strict=True):
         if code == ca.OP_OUTPUT:
             sink, place = function.instruction_output(k)
@@ -86,11 +92,11 @@ def operations(task: Task, memory: Allocator, fuse: bool) -> list[Operation]:
             else:
                 _, a, b = key
                 operands: tuple[Operation, ...] = (a, b) if len(of) == 2 else (a,)
-                if code in _SIMPLIFIED:
+                if code in _SIMPLIFIED and a.code in _BEFORE_SIMPLIFIED:
                     code, operands = _simplify(code, operands)
                 level = 1 + (a.level if a.level > b.level else b.level)
                 operation = Operation(code, operands, a.fixed and b.fixed, level)
-                if fuse and code in _SUMS and not operation.fixed:
+                if fuse and code in _SUMS and not operation.fixed and (a.code in _PRODUCTS or b.code in _PRODUCTS):
                     operation = _fused(operation, listed)
             seen[key] = operation
         work.append(operation)
@@ -123,7 +129,7 @@ def _fused(addition: Operation, listed: list[Operation]) -> Operation:
     """
     for place in (1, 0):
         product, other = addition.operands[place], addition.operands[1 - place]
-        if product.code in (ca.OP_MUL, ca.OP_SQ) and not product.fixed and product is not other:
+        if product.code in _PRODUCTS and not product.fixed and product is not other:
             operands = [product.operands[0], product.operands[-1], other]
             if addition.code == ca.OP_SUB:
                 negated = 0 if place else 2

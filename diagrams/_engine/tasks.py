@@ -82,7 +82,8 @@ class Task:
         return self.loads[slots]
 
     def __setitem__(self, slots: Slots, value: ca.SX | float) -> None:
-        value = ca.densify(ca.SX(value))
+        value = value if type(value) is ca.SX else ca.SX(value)
+        value = value if value.is_dense() else ca.densify(value)
         if slots:
             self.stores[slots] = value if value.numel() == len(slots) else ca.repmat(value, len(slots))
 
