@@ -1,12 +1,14 @@
 """The command line. Each public module of `_commands` is one command, with `register` and `run`."""
 
 import argparse
+import contextlib
+import gc
 import importlib
 import os
 import pkgutil
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from . import _commands
@@ -39,12 +41,27 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextlib.contextmanager
+def _loading(is_whole_process: bool) -> Iterator[None]:
+    """Modules last as long as the process, so the garbage collector need not search them: not now, nor at the end."""
+    if not is_whole_process:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     print_anything()
     arguments = build_parser().parse_args(argv)
     try:
-        from ._models import located
-        from .blocks._base import DriveblocksError
+        with _loading(is_whole_process=argv is None):
+            from ._models import located
+            from .blocks._base import DriveblocksError
 
         with warnings.catch_warnings(), located():
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)

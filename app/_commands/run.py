@@ -25,11 +25,13 @@ def register(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ..diagrams import Interrupted, SimulationError
+    from ..diagrams._engine import one_run
 
     check_outputs(arguments.out, None, arguments.plot)
     scenario = scenario_from(arguments)
     try:
-        result = scenario.run(decimate=arguments.decimate)
+        with one_run():
+            result = scenario.run(decimate=arguments.decimate)
     except (SimulationError, Interrupted) as ended:
         if written := _write(ended.result, arguments):
             print(f"The first {ended.result.simulated_seconds:.6g} s are in {' and '.join(written)}.", file=sys.stderr)

@@ -177,7 +177,7 @@ class Stream(Declaration):
 
     like: Shape | str = ()
 
-    def rows(self, block: Any, first: int, shape: Shape, random: np.random.Generator) -> Array:
+    def rows(self, block: Any, first: int, shape: Shape, random: "np.random.Generator") -> Array:
         """The values for `shape[0]` ticks, from tick number `first`."""
         raise NotImplementedError
 
@@ -185,5 +185,5 @@ class Stream(Declaration):
 class Noise(Stream):
     """Standard normal numbers, drawn once per tick. A block parameter named `seed` picks the sequence."""
 
-    def rows(self, block: Any, first: int, shape: Shape, random: np.random.Generator) -> Array:
+    def rows(self, block: Any, first: int, shape: Shape, random: "np.random.Generator") -> Array:
         return random.standard_normal(shape)

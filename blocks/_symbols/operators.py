@@ -26,6 +26,7 @@ _UNARY = {"neg": np.negative, "pos": np.positive, "abs": np.absolute, "invert": 
 _COUNTING = frozenset({*_ARITHMETIC.values(), *_UNARY.values()})
 """In these, Python takes its own truth values for 0 and 1."""
 
+_REALS = (Symbol, float, np.float64)
 _AS_FUNCTIONS = (
     "all any argmax argmin argsort argpartition astype choose clip cumprod cumsum dot max mean min nonzero prod "
     "round searchsorted std sum take trace var"
@@ -52,8 +53,10 @@ def _binary(ufunc: np.ufunc, swapped: bool) -> Callable[[Any, Any], Any]:
     real = reals.NUMBERS.get(ufunc.__name__)
 
     def method(self: Symbol, other: Any) -> Any:
-        if real and type(self) is type(other) is Symbol:  # the inner loop of a product of matrices, kept quick
-            return Symbol(real(other.sx, self.sx) if swapped else real(self.sx, other.sx))
+        if real and type(self) is Symbol and type(other) in _REALS:  # the inner loop of a product, kept quick
+            term = other.sx if type(other) is Symbol else float(other)
+            found = real(term, self.sx) if swapped else real(self.sx, term)
+            return np.float64(found) if type(found) is float else Symbol(found)
         operands = (other, self) if swapped else (self, other)
         if issubclass(type(other), np.ndarray | list | tuple):
             return ufunc(*operands)

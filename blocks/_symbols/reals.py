@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import casadi as ca
+from casadi import _casadi
 
 from .recording import NOTES, is_literal
 
@@ -32,7 +33,7 @@ def _merged(expression: ca.SX) -> ca.SX:
 
 
 def _raw(code: int) -> Callable[[Term, Term], Term]:
-    build = ca.SX.binary
+    build = _casadi.SX_binary  # without its wrapper in Python
 
     def apply(x: Term, y: Term) -> Term:
         result = build(code, x if type(x) is ca.SX else _constant(x), y if type(y) is ca.SX else _constant(y))

@@ -2,6 +2,7 @@
 
 from .lanes import Order, lanes_for, schedule_of, simulate_together
 from .options import Options
+from .program import one_run
 from .simulate import simulate
 
-__all__ = ["Options", "Order", "lanes_for", "schedule_of", "simulate", "simulate_together"]
+__all__ = ["Options", "Order", "lanes_for", "one_run", "schedule_of", "simulate", "simulate_together"]

@@ -2,7 +2,8 @@
 
 import functools
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 import casadi as ca
@@ -27,11 +28,20 @@ from .tasks import Fetch, If, Record, Slots, Statement, Status, Task, Together, 
 
 MOST_WRITTEN = 10_000
 """Operations that are compiled at once, in about a second. A larger program starts on tapes."""
-ONE_RUN: ContextVar[bool] = ContextVar("one run", default=False)
-"""Set it in a process that ends after one run, which is often over before it would have been compiled."""
+_ONE_RUN: ContextVar[bool] = ContextVar("one run", default=False)
 _MOST_WRITTEN_FOR_ONE_RUN = 400
 _MOST_EVER_WRITTEN = 60_000  # beyond this the code overflows the processor's caches, and gains little on a tape
 _SECONDS_TO_COMPILE = 8e-5  # for each operation
+
+
+@contextmanager
+def one_run() -> Iterator[None]:
+    """For a process that makes one run. It starts on tapes, and is often over before it would have been compiled."""
+    token = _ONE_RUN.set(True)
+    try:
+        yield
+    finally:
+        _ONE_RUN.reset(token)
 
 
 class Program:
@@ -51,7 +61,7 @@ class Program:
             lowered = Lowered(*lower_lanes(body, layout.memory, self._fuse, lanes, self.status))
         else:
             lowered = lower(
-                body, layout.memory, self._fuse, _MOST_WRITTEN_FOR_ONE_RUN if ONE_RUN.get() else MOST_WRITTEN
+                body, layout.memory, self._fuse, _MOST_WRITTEN_FOR_ONE_RUN if _ONE_RUN.get() else MOST_WRITTEN
             )
         self.operations = lowered.operations
         self.code = MachineCode(lowered.assembly, lowered.tables, lowered.taped > 0)

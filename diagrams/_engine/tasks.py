@@ -82,10 +82,10 @@ class Task:
         return self.loads[slots]
 
     def __setitem__(self, slots: Slots, value: ca.SX | float) -> None:
-        value = value if type(value) is ca.SX else ca.SX(value)
-        value = value if value.is_dense() else ca.densify(value)
+        given: ca.SX = value if type(value) is ca.SX else ca.SX(value)
+        dense = given if given.is_dense() else ca.densify(given)
         if slots:
-            self.stores[slots] = value if value.numel() == len(slots) else ca.repmat(value, len(slots))
+            self.stores[slots] = dense if dense.numel() == len(slots) else ca.repmat(dense, len(slots))
 
     def take(self, slots: Slots) -> ca.SX:
         """Read a value for the last time, so that it need not be stored."""

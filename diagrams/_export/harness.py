@@ -19,7 +19,7 @@ from .._wiring.wiring import End, Part, Subsystem, Wiring, ports_of, wiring_of
 
 
 class _Rows(Stream):
-    def rows(self, block: Any, first: int, shape: Shape, random: np.random.Generator) -> Array:
+    def rows(self, block: Any, first: int, shape: Shape, random: "np.random.Generator") -> Array:
         return np.asarray(block.table[first : first + shape[0]])
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 
-import networkx as nx
 import numpy as np
 
 from ...blocks._base import ParameterError, UnknownNameError, suggest
 from ...blocks._core import Block
 from ...blocks._generic import Constant
 from .._plan.flatten import Flat, flatten
+from .._plan.graph import reach
 from .._plan.plan import Plan, plan_for
 from .._plan.selection import all_signals
 from .._plan.typecheck import block_graph
@@ -58,5 +58,5 @@ class Probed:
         """The blocks that a change of these sources can pass through on its way to these sinks."""
         graph, starts = block_graph(self.flat), set(sources)
         fed = {end.block for end, start in self.flat.sources.items() if start in starts}
-        after = fed.union(*(nx.descendants(graph, path) for path in fed))
-        return after & {path for end in sinks for path in (end.block, *nx.ancestors(graph, end.block))}
+        after = reach(fed, graph.successors, lambda _: True)
+        return after & reach((end.block for end in sinks), graph.predecessors, lambda _: True)

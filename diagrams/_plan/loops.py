@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import casadi as ca
-import networkx as nx
 import numpy as np
 
 from ...blocks._base import DiagramError, Shape, Value
@@ -62,7 +61,9 @@ def solve_loops(flat: Flat, types: Types, rates: Rates, traces: Mapping[str, Tra
     solvers = {item_of(End(path, "y")): path for path, b in flat.blocks.items() if isinstance(b, LoopSolver)}
     if not solvers:
         return Loops(flat.sources)
-    closed = nx.DiGraph(needs.graph)
+    import networkx as nx  # slow to load
+
+    closed = needs.graph.to_networkx()
     closed.add_edges_from((item_of(flat.sources[End(path, "u")]), item) for item, path in solvers.items())
     sources = dict(flat.sources)
     loops = Loops(sources)
@@ -170,6 +171,8 @@ class _Loop:
 
 def _solved(residual: ca.SX, y: ca.SX, guess: ca.SX, tolerance: ca.SX, iterations: int) -> ca.SX:
     """Elements that do not affect each other are solved apart, so that none waits for another's short steps."""
+    import networkx as nx
+
     coupling = nx.empty_graph(y.numel())
     coupling.add_edges_from(zip(*ca.jacobian_sparsity(residual, y).get_triplet(), strict=True))
     solution = ca.SX.zeros(y.numel())

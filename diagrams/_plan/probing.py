@@ -1,6 +1,8 @@
 """Finding the shapes that a block does not declare, by calling it."""
 
 import itertools
+import math
+import random
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeAlias
 
@@ -21,9 +23,12 @@ _MOST_GUESSES = 64
 
 def probe_values(shapes: Mapping[str, Shape], attempt: int) -> dict[str, Value]:
     """Arbitrary but repeatable arguments to try a block on; the first set is positive and below one."""
-    random = np.random.default_rng(attempt)
+    draw = random.Random(attempt).uniform  # NumPy's generators are slow to load, and most runs need none
     low, high = [(0.25, 0.75), (-1.0, 1.0), (-100.0, 100.0)][attempt % 3]
-    return {name: random.uniform(low, high, shape)[()] for name, shape in shapes.items()}
+    return {
+        name: np.reshape([draw(low, high) for _ in range(math.prod(shape))], shape)[()]
+        for name, shape in shapes.items()
+    }
 
 
 def probe_shapes(block: Block, shapes: Shapes, period: float | None, trial: Trial) -> tuple[Shapes, Shapes]:
@@ -90,10 +95,11 @@ def on_values(values: Mapping[str, Value]) -> Trial:
 
 def on_any_values(block: Block, call: Call, shapes: Shapes) -> Sequence[Shape]:
     """For our own blocks, and as the last resort for others."""
+    read = {name: shapes[name] for name in call.reads}
     with np.errstate(all="ignore"):
         for attempt in (0, 1, 2):
             try:
-                return [np.shape(result) for result in call(block, probe_values(shapes, attempt), 0.0, 0.0)[0]]
+                return [np.shape(result) for result in call(block, probe_values(read, attempt), 0.0, 0.0)[0]]
             except (ArithmeticError, ValueError):  # perhaps only these values are out of its range
                 continue
         return [np.shape(result) for result in call(block, start_of(block, shapes), 0.0, 0.0)[0]]

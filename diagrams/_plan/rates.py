@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
-import networkx as nx
-
 from ...blocks._base import DiagramError
 from ...blocks._core import Block, Delayed, can_sample, has, interface
 from ...blocks._generic import Follower, Governor
@@ -12,6 +10,7 @@ from .._wiring.clocks import Clock, exact
 from .._wiring.wiring import End
 from .calling import calls_of
 from .flat import Flat
+from .graph import Graph
 from .typecheck import settle
 
 Rates: TypeAlias = dict[str, Clock | None]
@@ -27,7 +26,7 @@ def _has_dynamics(block: Block) -> bool:
     return bool(interface(block).states) and not isinstance(block, Follower)
 
 
-def resolve_rates(flat: Flat, graph: nx.DiGraph, strict: bool = True) -> Rates:
+def resolve_rates(flat: Flat, graph: Graph[str], strict: bool = True) -> Rates:
     """A block takes its own period, else its subsystem's, else the fastest that reaches its inputs.
 
     What enables a subsystem passes no clock on to the blocks in it.
@@ -64,7 +63,7 @@ def resolve_rates(flat: Flat, graph: nx.DiGraph, strict: bool = True) -> Rates:
     return rates
 
 
-def _sample_stateless(flat: Flat, graph: nx.DiGraph, rates: Rates) -> None:
+def _sample_stateless(flat: Flat, graph: Graph[str], rates: Rates) -> None:
     # The clocks on which each block's outputs can change; None in the set stands for any time.
     changes: dict[str, frozenset[Clock | None]] = {}
     followers = set()

@@ -7,6 +7,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from casadi import _casadi
 
 from ...blocks._base import DiagramError, Shape, Value
 from ...blocks._core import Block, clone, pack, with_numbers
@@ -148,5 +149,5 @@ def read_by(column: ca.SX, call: Call) -> frozenset[str]:
     """The inputs, states and streams on which an expression depends."""
     if not call.reads:
         return frozenset()
-    heads = {symbol.name().partition("_")[0] for symbol in ca.symvar(column)}  # an element's number comes last
+    heads = {name.partition("_")[0] for name in map(_casadi.SX_name, ca.symvar(column))}  # an element's number is last
     return frozenset(call.reads[number] for head in heads for number in reads_in(head))

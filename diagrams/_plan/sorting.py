@@ -3,13 +3,12 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
-import networkx as nx
-
 from ...blocks._base import DiagramError
 from ...blocks._core import EVENT_METHODS
 from .._wiring.wiring import End
 from .calling import Target
 from .gates import GATE, OUTLET_MARK
+from .graph import Graph, reach
 from .tracing import Method, Trace
 
 Item = tuple[str, Target]
@@ -33,7 +32,7 @@ class Dependencies:
 
     def __init__(self, traces: Mapping[str, Trace], sources: Mapping[End, End], delayed: Collection[End]) -> None:
         self._sources, self._delayed = sources, delayed
-        self.graph = nx.DiGraph()
+        self.graph: Graph[Item] = Graph()
         self._methods: dict[Item, Method] = {}
         for path in sorted(traces):
             for method in traces[path].methods:
@@ -44,20 +43,20 @@ class Dependencies:
                     self.graph.add_node((path, target))
                     for port in sorted(needs):
                         if End(path, port) not in delayed:
-                            self.graph.add_edge(item_of(sources[End(path, port)]), (path, target), port=port)
-        try:
-            self._sorted: list[Item] = list(nx.topological_sort(self.graph))
-        except nx.NetworkXUnfeasible:
-            raise DiagramError(self._describe_loop()) from None
+                            self.graph.add_edge(item_of(sources[End(path, port)]), (path, target), port)
+        if (ordered := self.graph.in_order()) is None:
+            raise DiagramError(self._describe_loop())
+        self._sorted = ordered
 
     def _describe_loop(self) -> str:
+        import networkx as nx
+
+        graph = self.graph.to_networkx()
         knot = next(
-            part
-            for part in nx.strongly_connected_components(self.graph)
-            if len(part) > 1 or self.graph.has_edge(*part, *part)
+            part for part in nx.strongly_connected_components(graph) if len(part) > 1 or graph.has_edge(*part, *part)
         )
-        cycle = nx.find_cycle(self.graph.subgraph(knot), min(knot))
-        inputs = [End(b[0], self.graph.edges[a, b]["port"]) for a, b in cycle]
+        cycle = nx.find_cycle(graph.subgraph(knot), min(knot))
+        inputs = [End(b[0], self.graph.label(a, b)) for a, b in cycle]
         hops = [
             f"  {a[0]}.{a[1].name} -> {end}, feeding through to {b[0]}.{b[1].name}"
             for (a, b), end in zip(cycle, inputs, strict=True)
@@ -83,11 +82,11 @@ class Dependencies:
 
     def downstream(self, starts: Iterable[Item], within: Callable[[Item], bool]) -> set[Item]:
         """These items and all that need them, as far as that is `within`."""
-        return _reach(starts, self.graph.successors, within)
+        return reach(starts, self.graph.successors, within)
 
     def upstream(self, goals: Iterable[Item], within: Callable[[Item], bool]) -> set[Item]:
         """The goals and all that they need, as far as it is `within`."""
-        return _reach(goals, self.graph.predecessors, within)
+        return reach(goals, self.graph.predecessors, within)
 
     def order(self, items: set[Item], group: Callable[[str], int]) -> tuple[Evaluation, ...]:
         """Evaluations that give the items, with blocks of one group kept together where their inputs allow."""
@@ -110,15 +109,3 @@ class Dependencies:
                 done.update(ready.values())
                 evaluations.append(Evaluation(path, method, tuple(ready)))
         return tuple(evaluations)
-
-
-def _reach(
-    starts: Iterable[Item], onward: Callable[[Item], Iterable[Item]], within: Callable[[Item], bool]
-) -> set[Item]:
-    found = set(starts)
-    pending = list(found)
-    while pending:
-        new = [item for item in onward(pending.pop()) if item not in found and within(item)]
-        found.update(new)
-        pending.extend(new)
-    return found

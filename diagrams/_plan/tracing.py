@@ -187,15 +187,19 @@ def _method(block: Block, call: Call, shapes: tuple[Shape, ...], recording: Reco
         columns.append(column if given == shape else ca.repmat(column, math.prod(shape), 1))
     function = ca.Function("method", recording.arguments, [*columns, recording.event])
     inputs = frozenset(interface(block).inputs)
-    method = Method(
-        call, shapes, tuple(read_by(column, call) & inputs for column in columns), function, lookups=recording.lookups
-    )
+    method = Method(call, shapes, _needs(call, inputs, columns), function, lookups=recording.lookups)
     if not recording.alarms:
         return method
     # A target may be computed before the block's other inputs are, and must not heed an alarm that reads those.
     alarms = [(alarm, read_by(alarm, call) & inputs) for alarm in recording.alarms]
     counts = [sum((alarm for alarm, read in alarms if read <= needs), ca.SX(0)) for needs in method.needs]
     return dataclasses.replace(method, alarms=ca.Function("alarms", recording.arguments, counts))
+
+
+def _needs(call: Call, inputs: frozenset[str], columns: list[ca.SX]) -> tuple[frozenset[str], ...]:
+    if inputs.isdisjoint(call.reads):
+        return (frozenset(),) * len(columns)
+    return tuple(read_by(column, call) & inputs for column in columns)
 
 
 def _verify(block: Block, found: Trace, reads: Mapping[str, Shape]) -> None:

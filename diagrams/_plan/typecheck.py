@@ -5,13 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import networkx as nx
-
 from ...blocks._base import DiagramError, Shape
 from ...blocks._core import COMPONENTS, interface
 from .._wiring.signal_types import SignalType, require_fit
 from .._wiring.wiring import End
 from .flat import Flat
+from .graph import Graph
 from .shapes import ShapeFinder
 
 _SOME_PERIOD = 1e-3  # s
@@ -24,16 +23,13 @@ class Types:
     """For each block, the shape of all that its methods can read: inputs, states and streams."""
 
 
-def block_graph(flat: Flat) -> nx.DiGraph:
-    graph = nx.DiGraph()
-    graph.add_nodes_from(sorted(flat.blocks))
-    graph.add_edges_from(sorted((source.block, end.block) for end, source in flat.sources.items()))
-    return graph
+def block_graph(flat: Flat) -> Graph[str]:
+    return Graph(sorted(flat.blocks), sorted((source.block, end.block) for end, source in flat.sources.items()))
 
 
-def settle(graph: nx.DiGraph, refresh: Callable[[str], bool]) -> None:
+def settle(graph: Graph[str], refresh: Callable[[str], bool]) -> None:
     """Refresh every block, and again after any block that feeds it, until none reports a change."""
-    queue = deque(reversed(list(nx.dfs_postorder_nodes(graph))))
+    queue = deque(graph.nearly_in_order())
     waiting = set(queue)
     while queue:
         path = queue.popleft()
@@ -45,7 +41,7 @@ def settle(graph: nx.DiGraph, refresh: Callable[[str], bool]) -> None:
 
 def resolve_types(
     flat: Flat,
-    graph: nx.DiGraph,
+    graph: Graph[str],
     sampled: Callable[[str], bool],
     strict: bool = True,
     periods: Mapping[str, float] | None = None,
@@ -107,7 +103,7 @@ def _fill(types: dict[End, SignalType], ends: list[End], facet: str, value: Any)
     return bool(unknown)
 
 
-def _flow_forward(flat: Flat, graph: nx.DiGraph, types: dict[End, SignalType], facet: str, strict: bool) -> None:
+def _flow_forward(flat: Flat, graph: Graph[str], types: dict[End, SignalType], facet: str, strict: bool) -> None:
     def refresh(path: str) -> bool:
         inputs, outputs = _shared(flat, path, facet)
         known = [(end, start, value) for end, start in inputs.items() if (value := getattr(types[start], facet))]
@@ -119,7 +115,7 @@ def _flow_forward(flat: Flat, graph: nx.DiGraph, types: dict[End, SignalType], f
     settle(graph, refresh)
 
 
-def _flow_backward(flat: Flat, graph: nx.DiGraph, types: dict[End, SignalType], facet: str) -> None:
+def _flow_backward(flat: Flat, graph: Graph[str], types: dict[End, SignalType], facet: str) -> None:
     wishes: dict[End, set[Any]] = {}
     for end, start in flat.sources.items():
         port = SignalType.of(interface(flat.blocks[end.block]).inputs[end.port])
@@ -142,6 +138,5 @@ def _flow_backward(flat: Flat, graph: nx.DiGraph, types: dict[End, SignalType], 
         known = {getattr(types[end], facet) for end in ends} - {None}
         return len(known) == 1 and offer(ends, *known)
 
-    both_ways = nx.DiGraph(graph)
-    both_ways.add_edges_from((b, a) for a, b in graph.edges)
+    both_ways = Graph(graph, graph.edges + [(b, a) for a, b in graph.edges])
     settle(both_ways, refresh)

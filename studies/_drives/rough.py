@@ -90,7 +90,7 @@ class Course(NamedTuple):
     initial_speed: float = 0.0
 
 
-def draw(sizes: ErrorSizes, test: str, random: np.random.Generator) -> tuple[Flaws, Point]:
+def draw(sizes: ErrorSizes, test: str, random: "np.random.Generator") -> tuple[Flaws, Point]:
     """Every error at once, each uniform over its range, and an operating point."""
 
     def factor(size: float) -> float:

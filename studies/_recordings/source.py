@@ -21,7 +21,7 @@ class Samples:
 
 
 class _Rows(Stream):
-    def rows(self, block: Any, first: int, shape: Shape, random: np.random.Generator) -> Array:
+    def rows(self, block: Any, first: int, shape: Shape, random: "np.random.Generator") -> Array:
         values: Array = block.samples.arrays[self.name.removeprefix("next_")]
         if first + shape[0] > len(values):
             raise ParameterError(
