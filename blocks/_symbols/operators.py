@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.values import Value
 from . import indexing, reals, scalars, tables
-from .recording import refusal
+from .recording import as_one_operation, refusal
 from .scalars import BOOL, FLOAT, INT, Symbol, Unread, as_python, cast, is_python, kind_of
 from .symbols import Traced, apply_function, apply_ufunc, as_kind, holds_symbols, kind_in, objects, wrap
 
@@ -34,6 +34,7 @@ _AS_FUNCTIONS = (
 """Methods that would look at values or types. Each becomes the function of its name, listed or not."""
 
 
+@as_one_operation
 def _operate(ufunc: np.ufunc, *items: Any) -> Any:
     if not all(map(is_python, items)):
         return scalars.apply(ufunc, *items)

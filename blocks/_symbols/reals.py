@@ -14,6 +14,10 @@ Term: TypeAlias = Any
 """A CasADi scalar, or a plain float."""
 
 
+# CasADi's methods without their wrappers in Python, which take as long again.
+_code = _casadi.SX_op
+_identity = _casadi.SX_element_hash
+_is_constant = _casadi.SX_is_constant
 _constant = functools.lru_cache(maxsize=256)(lambda x: ca.SX(x))  # making one takes as long as an operation
 
 
@@ -21,19 +25,22 @@ def as_sx(x: Term) -> ca.SX:
     return x if type(x) is ca.SX else ca.SX(x)
 
 
+def _operands(expression: ca.SX) -> list[ca.SX]:
+    return [_casadi.SX_dep(expression, n) for n in range(_casadi.SX_n_dep(expression))]
+
+
 def _merged(expression: ca.SX) -> ca.SX:
     """The one node for this expression. Twins would be merged later anyway, and cancel when it is too late to stop."""
     notes = NOTES.get()
     if notes is None or not is_literal() or expression.is_leaf():
         return expression
-    operands = [expression.dep(n) for n in range(expression.n_dep())]
-    names = [repr(float(x)) if x.is_constant() else str(x.element_hash()) for x in operands]
-    key = (expression.op(), *(sorted(names) if len(names) > 1 and expression.is_commutative() else names))
+    names = [repr(float(x)) if _is_constant(x) else str(_identity(x)) for x in _operands(expression)]
+    key = (_code(expression), *(sorted(names) if len(names) > 1 and expression.is_commutative() else names))
     return notes.built.setdefault(key, expression)
 
 
 def _raw(code: int) -> Callable[[Term, Term], Term]:
-    build = _casadi.SX_binary  # without its wrapper in Python
+    build = _casadi.SX_binary
 
     def apply(x: Term, y: Term) -> Term:
         result = build(code, x if type(x) is ca.SX else _constant(x), y if type(y) is ca.SX else _constant(y))
@@ -70,15 +77,15 @@ def _opaque(x: Term, beside: Term = None) -> Term:
 
 def _identities(terms: list[Term]) -> set[int]:
     """Which expressions these are, but for their signs. Constants are left out."""
-    variable = [x for x in terms if type(x) is ca.SX and not x.is_constant()]
-    return {(x.dep(0) if x.op() == ca.OP_NEG else x).element_hash() for x in variable}
+    variable = [x for x in terms if type(x) is ca.SX and not _is_constant(x)]
+    return {_identity(x.dep(0) if _code(x) == ca.OP_NEG else x) for x in variable}
 
 
 def _is_as_written(result: ca.SX, operands: list[Term]) -> bool:
     """Whether CasADi has at most moved a sign. It also turns (a + b) - b into a, and x != x into false."""
     wanted = _identities(operands)
     inner = result.dep(0) if result.op() == ca.OP_NEG else result
-    return _identities([inner.dep(n) for n in range(inner.n_dep())]) == wanted
+    return _identities(_operands(inner)) == wanted
 
 
 def unary(code: int) -> Callable[[Term], Term]:

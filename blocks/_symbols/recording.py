@@ -1,12 +1,14 @@
 """What is noted while one method is traced."""
 
+import functools
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from types import FrameType
+from types import FrameType, FunctionType
+from typing import ParamSpec, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -14,6 +16,8 @@ from numpy.typing import NDArray
 
 from .._base.values import Array, Shape
 
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 CASADI_LOCK = threading.RLock()
 """Held while expressions are built: CasADi's graphs are not safe across threads."""
 
@@ -84,6 +88,8 @@ class Notes:
     """The expressions of users' code, by their operation and operands."""
     lookups: list[Lookup] | None = None
     """The uses of large arrays, in order; None if all arrays must be spelled out."""
+    asked_by_user: bool | None = None
+    """What `is_literal` gives within the array operation in hand."""
     caller: FrameType | None = None
     """The frame that takes these notes."""
 
@@ -122,12 +128,37 @@ def is_literal() -> bool:
     notes = NOTES.get()
     if notes is None or not notes.literal:
         return False
+    if notes.asked_by_user is not None:
+        return notes.asked_by_user
     frame: FrameType | None = sys._getframe(1)
     while frame is not None:
         if "__name__" not in frame.f_globals or IS_A_USERS[frame.f_globals["__name__"]]:
             return True
         frame = None if frame is notes.caller else frame.f_back
     return False
+
+
+def as_one_operation(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """For a function that calls no user's code: who asked for it is found once, and the watch on calls rests."""
+
+    @functools.wraps(function)
+    def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        notes = NOTES.get()
+        if notes is None or not notes.literal or notes.asked_by_user is not None:
+            return function(*args, **kwargs)
+        watch = sys.getprofile()
+        is_resting = isinstance(watch, FunctionType)  # a profiler in C could not be put back
+        try:
+            if is_resting:
+                sys.setprofile(None)
+            notes.asked_by_user = is_literal()
+            return function(*args, **kwargs)
+        finally:
+            notes.asked_by_user = None
+            if is_resting:
+                sys.setprofile(watch)
+
+    return call
 
 
 def refusal(reason: str) -> TraceError:

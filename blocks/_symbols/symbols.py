@@ -17,7 +17,7 @@ import numpy as np
 from .._base.values import Shape, Value
 from . import scalars
 from .reals import as_sx
-from .recording import refusal
+from .recording import as_one_operation, refusal
 from .scalars import BOOL, FLOAT, INT, SYMBOLS, UFUNCS, DType, Symbol, Unread, cast, kind_of, supported
 
 _NUMPY_TYPES = (np.ndarray, np.generic)
@@ -57,6 +57,7 @@ def from_casadi(column: ca.SX, shape: Shape, python: bool = False) -> Value:
     return items.reshape(shape).view(Traced)
 
 
+@as_one_operation
 def to_casadi(value: Value) -> ca.SX:
     """A traced or plain value as a dense CasADi column of floats, in row-major order."""
     if type(value) is Symbol:
@@ -98,6 +99,7 @@ def each(function: Callable[..., Any], *values: Value) -> Value:
     return wrap(np.frompyfunc(function, len(values), 1)(*map(objects, values)))
 
 
+@as_one_operation
 def as_kind(value: Value, dtype: Any) -> Value:
     """A traced copy, of this type."""
     kind = supported(dtype)
@@ -157,6 +159,7 @@ def _operand(value: Any) -> Any:
     return objects(wrap(objects(value)))
 
 
+@as_one_operation
 def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Value:
     (out,) = options.pop("out", (None,))
     name = ufunc.__name__
@@ -258,6 +261,7 @@ def stand_in(value: Any) -> Any:
 
 
 @implements(np.where)
+@as_one_operation
 def _where(condition: Value, x: Value, y: Value) -> Value:
     kind = kind_in(x)
     if kind is not FLOAT or kind_in(y) is not FLOAT:
@@ -265,6 +269,7 @@ def _where(condition: Value, x: Value, y: Value) -> Value:
     return each(lambda *items: scalars.choose(items[0], items[1], items[2], kind), condition, x, y)
 
 
+@as_one_operation
 def product(multiply: Callable[[Any, Any], Any], a: Value, b: Value) -> Value:
     """A sum of products, such as `matmul`. That of truth values says whether any product is true."""
     kind = supported(np.result_type(kind_in(a), kind_in(b)))

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from ...blocks._base import PathLike, Shape, Value
 from ...blocks._core import Block
-from .. import _bdsim, _export
+from .. import _bdsim
 from .._wiring.wiring import Subsystem
 from .diagram import Diagram, as_part, faced
 
@@ -41,4 +41,6 @@ def load_c(path: PathLike, *, parameters: Mapping[str, Value] | None = None) -> 
         path: the export's NAME.h, or its folder if that holds no other export.
         parameters: values for members of the parameter struct, such as {"motor.Rs": 4.1}.
     """
+    from .. import _export
+
     return cast(Diagram, faced(Subsystem(_export.load_c(path, parameters or {}))))

@@ -13,6 +13,7 @@ from .flatten import Flat, require_wired
 from .loops import Loops, solve_loops
 from .patience import compiling
 from .rates import Rates, check_held, delayed_inputs, resolve_rates
+from .recording import remembering
 from .shapes import shapes_at_outset
 from .sorting import Dependencies
 from .tracing import Trace, distrusted, trace
@@ -64,7 +65,7 @@ def plan_for(flat: Flat, retrace: bool = True) -> Plan:
         known = _PLANS.get(key)
         if known and _still_holds(known, flat, retrace):
             return known
-        with compiling():
+        with compiling(), remembering():
             return _PLANS.put(key, _build(flat))
 
 

@@ -1,7 +1,9 @@
 """Calling one method of a block on symbols."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,13 +46,37 @@ class Recording:
     """If it has large arrays; they change the arguments."""
 
 
+_MADE: ContextVar[dict[Hashable, tuple[Block, Recording]] | None] = ContextVar("recordings", default=None)
+"""Each is kept with its block, whose attributes' identities are in the key."""
+
+
+@contextmanager
+def remembering() -> Iterator[None]:
+    """While one diagram is planned, a method that was recorded to find its shapes is not recorded again to trace it."""
+    token = _MADE.set({})
+    try:
+        yield
+    finally:
+        _MADE.reset(token)
+
+
 def record(
     block: Block, call: Call, reads: Mapping[str, Shape], period: float | None, baked: bool, disguised: bool = False
 ) -> Recording:
-    """With `baked` the parameters are constants. With `disguised`, `isinstance` takes symbols for numbers.
+    """With `baked` the parameters are constants. With `disguised`, `isinstance` takes symbols for numbers."""
+    if (made := _MADE.get()) is None or disguised:
+        return _with_few_symbols(block, call, reads, period, baked, disguised)
+    own = tuple(id(value) for name, value in vars(block).items() if name not in ("_cache", "period"))
+    key = (type(block), own, call, tuple(reads[name] for name in call.reads), period, baked)
+    if key not in made:
+        made[key] = (block, _with_few_symbols(block, call, reads, period, baked, disguised))
+    return made[key][1]
 
-    Large parameters are left in memory, but for those that the method turns out to need entry by entry.
-    """
+
+def _with_few_symbols(
+    block: Block, call: Call, reads: Mapping[str, Shape], period: float | None, baked: bool, disguised: bool
+) -> Recording:
+    """Large parameters are left in memory, but for those that the method turns out to need entry by entry."""
     spelled: set[int] = set()
     while True:
         marks: list[Any] = []

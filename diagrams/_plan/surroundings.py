@@ -24,7 +24,6 @@ _MOST_OBJECTS = 5000  # the nearest come first; this keeps a walk to some millis
 _LARGEST_COPY = 1_000_000  # elements
 _PLAIN = frozenset({int, float, complex, bool, str, bytes, type(None), np.float64, np.int64})
 _UNWATCHABLE = (Iterator, ctypes.CDLL, vars(ctypes)["_CFuncPtr"])
-_GENERATORS = {"np.random": np.random.mtrand._rand, "random": vars(random)["_inst"]}  # those behind plain functions
 _IMMUTABLE_TYPE = 1 << 8  # CPython's flag
 _SLOT = types.MemberDescriptorType
 _MISSING: Any = object()
@@ -84,7 +83,8 @@ class Surroundings:
         self._watches: list[tuple[str, Callable[[], bool], Callable[[], Any]]] = []
         self._pending: collections.deque[tuple[str, Any]] = collections.deque([("self", block)])
         self._seen: dict[Any, Any] = {}
-        self._pending.extend(_GENERATORS.items())
+        # The generators behind plain functions.
+        self._pending.extend([("np.random", np.random.mtrand._rand), ("random", vars(random)["_inst"])])
         while self._pending and len(self._seen) < _MOST_OBJECTS:
             name, value = self._pending.popleft()
             if id(value) not in self._seen:
