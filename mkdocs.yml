@@ -24,6 +24,9 @@ nav:
   - Using:
       - motors.md
       - drive.md
+      - dc-link.md
+      - dtc.md
+      - measurements.md
       - estimators.md
       - recordings.md
       - identification.md

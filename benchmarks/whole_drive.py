@@ -46,15 +46,21 @@ def dtc():
         cases.append((f"{share:.0%} of rated speed", SMALL, {"reference": blocks.Step(0.2, share * SMALL.base.speed)}))
     for label, motor, options in cases:
         test = studies.scenario("dtc", motor, **options)
-        result = test.run(log=["motor.*", "reference.y", "controller.limits.y", "controller.speed_pi.y"])
+        result = test.run(log=["motor.*", "reference.y", "controller.*.y"])
         last = {name: signal.values[-8000:] for name, signal in result.items()}
         current = np.column_stack([last["motor.current"][:, 0], last["motor.current"] @ [0, 1, -1] / np.sqrt(3)])
         flux = motor.Lm / motor.Lr * last["motor.flux"] + (motor.Ls - motor.Lm**2 / motor.Lr) * current
         table = result.blocks["controller.table"]
         flux_excess = excess(np.hypot(*flux.T) - last["controller.limits.y"], table.flux_band)
         torque_excess = excess(last["motor.torque"] - last["controller.speed_pi.y"], table.torque_band)
+        own_flux = excess(last["controller.flux_error.y"], table.flux_band)
+        own_torque = excess(last["controller.torque_error.y"], table.torque_band)
         miss = (last["motor.speed"].mean() - last["reference.y"][-1]) / motor.base.speed
-        print(f"  {label:24} flux {flux_excess:5.2f}  torque {torque_excess:5.2f}  speed {miss:+.2%}", flush=True)
+        print(
+            f"  {label:24} flux {flux_excess:5.2f}  torque {torque_excess:5.2f}  speed {miss:+.2%}  "
+            f"as estimated {own_flux:5.2f} {own_torque:5.2f}",
+            flush=True,
+        )
 
 
 def restart():

@@ -43,5 +43,5 @@ def from_two_cages(
         "Ls": Ls,
         "Lr": ratio * Lm + ratio**2 * (both.imag / slip - shared),
         "Lm": ratio * Lm,
-        "second_cage": ratio**2 * (R1 * L2**2 + R2 * L1**2) / (L1 + L2) ** 2,
+        "second_cage": (R1 * L2**2 + R2 * L1**2) / (L1 + L2) ** 2 / both.real,
     }

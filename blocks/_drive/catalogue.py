@@ -17,7 +17,7 @@ _WORST_ROUNDING = 0.1  # current, power factor and efficiency that disagree by m
 _SLIPS = np.geomspace(1, 1e-3, 1500)  # from standstill; close enough to find the peak within 1e-5
 _BREAKDOWN_SLIP = 0.4  # where a motor that starts with more than its breakdown torque has that peak, or before
 _LARGE_MISS = 0.02  # beyond it a miss weighs ever more, so that what cannot be met is shared evenly
-_PULL = 0.003  # towards a typical motor; it settles what the figures leave open, and costs them under 0.1%
+_PULL = 0.003  # towards a typical motor; it settles what the figures leave open, and hardly moves them
 
 
 class _Shape(NamedTuple):
@@ -157,5 +157,5 @@ def fit_double_cage(point: RatedPoint, wanted: Mapping[str, float], ohms: float,
         "Lr": Lm + henries * shape.rotor_leakage,
         "Lm": Lm,
         "Rc": ohms / circuit.core_conductance,
-        "second_cage": ohms * circuit.cages.outer_resistance,
+        "second_cage": circuit.cages.outer_resistance / circuit.Rr,
     }

@@ -97,3 +97,15 @@ def from_nameplate(
     magnetising = -1 / (w * branch.imag)
     circuit = {"Rs": rs, "Rr": slip / rotor, "Ls": magnetising + leakage, "Lr": magnetising, "Lm": magnetising}
     return {"pole_pairs": pole_pairs, **circuit, "Rc": 1 / (branch.real - rotor)}
+
+
+def as_t_circuit(found: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """`from_nameplate` also takes values of the inverse-Gamma circuit in place of its own guesses."""
+    if not overrides.keys() & {"RR", "leakage", "LM"}:
+        return overrides
+    if "second_cage" in found:
+        raise ParameterError("Motor: RR, leakage and LM are a single cage's. Leave out them or the starting figures.")
+    rest = dict(overrides)
+    magnetising = rest.pop("LM", found["Lm"])
+    leakage = rest.pop("leakage", found["Ls"] - found["Lm"])
+    return {"Rr": rest.pop("RR", found["Rr"]), "Ls": magnetising + leakage, "Lr": magnetising, "Lm": magnetising} | rest

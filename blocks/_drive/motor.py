@@ -97,7 +97,7 @@ class Motor(_Values):
     saturation_flux: float | None = parameter(default=None, unit="Wb", above=0, kw_only=True)
     saturation_exponent: float = parameter(default=7.0, at_least=1, kw_only=True)
     second_cage: float | None = parameter(
-        default=None, unit="ohm", above=0, kw_only=True, doc="The resistance of an outer cage, which has no leakage."
+        default=None, above=1, kw_only=True, doc="The resistance of an outer cage, which has no leakage, over Rr."
     )
     name: str = parameter(default="", kw_only=True, role="data")
     assumed: tuple[str, ...] = parameter(default=(), kw_only=True, role="data")
@@ -118,18 +118,18 @@ class Motor(_Values):
         if self.second_cage is not None:
             self._check_second_cage(self.second_cage)
 
-    def _check_second_cage(self, resistance: float) -> None:
+    def _check_second_cage(self, ratio: float) -> None:
         slip = _rated_slip(self)
         if min(self.Ls, self.Lr) <= self.Lm:
             raise self.refuse(
                 "a second cage needs leakage on both sides of the air gap, so Ls and Lr must be above Lm. Build the "
                 "motor with from_reactances or from_nameplate, or set second_cage=None."
             )
-        least = self.Rr + (slip * (self.Lr - self.Lm)) ** 2 / self.Rr
-        if resistance <= least:
+        least = 1 + (slip * (self.Lr - self.Lm) / self.Rr) ** 2
+        if ratio <= least:
             raise self.refuse(
-                f"second_cage must be above {least:.4g} ohm, not {resistance:g}: Rr is that of both cages in "
-                "parallel. To give each cage's own values, use from_reactances."
+                f"second_cage must be above {least:.4g}, not {ratio:g}: it multiplies Rr, which is that of both "
+                "cages in parallel. To give each cage's own values, use from_reactances."
             )
 
     def _synchronous(self, rated: Rated) -> float:
@@ -262,7 +262,7 @@ class Motor(_Values):
             ratios["starting_current"] *= (current or drawn) / drawn
         found = identification.from_nameplate(power, voltage, drawn, frequency, rpm, factor, ratios)
         assumed = ("Rs", "Rr", "Ls", "Lr", "Lm", *(["second_cage"] if ratios else []))
-        rest = _as_t_circuit(found, rest)
+        rest = identification.as_t_circuit(found, rest)
         motor = cls(**{**found, "rated": rated, "assumed": assumed, **rest})
         if ratios and max(map(abs, (fit := motor.nameplate_fit()).misses.values())) > _WORTH_A_WARNING:
             warnings.warn(
@@ -358,7 +358,8 @@ def circuit_of(motor: Motor) -> Circuit:
 
 def cages_of(motor: Motor) -> Cages:
     """Of a motor with a second cage."""
-    return Cages.equivalent_to(motor.Rr, motor.Lr - motor.Lm, motor.second_cage, _slip(motor.rated, motor.pole_pairs))
+    outer: Value = motor.second_cage
+    return Cages.equivalent_to(motor.Rr, motor.Lr - motor.Lm, outer * motor.Rr, _slip(motor.rated, motor.pole_pairs))
 
 
 def _slip(rated: Any, pole_pairs: Value) -> Value:
@@ -373,18 +374,6 @@ def _rated_slip(motor: Motor) -> float:
             "speed=...), with the speed under load in rad/s."
         )
     return float(_slip(motor.rated, motor.pole_pairs))
-
-
-def _as_t_circuit(found: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
-    """`from_nameplate` also takes values of the inverse-Gamma circuit in place of its own guesses."""
-    if not overrides.keys() & {"RR", "leakage", "LM"}:
-        return overrides
-    if "second_cage" in found:
-        raise ParameterError("Motor: RR, leakage and LM are a single cage's. Leave out them or the starting figures.")
-    rest = dict(overrides)
-    magnetising = rest.pop("LM", found["Lm"])
-    leakage = rest.pop("leakage", found["Ls"] - found["Lm"])
-    return {"Rr": rest.pop("RR", found["Rr"]), "Ls": magnetising + leakage, "Lr": magnetising, "Lm": magnetising} | rest
 
 
 def saturation(motor: Motor, flux: Value) -> Value:

@@ -161,7 +161,7 @@ def _spectrum(window: Window, fundamental: float | None, highest: int | None) ->
 
     frequencies: Array = np.arange(len(lines), dtype=np.float64) * (frequency / periods)
     lines = lines * np.exp(-2j * math.pi * frequencies * first)[:, None]
-    stop = first + (len(values) - 1) * spacing
+    stop = float(first + (len(values) - 1) * spacing)
     with np.errstate(divide="ignore", invalid="ignore"):  # an element may have no fundamental
         share = np.sqrt(distortion / main_power)
     return Spectrum(

@@ -37,7 +37,8 @@ def _overview(groups: dict[str, list[Signal]]) -> list[tuple[str, list[Signal]]]
     """A drive's four usual quantities and its DC link. Elsewhere, signals of no known quantity share panels by size."""
     is_drive = any(signal.frame for name in ("current", "flux") for signal in groups.get(name, ()))
     if is_drive and sum(name in groups for name in _OVERVIEW) > 1:
-        usual = [(name, groups[name][: 1 if name == "current" else None]) for name in _OVERVIEW if name in groups]
+        currents = sorted(groups.get("current", ()), key=lambda signal: signal.name.startswith(("inverter.", "bus.")))
+        usual = [(name, currents[:1] if name == "current" else groups[name]) for name in _OVERVIEW if name in groups]
         return usual + [("voltage", [signal]) for signal in groups.get("voltage", ()) if signal.name == "bus.voltage"]
     panels = [(name, members) for name, members in groups.items() if name]
     return (panels + [("", members) for members in _by_size(groups.get("", []))])[:_MOST_PANELS]

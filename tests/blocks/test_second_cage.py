@@ -118,7 +118,7 @@ def test_only_a_motor_with_the_new_values_is_written_as_format_2(catalogue, tmp_
 
 def test_a_format_2_file_opens_whole():
     motor = db.Motor.load(Path(__file__).parents[1] / "data/motor-format-2.toml")
-    assert (motor.second_cage, motor.rated.efficiency, motor.rated.starting_current) == (0.3374, 0.917, 8.78)
+    assert (motor.second_cage, motor.rated.efficiency, motor.rated.starting_current) == (1.8455, 0.917, 8.78)
     assert len(misses := motor.nameplate_fit().misses) == 8 and max(map(abs, misses.values())) < 0.02
 
 
@@ -137,7 +137,7 @@ def test_the_plot_shows_the_curves_and_the_nameplate(catalogue, tmp_path):
         (lambda: from_plate(power_factor=None, current=20.0), "power factor of"),
         (lambda: from_plate(starting_current=0.5), "above 1"),
         (lambda: from_plate(leakage=0.01), "single cage"),
-        (lambda: TEXTBOOK.replace(second_cage=0.01), "must be above"),
+        (lambda: TEXTBOOK.replace(second_cage=1.001), "must be above"),
         (lambda: TEXTBOOK.replace(rated=blocks.Rated(400, 50)), "rated slip"),
         (lambda: TEXTBOOK.replace(Lr=TEXTBOOK.Lm), "both sides"),
         (lambda: db.Motor.from_reactances(2, 1, 1, 1, 1, 20, 50, Rr2=2, Xr2=2, rated=RATED), "must differ"),

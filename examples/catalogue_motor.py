@@ -1,0 +1,19 @@
+"""What torque and current does a motor from a catalogue have on its way up to speed?"""
+
+import driveblocks as db
+from driveblocks import studies
+
+motor = db.Motor.from_nameplate(
+    power=18650,
+    voltage=460,
+    frequency=60,
+    rpm=1765,
+    power_factor=0.86,
+    efficiency=0.904,
+    starting_torque=3.2,
+    breakdown_torque=3.61,
+    starting_current=8.78,
+    name="25 hp",
+)
+print(motor.nameplate_fit())
+studies.plot_motor(motor, "catalogue_motor.png")
