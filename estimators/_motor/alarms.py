@@ -33,6 +33,9 @@ _ALERT_TIME = 0.05  # s for which a fault is remembered
 _ALERT_DOUBT = 0.025  # the share of each squared innovation that is put down to the sensor meanwhile
 _ALERT_CALM = 0.4  # and the share of the load alarm that is dropped at each tick
 _TURNING_DOUBT = 0.05  # that share in a load alarm at rated frequency, where a quarter turn tells the two apart
+# At speed a fault turns away from the load's direction within milliseconds, so it pays to wait. At rated frequency,
+_FAST_SUSPICION = 1.0  # the threshold of the sudden score is lower by 1 plus this,
+_FAST_RESTRAINT = 4.0  # and the load alarm weaker by 1 plus this.
 _LEAST_FREQUENCY = 0.03  # of rated. More slowly, a fault of the sensor cannot be told from one of the estimate.
 _PATIENCE = 0.05  # s of alarm, after which the estimate is more likely wrong than the sensor
 _RECOVERY = 0.1  # s of patience regained in each second without alarm
@@ -86,14 +89,15 @@ class Alarms(NamedTuple):
         q, usual_across = over_usual(across, self.usual_across)
         jump, usual_sudden = over_usual(sudden, self.usual_sudden)
 
+        fast = np.minimum(frequency, 1.0) ** 2
         suspect = (d > _ALONG_ALARM) & (d > _ALONG_SHARE * q)
-        suspect = suspect | ((jump > _JUMP_ALARM) & (jump > _JUMP_SHARE * q))
+        suspect = suspect | ((jump * (1 + _FAST_SUSPICION * fast) > _JUMP_ALARM) & (jump > _JUMP_SHARE * q))
         suspect = suspect | ((q > _ACROSS_ALARM) & (self.alert > 0))
         spent = np.clip(self.spent + np.where(suspect, period, -_RECOVERY * period), 0, 2 * _PATIENCE)
         fault = suspect & (spent < _PATIENCE) & (age >= _USUAL_TIME) & (frequency > _LEAST_FREQUENCY)
         alert = np.where(fault, 1.0, np.maximum(self.alert - period / _ALERT_TIME, 0.0))
 
-        load = np.clip(q * (1 / _LOAD_ALARM) - 1, 1e-9, _MOST_LOAD_ALARM)
+        load = np.clip(q * (1 / _LOAD_ALARM) - 1, 1e-9, _MOST_LOAD_ALARM) / (1 + _FAST_RESTRAINT * fast)
         load = np.maximum(load, self.load * (_LOAD_TIME / (_LOAD_TIME + period))) * (1 - _ALERT_CALM * alert)
         doubt = np.where(fault, 1.0, _ALERT_DOUBT * alert + _TURNING_DOUBT * np.minimum(load, 1.0) * frequency)
         new = Alarms(along, across, sudden, usual_along, usual_across, usual_sudden, age, spent, alert, load)

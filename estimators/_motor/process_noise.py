@@ -77,6 +77,7 @@ def sensor(verdict: Verdict, innovation: Value, s: States, slope: States, base: 
     current = current + np.where(verdict.wrong_estimate, _WRONG_CURRENT * (innovation @ innovation), 0.0)
     steady = _STEADY_FAULT * (slope.flux @ slope.flux) * (base.current / base.voltage) ** 2
     fault = period * (steady + _FAULT_AGILITY / FAULT_TIME * (s.fault @ s.fault)) + _LEAST_FAULT * base.current**2
+    fault = fault + np.where(verdict.lasting, innovation @ innovation, 0.0)
     return np.diag(States(current=current, fault=fault).vector())
 
 

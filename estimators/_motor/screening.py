@@ -39,6 +39,8 @@ class Verdict(NamedTuple):
     """Since the reading before."""
     jumped: Value
     trusted: Value
+    lasting: Value
+    """The reading jumped away and has stayed there, so the sensor has a new offset."""
     wrong_estimate: Value
     memory: ScreenHistory
 
@@ -71,4 +73,4 @@ def screen(
     sample = jump / 4  # two readings of two components each
     learnt = noise + share * (np.minimum(sample, _NOISE_CLIP * noise) - noise)
     new = ScreenHistory(np.minimum(old.readings + present, _MOST_READINGS), learnt, fault_time, y[0], y[1])
-    return Verdict(first, noise, rise, jumped, trusted, wrong_estimate, new)
+    return Verdict(first, noise, rise, jumped, trusted, trusted & (fault_time > 0), wrong_estimate, new)
