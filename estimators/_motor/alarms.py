@@ -34,7 +34,7 @@ _ALERT_DOUBT = 0.025  # the share of each squared innovation that is put down to
 _ALERT_CALM = 0.4  # and the share of the load alarm that is dropped at each tick
 _TURNING_DOUBT = 0.05  # that share in a load alarm at rated frequency, where a quarter turn tells the two apart
 # At speed a fault turns away from the load's direction within milliseconds, so it pays to wait. At rated frequency,
-_FAST_SUSPICION = 1.0  # the threshold of the sudden score is lower by 1 plus this,
+_FAST_SUSPICION = 0.6  # the threshold of the sudden score is lower by 1 plus this,
 _FAST_RESTRAINT = 4.0  # and the load alarm weaker by 1 plus this.
 _LEAST_FREQUENCY = 0.03  # of rated. More slowly, a fault of the sensor cannot be told from one of the estimate.
 _PATIENCE = 0.05  # s of alarm, after which the estimate is more likely wrong than the sensor
