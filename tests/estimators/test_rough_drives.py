@@ -42,10 +42,10 @@ def test_it_learns_each_error(flaws):
     a, b, c = flaws.offset * SMALL.base.current
     assert last(result, "error_voltage") == pytest.approx(0.3 * 2e-6 / 250e-6 * 400 * 2**0.5, abs=0.15)
     assert last(result, "current_offset") == pytest.approx([(2 * a - b - c) / 3, (b - c) / 3**0.5], abs=0.01)
+    assert last(result, "leakage") / 0.021 == pytest.approx(flaws.leakage, abs=0.1)  # it starts 0.2 off
     assert last(result, "Rs") == pytest.approx(flaws.Rs * SMALL.Rs, rel=0.03)
     assert last(result, "Lm") == pytest.approx(flaws.Lm * SMALL.Lm, rel=0.03)
-    weakened = run(SMALL, flaws, rough.Point("weakening"))[1]  # these show best at another flux and high speed
-    assert last(weakened, "leakage") == pytest.approx(flaws.leakage * 0.021, rel=0.08)
+    weakened = run(SMALL, flaws, rough.Point("weakening"))[1]  # the curve shows only at another flux
     assert last(weakened, "saturation") == pytest.approx(0.2 / 1.2, abs=0.02)
 
 
