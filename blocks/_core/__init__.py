@@ -3,7 +3,19 @@
 from .block import EVENT_METHODS, Block, can_sample, has, interface, signature
 from .events import Events, next_event
 from .packing import Key, pack, pack_like, with_numbers
-from .parameters import Parameters, Rules, cache_of, clone, given, is_ours, kinds_of, parameter, positive, rules_of
+from .parameters import (
+    Parameters,
+    Rules,
+    cache_of,
+    clone,
+    given,
+    is_ours,
+    kinds_of,
+    own_doc,
+    parameter,
+    positive,
+    rules_of,
+)
 from .ports import (
     COMPONENTS,
     QUANTITIES,
@@ -49,6 +61,7 @@ __all__ = [
     "is_ours",
     "kinds_of",
     "next_event",
+    "own_doc",
     "pack",
     "pack_like",
     "parameter",

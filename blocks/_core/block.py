@@ -43,8 +43,23 @@ class Block(Parameters):
     A block with both `derivative` and `update` is sampled if it has or inherits a period.
     """
 
-    period: OptionalNumber = parameter(default=None, unit="s", above=0, kw_only=True, role="data")
-    tick_offset: float = parameter(default=0.0, unit="s", at_least=0, kw_only=True, role="data")
+    period: OptionalNumber = parameter(
+        default=None,
+        unit="s",
+        above=0,
+        kw_only=True,
+        role="data",
+        doc="The sample period. By default it is that of the enclosing subsystem or of the block's inputs; a block "
+        "with none of these is continuous.",
+    )
+    tick_offset: float = parameter(
+        default=0.0,
+        unit="s",
+        at_least=0,
+        kw_only=True,
+        role="data",
+        doc="The time of the first tick, by which all later ones are shifted too.",
+    )
 
     sampled: ClassVar[bool] = False
     """Set it for a block that needs a clock although it has no `update`, such as a hold."""
@@ -78,7 +93,11 @@ class Block(Parameters):
         return [item for item in found.values() if isinstance(item, Declaration)]
 
     def inherit(self, old: "Block") -> Self:
-        """This block, completed with what it takes over from the block that it replaces."""
+        """This block, completed with what it takes over from the block that it replaces.
+
+        Args:
+            old: the block that `Diagram.replace` takes out.
+        """
         if self.period is None and old.period is not None and can_sample(self):
             return self.replace(period=old.period, tick_offset=old.tick_offset)
         return self

@@ -19,13 +19,22 @@ class Events:
         self._next: Value = np.inf
 
     def after(self, time: Value) -> Value:
-        """Whether `time`, in s, has been reached; elementwise for an array of times."""
+        """Whether a time has been reached.
+
+        Args:
+            time: in s; an array of times gives an answer for each.
+        """
         reached = np.less_equal(time, self._now)
         self._expect(np.where(reached, np.inf, time))
         return reached
 
     def cycle_start(self, frequency: Value, delay: Value = 0.0) -> Value:
-        """When the running cycle began, for cycles of `frequency` Hz that start at `delay` s."""
+        """When the running cycle began.
+
+        Args:
+            frequency: of the cycles, in Hz.
+            delay: when the first cycle starts, in s.
+        """
         count = np.floor((self._now - delay) * frequency)
         self._expect(delay + (count + 1) / frequency)
         return delay + count / frequency

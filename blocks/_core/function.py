@@ -88,6 +88,8 @@ def _build(function: _Function, ports: dict[str, Input | Output], compiled: bool
 class _FromFunction(type(Block)):  # type: ignore[misc]
     """The type of these classes, through which `pickle` learns how to store them."""
 
+    __doc__ = vars(type(Block))["__doc__"]  # a docstring here would hide the one that lists the parameters
+
 
 def _stored(cls: type) -> Any:
     """By name if the decorator left the class under one; otherwise as the function, to be built again."""

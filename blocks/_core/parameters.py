@@ -14,6 +14,7 @@ import numpy as np
 
 from .._base.errors import ParameterError, suggest
 from .._base.values import OptionalNumber, OptionalValue, Value
+from .explanations import Explanation, with_parameters
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,11 +42,22 @@ def parameter(
     role: Literal["auto", "number", "data"] = "auto",
     doc: str = "",
 ) -> Any:
-    """Declare a parameter's unit, range and meaning (`doc`); a bare annotation declares one with none of them.
+    """Declare a parameter's unit, range and meaning; a bare annotation declares one with none of them.
 
-    Floats and arrays are run-time values, so changing them compiles nothing. Everything else (ints, strings,
-    flags, None) shapes the code. `role="number"` makes an int a run-time value too. `role="data"` is for what
-    the block's equations never read: a label, a seed, a long table behind a `Stream`.
+    Floats and arrays are run-time values, so changing them compiles nothing. Everything else (ints, strings, flags,
+    None) shapes the code.
+
+    Args:
+        default: its value when none is given. Without one, the parameter is required.
+        unit: shown in errors, in `help`, on the live page and in exported code.
+        above: every element must be greater than this.
+        at_least: no element may be less than this.
+        at_most: no element may be greater than this.
+        infinite: allow infinity.
+        kw_only: it can be given only by name.
+        role: "number" makes an int a run-time value too. "data" is for what the block's equations never read: a label,
+            a seed, a long table behind a `Stream`.
+        doc: what it means, in a sentence or two. `help`, the live page and exported code show it.
     """
     rules = Rules(unit, above, at_least, at_most, infinite, role, doc)
     default = dataclasses.MISSING if default is ... else default
@@ -54,7 +66,13 @@ def parameter(
 
 @functools.cache
 def rules_of(cls: type) -> Mapping[str, Rules]:
-    return {field.name: field.metadata.get("rules", Rules()) for field in dataclasses.fields(cls)}
+    """For each field, its rules. One that is declared again, as for another default, keeps its meaning."""
+    found = {field.name: field.metadata.get("rules", Rules()) for field in dataclasses.fields(cls)}
+    for base in filter(dataclasses.is_dataclass, cls.__bases__):
+        for name, inherited in rules_of(base).items():
+            if name in found and inherited.doc and not found[name].doc:
+                found[name] = dataclasses.replace(found[name], doc=inherited.doc)
+    return found
 
 
 @functools.cache
@@ -71,6 +89,22 @@ def kinds_of(cls: type) -> Mapping[str, tuple[Any, ...]]:
         name: typing.get_args(hint) if typing.get_origin(hint) in unions else (hint or Any,)
         for name, hint in hints.items()
     }
+
+
+def explanations(cls: type) -> list[Explanation]:
+    """A class's parameters as its help lists them: those that may go by position, then its own, then its bases'."""
+    declared = [name for owner in cls.__mro__ for name in inspect.get_annotations(owner)]
+    found = []
+    for field in sorted(dataclasses.fields(cls), key=lambda field: declared.index(field.name) if field.kw_only else -1):
+        rules = rules_of(cls)[field.name]
+        limits = {">": rules.above, ">=": rules.at_least, "<=": rules.at_most}
+        allowed = [f"{sign} {limit:g}" for sign, limit in limits.items() if limit is not None]
+        for kind in kinds_of(cls)[field.name]:
+            allowed += map(repr, typing.get_args(kind) if typing.get_origin(kind) is Literal else ())
+        is_required = isinstance(field.default, type(dataclasses.MISSING))  # a class that was pickled has a copy of it
+        default = None if is_required else repr(field.default)
+        found.append(Explanation(field.name, rules.doc, rules.unit, default, tuple(allowed)))
+    return found
 
 
 def _as_numbers(value: Any) -> Value | None:
@@ -157,7 +191,23 @@ def _normalise(label: str, value: Any, kinds: tuple[Any, ...], rules: Rules) -> 
 _Built = typing.TypeVar("_Built")
 
 
+def own_doc(cls: type) -> str:
+    """A class's docstring as it was written, without the parameters that `__doc__` adds."""
+    return inspect.cleandoc(vars(cls).get("__doc__") or "")
+
+
 class _Frozen(type):
+    @property
+    def __doc__(cls) -> str | None:
+        """The docstring with every parameter's meaning. It is put together only when asked for, as by `help`."""
+        if not vars(cls).get("__explained__"):  # `dataclass` asks while it builds the class
+            return typing.cast(str | None, vars(cls).get("__doc__"))
+        return with_parameters(own_doc(cls), explanations(cls))
+
+    @__doc__.setter
+    def __doc__(cls, text: str | None) -> None:
+        vars(type)["__doc__"].__set__(cls, text)
+
     @property
     def __signature__(cls) -> inspect.Signature:
         """For `help` and editors, which would otherwise show that of `__call__`."""
@@ -205,12 +255,17 @@ class Parameters(metaclass=_Frozen):
             elif isinstance(default, list | np.ndarray):
                 setattr(cls, name, as_tuples(default))
         dataclasses.dataclass(cls, eq=False, repr=False)
+        cls.__explained__ = True  # type: ignore[attr-defined]
 
     def prepare(self) -> None:
         """Check parameters against each other and derive further ones: the one place that may set attributes."""
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some parameters changed. A dotted name, such as `motor.Rs`, reaches inside one."""
+        """A copy with some parameters changed.
+
+        Args:
+            **changes: the new values by name. A dotted name, such as `motor.Rs`, reaches inside a parameter.
+        """
         values = dict(given(self))
         inner: dict[str, dict[str, Any]] = {}
         for name, value in changes.items():
@@ -235,7 +290,11 @@ class Parameters(metaclass=_Frozen):
         return typing.cast(Self, _completed(object.__new__(type(self)), values, {n.partition(".")[0] for n in changes}))
 
     def refuse(self, problem: str) -> ParameterError:
-        """The error to raise from `prepare`."""
+        """The error to raise from `prepare`.
+
+        Args:
+            problem: what is wrong and how to mend it. The class's name is put in front.
+        """
         return ParameterError(f"{type(self).__name__}: {problem}")
 
     def __setattr__(self, name: str, value: Any) -> None:

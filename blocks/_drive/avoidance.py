@@ -21,7 +21,7 @@ class ZeroFrequencyAvoidance(Block):
     The share is 1 wherever that would not help. Give it the speed reference and a smoothed torque.
     """
 
-    motor: Motor
+    motor: Motor = parameter(doc="The motor as the controller believes it to be.")
     flux: float = parameter(unit="Wb", above=0, doc="The flux reference, of which the output is a share.")
     current_limit: float = parameter(unit="A", above=0, doc="The peak current. The flux stays high enough for it.")
     least_share: float = parameter(default=0.72, above=0, at_most=1, doc="The lowest share of the flux.")

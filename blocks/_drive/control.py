@@ -25,8 +25,12 @@ def _advanced(vector: Value, angle: Value) -> Value:
 
 
 class _Orientation(Block):
-    motor: Motor
-    least_flux: float = parameter(unit="Wb", above=0)
+    motor: Motor = parameter(doc="The motor as the controller believes it to be.")
+    least_flux: float = parameter(
+        unit="Wb",
+        above=0,
+        doc="The flux that counts as too small to show a direction. The slip is worked out with at least twice this.",
+    )
 
     speed = Input("speed")
     axis = Output("any", "alpha-beta")
@@ -82,7 +86,7 @@ class IndirectOrientation(_Orientation):
 class Decoupling(Block):
     """The dq voltage that the back-EMF and the cross-coupling take, to feed forward to the current loops."""
 
-    motor: Motor
+    motor: Motor = parameter(doc="The motor as the controller believes it to be.")
     current = Input("current", "dq")
     flux = Input("flux")
     speed = Input("speed")
@@ -97,10 +101,14 @@ class Decoupling(Block):
 
 
 class DelayCompensation(Block):
-    """Turns a vector ahead by the angle that its frame covers in `ticks` periods plus `time`."""
+    """Turns a vector ahead by the angle that its frame covers during a delay."""
 
-    ticks: float = parameter(default=0.5, at_least=0)
-    time: float = parameter(default=0.0, unit="s", at_least=0)
+    ticks: float = parameter(
+        default=0.5,
+        at_least=0,
+        doc="The delay in sample periods: 0.5 for the hold, and 1 more for each tick of computation.",
+    )
+    time: float = parameter(default=0.0, unit="s", at_least=0, doc="A further delay, such as a filter's.")
 
     sampled = True
     u = Input("same", "alpha-beta")
@@ -131,10 +139,10 @@ class Headroom(Block):
 
 
 class TorqueCurrentLimit(Block):
-    """The q current allowed beside the d current `u`: within a peak of `limit`, and short of pull-out."""
+    """The q current allowed beside the d current `u`: within the current limit, and short of pull-out."""
 
-    motor: Motor
-    limit: float = parameter(unit="A", above=0)
+    motor: Motor = parameter(doc="The motor as the controller believes it to be.")
+    limit: float = parameter(unit="A", above=0, doc="The largest peak current.")
     u = Input("current")
     flux = Input("flux")
     y = Output("current")
@@ -145,15 +153,25 @@ class TorqueCurrentLimit(Block):
 
 
 class FieldWeakening(Block):
-    """Lowers the flux reference `u` at speed, to keep the voltage at `margin` times its limit.
+    """Lowers the flux reference `u` at speed, to keep the voltage short of its limit.
 
-    The flux falls as one over the speed, by a factor that is trimmed with `bandwidth` on the voltage used. The
-    trim sees at most 1 - margin of excess, so a low bandwidth costs torque as an acceleration passes base speed.
+    The flux falls as one over the speed, by a factor that is trimmed on the voltage used.
     """
 
-    motor: Motor
-    margin: float = parameter(default=0.93, above=0, at_most=1)
-    bandwidth: float = parameter(default=15.0, unit="Hz", above=0)
+    motor: Motor = parameter(doc="The motor as the controller believes it to be.")
+    margin: float = parameter(
+        default=0.93,
+        above=0,
+        at_most=1,
+        doc="The share of the voltage limit to use; the rest is left for the current loops.",
+    )
+    bandwidth: float = parameter(
+        default=15.0,
+        unit="Hz",
+        above=0,
+        doc="How fast the factor is trimmed. The trim sees at most 1 - margin of excess, so a low bandwidth costs "
+        "torque as an acceleration passes base speed.",
+    )
 
     u = Input("flux")
     speed = Input("speed")

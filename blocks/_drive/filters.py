@@ -15,15 +15,17 @@ _LONGEST_PERIOD = 0.5  # s; what a matched filter allows for when it inherits it
 
 
 class AntialiasingFilter(Block):
-    """An analogue low-pass filter on each element, 3 dB down at `cutoff`.
+    """An analogue low-pass filter on each element.
 
-    Its lag biases an estimator unless the voltage lags alike: filter that too, or pass the commanded voltage
-    through a `MatchedFilter`.
+    Its lag biases an estimator unless the voltage lags alike: filter that too, or pass the commanded voltage through a
+    `MatchedFilter`.
     """
 
-    cutoff: float = parameter(unit="Hz", above=0)
-    order: int = parameter(default=2, at_least=1, at_most=40)
-    kind: Literal["butterworth", "bessel"] = "butterworth"
+    cutoff: float = parameter(unit="Hz", above=0, doc="The frequency at which it is 3 dB down.")
+    order: int = parameter(default=2, at_least=1, at_most=40, doc="The number of poles.")
+    kind: Literal["butterworth", "bessel"] = parameter(
+        default="butterworth", doc='"butterworth" has the flattest gain, and "bessel" the most even delay.'
+    )
     u = Input()
     y = Output()
 
@@ -69,7 +71,9 @@ class AntialiasingFilter(Block):
 class MatchedFilter(Block):
     """For a held command: the mean, over the coming period, of what an analogue filter would make of it."""
 
-    filter: AntialiasingFilter
+    filter: AntialiasingFilter = parameter(
+        doc="The analogue filter to match: the one ahead of the current's converter."
+    )
     u = Input()
     y = Output()
 

@@ -7,10 +7,10 @@ from .._core.ports import Input, Output, State
 
 
 class FanLoad(Block):
-    """A torque that grows with the square of the speed, and is `torque` at `speed`."""
+    """A torque that grows with the square of the speed."""
 
-    torque: float = parameter(unit="N m", at_least=0)
-    speed: float = parameter(unit="rad/s", above=0)
+    torque: float = parameter(unit="N m", at_least=0, doc="The torque at `speed`.")
+    speed: float = parameter(unit="rad/s", above=0, doc="The speed at which it takes `torque`.")
     _is_gentle = True
     _speed_port = Input("speed", name="speed")
     _torque_port = Output("torque", name="torque")
@@ -22,10 +22,12 @@ class FanLoad(Block):
 class TwoMassShaft(Block):
     """A second inertia on an elastic shaft. Its `torque` is the machine's load; the first mass is the machine's."""
 
-    inertia: float = parameter(unit="kg m^2", above=0)
-    stiffness: float = parameter(unit="N m/rad", above=0)
-    damping: float = parameter(default=0.0, unit="N m s", at_least=0)
-    initial_speed: float = parameter(default=0.0, unit="rad/s")
+    inertia: float = parameter(unit="kg m^2", above=0, doc="That of the second mass, on the load's side.")
+    stiffness: float = parameter(unit="N m/rad", above=0, doc="The shaft's torque for each radian of twist.")
+    damping: float = parameter(
+        default=0.0, unit="N m s", at_least=0, doc="The shaft's torque for each rad/s between its ends."
+    )
+    initial_speed: float = parameter(default=0.0, unit="rad/s", doc="The second mass's speed at the start.")
 
     load_torque = Input("torque")
     speed = Input("speed")

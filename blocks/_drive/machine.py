@@ -15,10 +15,16 @@ _STICKING_TIME = 1e-4  # s
 
 
 class _Windings(Block):
-    motor: Motor
-    variable_resistance: bool = parameter(default=False, kw_only=True)
-    initial_current: Value = parameter(default=(0.0, 0.0), unit="A", kw_only=True)
-    initial_flux: Value = parameter(default=(0.0, 0.0), unit="Wb", kw_only=True)
+    motor: Motor = parameter(doc="The motor as it really is.")
+    variable_resistance: bool = parameter(
+        default=False, kw_only=True, doc="Makes `Rs` and `Rr` inputs, as for windings that warm up."
+    )
+    initial_current: Value = parameter(
+        default=(0.0, 0.0), unit="A", kw_only=True, doc="The stator current at the start, as (alpha, beta)."
+    )
+    initial_flux: Value = parameter(
+        default=(0.0, 0.0), unit="Wb", kw_only=True, doc="The rotor flux at the start, as (alpha, beta)."
+    )
     emf: bool = parameter(
         default=False, kw_only=True, doc="Adds the output `emf`: the voltage at which the current would not change."
     )
@@ -115,10 +121,7 @@ class _Windings(Block):
 
 
 class ElectricalMachine(_Windings):
-    """An induction machine's electrical part, turned at the `speed` that it is given.
-
-    `variable_resistance=True` makes Rs and Rr inputs. `flux` is the rotor flux.
-    """
+    """An induction machine's electrical part, turned at the `speed` that it is given. `flux` is the rotor flux."""
 
     speed = Input("speed")
 
@@ -131,17 +134,25 @@ class ElectricalMachine(_Windings):
 class InductionMachine(_Windings):
     """An induction machine on a stiff shaft, with the motor's friction, saturation, core loss and second cage.
 
-    `load_torque` opposes positive speed and can turn the shaft. `brake=True` adds the input `brake_torque`,
-    a passive brake that only ever resists. `variable_resistance=True` makes Rs and Rr inputs, and
-    `position=True` adds the shaft's `angle`. `flux` is the rotor flux.
+    `load_torque` opposes positive speed and can turn the shaft. `flux` is the rotor flux.
 
-    Dry friction is whatever torque, up to its limit, would bring the shaft to rest within 0.1 ms. So a stuck
-    shaft neither creeps nor chatters.
+    Dry friction is whatever torque, up to its limit, would bring the shaft to rest within 0.1 ms. So a stuck shaft
+    neither creeps nor chatters.
+
+    Example:
+        >>> d = db.Diagram()
+        >>> motor = d.add("motor", blocks.InductionMachine(db.Motor.load("motulator-2200w")))
+        >>> d.connect(d.add("mains", blocks.ThreePhaseSource(400, 50)).voltage, motor.voltage)
+        >>> d.connect(d.add("load", blocks.Constant(0.0)).y, motor.load_torque)
+        >>> round(d.run(1.0)["motor.speed"].at(1.0))
+        157
     """
 
-    initial_speed: float = parameter(default=0.0, unit="rad/s", kw_only=True)
-    brake: bool = parameter(default=False, kw_only=True)
-    position: bool = parameter(default=False, kw_only=True)
+    initial_speed: float = parameter(default=0.0, unit="rad/s", kw_only=True, doc="The shaft's speed at the start.")
+    brake: bool = parameter(
+        default=False, kw_only=True, doc="Adds the input `brake_torque`, a passive brake that only ever resists."
+    )
+    position: bool = parameter(default=False, kw_only=True, doc="Adds the output `angle`, the shaft's position.")
 
     load_torque = Input("torque")
     brake_torque = Input("torque", when="brake")

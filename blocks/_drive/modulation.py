@@ -40,15 +40,22 @@ def _overmodulation_table(method: Method) -> tuple[Array, Array]:
 
 
 class Modulator(Block):
-    """Duty ratios for a voltage vector, and the `applied_voltage` that they give once clipped.
+    """Duty ratios for a voltage vector, and the `applied_voltage` that they give once clipped."""
 
-    With `overmodulation`, the command is raised beyond the linear range so that the fundamental still follows
-    it, up to six-step at 2 / pi of the bus voltage. `dc_voltage="input"` makes the bus voltage an input.
-    """
-
-    dc_voltage: float | Literal["input"] = parameter(unit="V", above=0)
-    method: Method = "space-vector"
-    overmodulation: bool = False
+    dc_voltage: float | Literal["input"] = parameter(
+        unit="V",
+        above=0,
+        doc='The bus voltage as the controller believes it to be, or "input" for a port of this name.',
+    )
+    method: Method = parameter(
+        default="space-vector",
+        doc='"space-vector" is linear up to 1 / sqrt(3) of the bus voltage, and "sine" up to half of it.',
+    )
+    overmodulation: bool = parameter(
+        default=False,
+        doc="Raise the command beyond the linear range so that the fundamental still follows it, up to six-step at "
+        "2 / pi of the bus voltage.",
+    )
 
     sampled = True
     voltage = Input("voltage", "alpha-beta")
@@ -72,13 +79,14 @@ class Modulator(Block):
 
 
 class DeadTimeCompensation(Block):
-    """Adds to each duty ratio the share that the inverter will lose, by the sign of the measured current.
+    """Adds to each duty ratio the share that the inverter will lose, by the sign of the measured current."""
 
-    `lost_duty` is dead time times carrier frequency, plus device drop over bus voltage.
-    """
-
-    lost_duty: float = parameter(at_least=0, at_most=0.5)
-    current_band: float = parameter(default=0.05, unit="A", above=0)
+    lost_duty: float = parameter(
+        at_least=0, at_most=0.5, doc="That share: dead time times carrier frequency, plus device drop over bus voltage."
+    )
+    current_band: float = parameter(
+        default=0.05, unit="A", above=0, doc="The current within which the correction passes linearly through zero."
+    )
 
     duty = Input("duty ratio", "abc")
     current = Input("current", "alpha-beta")

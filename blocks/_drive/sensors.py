@@ -15,18 +15,31 @@ from .._core.ports import Declaration, Input, Noise, Output, State
 class Sensor(Block):
     """Samples a current, a voltage or anything else, as a transducer and a converter would.
 
-    In order: times 1 + `gain_error`, plus `offset`, plus Gaussian `noise` (rms), clipped to +-`limit`, and
-    rounded to `bits` over that range. The first three may differ by channel. With `phases=2`, phase c is not
-    measured but taken as -a - b. Sensors with one `seed` draw the same noise.
+    The errors act in this order: gain, offset, noise, clipping and rounding. All are in the signal's own unit.
     """
 
-    noise: Value | None = parameter(default=None, at_least=0)
-    offset: Value | None = None
-    gain_error: Value | None = None
-    limit: float | None = parameter(default=None, above=0)
-    bits: int | None = parameter(default=None, at_least=1, at_most=52, role="number")
-    phases: Literal[2, 3] = 3
-    seed: int | None = parameter(default=None, at_least=0, role="data")
+    noise: Value | None = parameter(
+        default=None, at_least=0, doc="The rms of the Gaussian noise: a number, or one for each channel."
+    )
+    offset: Value | None = parameter(default=None, doc="Added to the reading: a number, or one for each channel.")
+    gain_error: Value | None = parameter(
+        default=None, doc="The reading is multiplied by 1 plus this: a number, or one for each channel."
+    )
+    limit: float | None = parameter(
+        default=None, above=0, doc="The converter's range. The reading is clipped to plus or minus this."
+    )
+    bits: int | None = parameter(
+        default=None, at_least=1, at_most=52, role="number", doc="The converter's resolution over that range."
+    )
+    phases: Literal[2, 3] = parameter(
+        default=3, doc="How many phases are measured. With 2, phase c is taken as -a - b."
+    )
+    seed: int | None = parameter(
+        default=None,
+        at_least=0,
+        role="data",
+        doc="Picks the noise: sensors with one seed draw alike. By default each has its own.",
+    )
 
     sampled = True
     draw = Noise("u", when="noise")
@@ -58,13 +71,20 @@ class Sensor(Block):
 
 
 class Encoder(Block):
-    """An incremental encoder, counted on all four edges of its `lines`. Speed is the count over `window` ticks.
+    """An incremental encoder, counted on all four edges.
 
     The shaft is taken to have stood still before the first tick, at whatever angle it then has.
     """
 
-    lines: int = parameter(default=1024, at_least=1, role="number")
-    window: int = parameter(default=8, at_least=1, at_most=1000)
+    lines: int = parameter(
+        default=1024, at_least=1, role="number", doc="The lines in one turn, each of which gives four counts."
+    )
+    window: int = parameter(
+        default=8,
+        at_least=1,
+        at_most=1000,
+        doc="The ticks over which the counts give the speed. More is smoother and later.",
+    )
 
     angle = Input("angle")
     speed = Output("speed")
@@ -85,16 +105,17 @@ class Encoder(Block):
 
 
 class Fault(Block):
-    """Corrupts a signal from `time`, for `duration`.
+    """Corrupts a signal for a while."""
 
-    "pulse" adds `size`, a number or one for each channel. "dropout" reads zero, and "missing" reads NaN, which
-    an estimator skips. For those two, `size` marks with 1 the channels that fail.
-    """
-
-    time: float = parameter(unit="s")
-    duration: float = parameter(default=math.inf, unit="s", above=0, infinite=True)
-    kind: Literal["pulse", "dropout", "missing"] = "pulse"
-    size: Value = 1.0
+    time: float = parameter(unit="s", doc="When the fault begins.")
+    duration: float = parameter(default=math.inf, unit="s", above=0, infinite=True, doc="How long it lasts.")
+    kind: Literal["pulse", "dropout", "missing"] = parameter(
+        default="pulse",
+        doc='"pulse" adds `size`. "dropout" reads zero, and "missing" reads NaN, which an estimator skips.',
+    )
+    size: Value = parameter(
+        default=1.0, doc="A number, or one for each channel: a pulse's height, or else 1 for each channel that fails."
+    )
     u = Input()
     y = Output()
 
@@ -111,7 +132,7 @@ class Fault(Block):
 class ChangeOver(Block):
     """Passes `u1` until `time`, and `u2` from then on: from an encoder to an estimate, for one."""
 
-    time: float = parameter(unit="s")
+    time: float = parameter(unit="s", doc="When it changes over.")
     u1 = Input()
     u2 = Input()
     y = Output()

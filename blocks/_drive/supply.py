@@ -15,11 +15,11 @@ from .transforms import inverse_clarke
 
 
 class ThreePhaseSource(Block):
-    """Balanced mains of rms line-to-line `voltage`. Phase a is a cosine, advanced by `phase`."""
+    """Balanced mains. Phase a is a cosine."""
 
-    voltage: float = parameter(unit="V", at_least=0)
-    frequency: float = parameter(unit="Hz")
-    phase: float = parameter(default=0.0, unit="rad")
+    voltage: float = parameter(unit="V", at_least=0, doc="The rms voltage from line to line.")
+    frequency: float = parameter(unit="Hz", doc="The supply's frequency. Below zero, the phases are reversed.")
+    phase: float = parameter(default=0.0, unit="rad", doc="The angle by which all three phases are advanced.")
     _voltage_port = Output("voltage", "abc", name="voltage")
 
     def output(self, t: Value) -> Value:
@@ -46,26 +46,47 @@ def between_rails(phases: Value) -> Value:
 class Inverter(Block):
     """A two-level bridge: duty ratios in, voltages from the machine's star point out.
 
-    "average" gives each carrier period's mean. "pwm" switches at the exact times where a triangular carrier of
-    `frequency` crosses the duty ratios, with the pulses centred in the period. Updating the duty ratios twice
-    a period is double update.
-
-    `dead_time` or `device_drop` adds the input `current`. Their error follows its sign, which passes linearly
-    through zero within +-`current_band`, as it does through the devices' capacitance. `dc_voltage="input"`
-    makes the bus voltage an input.
-
-    With `enable=True`, the gates open while the input `enable` is 0.5 or less. The diodes then carry the current
-    into the bus until it has died out, and the terminals float at the input `emf`, which is the machine's output of
-    that name. They conduct again whenever that exceeds the bus. The last `current_band` of a current fades out
-    smoothly, within some microseconds.
+    With `enable=True`, the gates open while the input `enable` is 0.5 or less. The diodes then carry the current into
+    the bus until it has died out, and the terminals float at the input `emf`, which is the machine's output of that
+    name. They conduct again whenever that exceeds the bus. The last `current_band` of a current fades out smoothly,
+    within some microseconds.
     """
 
-    dc_voltage: float | Literal["input"] = parameter(unit="V", above=0)
-    model: Literal["average", "pwm"] = "average"
-    frequency: OptionalNumber = parameter(default=None, unit="Hz", above=0)
-    dead_time: OptionalNumber = parameter(default=None, unit="s", at_least=0, kw_only=True)
-    device_drop: OptionalNumber = parameter(default=None, unit="V", at_least=0, kw_only=True)
-    current_band: float = parameter(default=0.05, unit="A", above=0, kw_only=True)
+    dc_voltage: float | Literal["input"] = parameter(
+        unit="V", above=0, doc='The bus voltage, or "input" for a port of this name.'
+    )
+    model: Literal["average", "pwm"] = parameter(
+        default="average",
+        doc='"average" gives each carrier period\'s mean. "pwm" switches at the exact times where a triangular '
+        "carrier crosses the duty ratios, with the pulses centred in the period. Updating the duty ratios twice "
+        "a period is double update.",
+    )
+    frequency: OptionalNumber = parameter(
+        default=None, unit="Hz", above=0, doc="The carrier's frequency, which switching and dead time need."
+    )
+    dead_time: OptionalNumber = parameter(
+        default=None,
+        unit="s",
+        at_least=0,
+        kw_only=True,
+        doc="How long both switches of a leg are open at each change. It adds the input `current`, whose sign the "
+        "error follows.",
+    )
+    device_drop: OptionalNumber = parameter(
+        default=None,
+        unit="V",
+        at_least=0,
+        kw_only=True,
+        doc="The voltage across a conducting switch or diode. It adds the input `current` too.",
+    )
+    current_band: float = parameter(
+        default=0.05,
+        unit="A",
+        above=0,
+        kw_only=True,
+        doc="The current within which those errors pass linearly through zero, as they do through the devices' "
+        "capacitance.",
+    )
     dc_current: bool = parameter(
         default=False, kw_only=True, doc="Adds the outputs `dc_current`, drawn from the bus, and `losses`."
     )

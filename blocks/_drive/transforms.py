@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.values import Value
 from .._core.block import Block
+from .._core.parameters import parameter
 from .._core.ports import Declaration, Input, Output
 from .._symbols.algebra import conjugate, rotate, unit_vector
 
@@ -24,9 +25,13 @@ def inverse_clarke(vector: Value) -> Value:
 
 
 class Clarke(Block):
-    """Phase values to a space vector; their common part is dropped. Machines and estimators use "amplitude"."""
+    """Phase values to a space vector; their common part is dropped."""
 
-    invariant: Literal["amplitude", "power"] = "amplitude"
+    invariant: Literal["amplitude", "power"] = parameter(
+        default="amplitude",
+        doc='With "amplitude", which machines and estimators use, the vector is as long as a phase\'s peak. With '
+        '"power" it is sqrt(3/2) times that.',
+    )
     u = Input("same", "abc")
     y = Output("same", "alpha-beta")
 
@@ -40,7 +45,9 @@ class Clarke(Block):
 class InverseClarke(Block):
     """A space vector to phase values that sum to zero."""
 
-    invariant: Literal["amplitude", "power"] = "amplitude"
+    invariant: Literal["amplitude", "power"] = parameter(
+        default="amplitude", doc="The scaling of the vector, as it was given to `Clarke`."
+    )
     u = Input("same", "alpha-beta")
     y = Output("same", "abc")
 
@@ -52,7 +59,10 @@ class InverseClarke(Block):
 
 
 class _Rotation(Block):
-    by: Literal["angle", "axis"] = "angle"
+    by: Literal["angle", "axis"] = parameter(
+        default="angle",
+        doc='The input that gives the d axis: its "angle", or a unit vector along that "axis", which needs no sine.',
+    )
 
     def _direction_port(self) -> Input:
         return (
@@ -67,7 +77,7 @@ class _Rotation(Block):
 
 
 class Park(_Rotation):
-    """Stator frame to dq. The d axis is at `angle`, or with by="axis" along a unit vector, which needs no sine."""
+    """The stator frame to dq."""
 
     u = Input("same", "alpha-beta")
     y = Output("same", "dq")
@@ -80,7 +90,7 @@ class Park(_Rotation):
 
 
 class InversePark(_Rotation):
-    """dq to the stator frame; the d axis is given as for `Park`."""
+    """dq to the stator frame."""
 
     u = Input("same", "dq")
     y = Output("same", "alpha-beta")

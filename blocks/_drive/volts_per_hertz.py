@@ -13,18 +13,27 @@ _FILTER_TIME = 0.1  # s, for the current that the slip is worked out from
 
 
 class VoltsPerHertz(Block):
-    """A voltage in proportion to frequency, up to the rated one.
+    """A voltage in proportion to frequency, up to the rated one."""
 
-    `boost` is the peak voltage at standstill, added at right angles; by default it drives the rated
-    magnetising current through Rs. `slip_compensation` raises the frequency by the slip that the measured
-    current implies, and the voltage by the drop that the load causes across Rs. `damping` lowers the frequency
-    on a sudden rise of torque, which calms the hunting of a lightly loaded motor.
-    """
-
-    motor: Motor
-    boost: OptionalNumber = parameter(default=None, unit="V", at_least=0)
-    slip_compensation: bool = True
-    damping: float = parameter(default=1.0, at_least=0)
+    motor: Motor = parameter(doc="The motor as the controller believes it to be.")
+    boost: OptionalNumber = parameter(
+        default=None,
+        unit="V",
+        at_least=0,
+        doc="The peak voltage at standstill, added at right angles. By default it drives the rated magnetising "
+        "current through Rs.",
+    )
+    slip_compensation: bool = parameter(
+        default=True,
+        doc="Raise the frequency by the slip that the measured current implies, and the voltage by the drop that "
+        "the load causes across Rs.",
+    )
+    damping: float = parameter(
+        default=1.0,
+        at_least=0,
+        doc="How much a sudden rise of torque lowers the frequency, as a share of its slip. It calms the hunting of "
+        "a lightly loaded motor.",
+    )
 
     speed_reference = Input("speed")
     current = Input("current", "alpha-beta")

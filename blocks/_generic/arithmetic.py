@@ -17,9 +17,9 @@ def numbered_inputs(count: int, port: Input) -> list[Declaration]:
 
 
 class Sum(Block):
-    """Adds the inputs u1, u2, ..., one for each of the `signs`. They must be of one quantity and frame."""
+    """Adds and subtracts the inputs u1, u2, ... They must be of one quantity and frame."""
 
-    signs: str = "++"
+    signs: str = parameter(default="++", doc='A + or - for each input, such as "+-".')
     y = Output()
 
     def prepare(self) -> None:
@@ -37,9 +37,9 @@ class Sum(Block):
 
 
 class Product(Block):
-    """Multiplies by or divides by the inputs u1, u2, ..., one for each of the `operations`."""
+    """Multiplies by or divides by the inputs u1, u2, ..."""
 
-    operations: str = "**"
+    operations: str = parameter(default="**", doc='A * or / for each input, such as "*/".')
     y = Output("any", "same")
 
     def prepare(self) -> None:
@@ -60,13 +60,14 @@ class Product(Block):
 
 
 class Gain(Block):
-    """Multiplies by a number, by a vector element by element, or by a matrix.
+    """Multiplies by a number, by a vector element by element, or by a matrix."""
 
-    A gain may change what a signal measures, so its output fits any quantity unless `quantity` names one.
-    """
-
-    gain: Value
-    quantity: Quantity | str = parameter(default="any", role="data")
+    gain: Value = parameter(doc="The factor: a number, a vector or a matrix.")
+    quantity: Quantity | str = parameter(
+        default="any",
+        role="data",
+        doc="What the output measures. A gain may change that, so by default its output fits any quantity.",
+    )
 
     def declare(self) -> list[Declaration]:
         return [
@@ -108,8 +109,12 @@ class Magnitude(Block):
 
 
 class _Band(Block):
-    lower: Value = parameter(default=-1.0, infinite=True)
-    upper: Value = parameter(default=1.0, infinite=True)
+    lower: Value = parameter(
+        default=-1.0, infinite=True, doc="The band's lower edge: a number, or one for each element."
+    )
+    upper: Value = parameter(
+        default=1.0, infinite=True, doc="The band's upper edge: a number, or one for each element."
+    )
     u = Input()
     y = Output()
 
@@ -136,10 +141,10 @@ class DeadZone(_Band):
 
 
 class Lookup(Block):
-    """Interpolates in a table of `values` at rising `points`, and is level outside it."""
+    """Interpolates in a table along straight lines, and is level outside it."""
 
-    points: Value
-    values: Value
+    points: Value = parameter(doc="The inputs at which the table is known, strictly rising.")
+    values: Value = parameter(doc="The output at each of the points.")
     u = Input("any")
     y = Output("any")
 

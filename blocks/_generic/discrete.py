@@ -26,10 +26,10 @@ class ZeroOrderHold(Block):
 
 
 class Delay(Block):
-    """Gives its input `steps` ticks late, and `initial` until then. It breaks an algebraic loop."""
+    """Gives its input some ticks late. It breaks an algebraic loop."""
 
-    steps: int = parameter(default=1, at_least=1, at_most=10_000)
-    initial: Value = 0.0
+    steps: int = parameter(default=1, at_least=1, at_most=10_000, doc="The delay, in ticks.")
+    initial: Value = parameter(default=0.0, doc="The output until the first input comes through.")
     u = Input()
     y = Output()
 

@@ -69,18 +69,30 @@ class _Limited(Block):
 class PI(_Limited):
     """y = kp u + ki (integral of u), kept within +-limit. It is sampled if its input is, by forward Euler.
 
-    `limit="input"` and `feedforward=True` each add an input of that name; the feedforward joins before the
-    limit. At the limit, the integral either tracks the limited output at the rate |ki / kp|, but no faster
-    than in one tick ("back-calculation"), or stops while the error pushes outward ("freeze"). A limit from the
-    input that is below zero counts as zero.
+    Example:
+        >>> d = db.Diagram()
+        >>> pi = d.add("pi", blocks.PI(kp=2, ki=10, limit=5))
+        >>> d.connect(d.add("error", blocks.Constant(1.0)).y, pi.u)
+        >>> y = d.run(1.0)["pi.y"]
+        >>> print(round(y.at(0.1), 6), y.at(1.0))
+        3.0 5.0
     """
 
-    kp: Value
-    ki: Value = parameter(unit="1/s")
-    limit: Value | Literal["input"] | None = parameter(default=None, above=0)
-    anti_windup: Literal["back-calculation", "freeze"] = "back-calculation"
-    feedforward: bool = False
-    initial: Value = 0.0
+    kp: Value = parameter(doc="The proportional gain.")
+    ki: Value = parameter(unit="1/s", doc="The integral gain.")
+    limit: Value | Literal["input"] | None = parameter(
+        default=None,
+        above=0,
+        doc='The largest size of the output, or "input" for a port of this name that gives it. A limit from the '
+        "port that is below zero counts as zero.",
+    )
+    anti_windup: Literal["back-calculation", "freeze"] = parameter(
+        default="back-calculation",
+        doc='What the integral does at the limit. With "back-calculation" it tracks the limited output at the rate '
+        '|ki / kp|, but no faster than in one tick. With "freeze" it stops while the error pushes outward.',
+    )
+    feedforward: bool = parameter(default=False, doc="Adds an input of this name, which joins before the limit.")
+    initial: Value = parameter(default=0.0, doc="The integral part at the start.")
 
     def output(self, u: Value, feedforward: Value, limit: Value, integral: Value) -> Value:
         return self._outputs(u, feedforward, limit, integral)[1]

@@ -14,7 +14,7 @@ from .arithmetic import numbered_inputs
 class Switch(Block):
     """Passes `u1` while `control` is above the threshold, and `u2` otherwise."""
 
-    threshold: float = 0.0
+    threshold: float = parameter(default=0.0, doc="The value that `control` must exceed for `u1` to pass.")
     _decides = True
     u1 = Input()
     control = Input("any", shape=())
@@ -26,10 +26,12 @@ class Switch(Block):
 
 
 class Mux(Block):
-    """Joins the inputs u1, u2, ... into one vector. With a `frame`, they are its components, of one quantity."""
+    """Joins the inputs u1, u2, ... into one vector."""
 
-    inputs: int = parameter(default=2, at_least=1)
-    frame: Frame | None = None
+    inputs: int = parameter(default=2, at_least=1, doc="How many inputs there are.")
+    frame: Frame | None = parameter(
+        default=None, doc="The output's frame. The inputs are then its components, and of one quantity."
+    )
 
     def declare(self) -> list[Declaration]:
         quantity = "same" if self.frame else "any"
@@ -40,9 +42,9 @@ class Mux(Block):
 
 
 class Select(Block):
-    """Picks one element of a vector, counted from 0, or a list of them."""
+    """Picks elements of a vector."""
 
-    index: Any
+    index: Any = parameter(doc="The place of one element, counted from 0, or a list of places.")
     u = Input("same", "any")
     y = Output("same", "any")
 

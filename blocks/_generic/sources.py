@@ -20,7 +20,7 @@ def brief(value: Value) -> str:
 class Constant(Block):
     """A fixed value."""
 
-    value: Value
+    value: Value = parameter(doc="The output: a number or an array.")
     y = Output("any")
 
     def output(self) -> Value:
@@ -42,9 +42,9 @@ class Time(Block):
 class Step(Block):
     """`before` until `time`, and `after` from exactly then on."""
 
-    time: float = parameter(default=0.0, unit="s")
-    after: Value = 1.0
-    before: Value = 0.0
+    time: float = parameter(default=0.0, unit="s", doc="When it steps.")
+    after: Value = parameter(default=1.0, doc="The output from `time` on.")
+    before: Value = parameter(default=0.0, doc="The output until `time`.")
     y = Output("any")
 
     def output(self, events: Events) -> Value:
@@ -57,9 +57,9 @@ class Step(Block):
 class Ramp(Block):
     """`before` until `time`, then rising by `slope` each second."""
 
-    slope: Value = 1.0
-    time: float = parameter(default=0.0, unit="s")
-    before: Value = 0.0
+    slope: Value = parameter(default=1.0, doc="The rise in each second.")
+    time: float = parameter(default=0.0, unit="s", doc="When it starts to rise.")
+    before: Value = parameter(default=0.0, doc="The output until `time`, from which it rises.")
     y = Output("any")
 
     def output(self, t: Value, events: Events) -> Value:
@@ -69,11 +69,11 @@ class Ramp(Block):
 class Sine(Block):
     """`offset` until `time`, then offset + amplitude sin(2 pi frequency (t - time) + phase)."""
 
-    amplitude: Value = 1.0
-    frequency: Value = parameter(default=1.0, unit="Hz")
-    phase: Value = parameter(default=0.0, unit="rad")
-    offset: Value = 0.0
-    time: float = parameter(default=0.0, unit="s")
+    amplitude: Value = parameter(default=1.0, doc="The peak, measured from `offset`.")
+    frequency: Value = parameter(default=1.0, unit="Hz", doc="The cycles in each second.")
+    phase: Value = parameter(default=0.0, unit="rad", doc="The sine's angle at `time`.")
+    offset: Value = parameter(default=0.0, doc="The level about which it swings.")
+    time: float = parameter(default=0.0, unit="s", doc="When it starts to swing.")
     y = Output("any")
 
     def output(self, t: Value, events: Events) -> Value:
@@ -87,11 +87,11 @@ class Sine(Block):
 class Pulse(Block):
     """`low` until `time`, then `high` for the first `duty` share of every cycle."""
 
-    frequency: float = parameter(default=1.0, unit="Hz", above=0)
-    duty: float = parameter(default=0.5, at_least=0, at_most=1)
-    high: Value = 1.0
-    low: Value = 0.0
-    time: float = parameter(default=0.0, unit="s")
+    frequency: float = parameter(default=1.0, unit="Hz", above=0, doc="The pulses in each second.")
+    duty: float = parameter(default=0.5, at_least=0, at_most=1, doc="The share of each cycle for which it is high.")
+    high: Value = parameter(default=1.0, doc="The output during a pulse.")
+    low: Value = parameter(default=0.0, doc="The output between pulses, and before the first.")
+    time: float = parameter(default=0.0, unit="s", doc="When the first pulse starts.")
     y = Output("any")
 
     def output(self, events: Events) -> Value:
@@ -100,10 +100,17 @@ class Pulse(Block):
 
 
 class Profile(Block):
-    """Straight lines through the points (times, values), level outside them. A repeated time is a jump."""
+    """Straight lines through the points (times, values), level outside them.
 
-    times: Value = parameter(unit="s")
-    values: Value
+    Example:
+        >>> d = db.Diagram()
+        >>> speed = d.add("speed", blocks.Profile([0, 1, 2, 2], [0, 100, 100, 0]))
+        >>> print(round(d.run(3.0)["speed.y"].at(0.5)))
+        50
+    """
+
+    times: Value = parameter(unit="s", doc="The points' times, which must not fall. A repeated time is a jump.")
+    values: Value = parameter(doc="The output at each time: a number, or a row for a vector signal.")
     y = Output("any")
 
     def prepare(self) -> None:
@@ -134,10 +141,15 @@ class Profile(Block):
 
 
 class WhiteNoise(Block):
-    """Gaussian noise of standard deviation `std`, drawn once a tick. Blocks with one `seed` draw alike."""
+    """Gaussian noise, drawn once a tick."""
 
-    std: Value = parameter(default=1.0, at_least=0)
-    seed: int | None = parameter(default=None, at_least=0, role="data")
+    std: Value = parameter(default=1.0, at_least=0, doc="The standard deviation: a number, or one for each element.")
+    seed: int | None = parameter(
+        default=None,
+        at_least=0,
+        role="data",
+        doc="Picks the sequence: blocks with one seed draw alike. By default each block has its own.",
+    )
     y = Output("any")
 
     def declare(self) -> list[Declaration]:

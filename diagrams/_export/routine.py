@@ -53,7 +53,9 @@ class Routine:
         self.params = Struct(
             "params",
             [
-                StructField(t.path, np.shape(t.value), _join(t.about, t.rules.unit, _range(t.rules), *t.notes), t.value)
+                StructField(
+                    t.path, np.shape(t.value), _join(t.rules.unit, _range(t.rules), *t.notes), t.value, about=t.about
+                )
                 for t in self.tunables.offered
             ],
         )

@@ -1,5 +1,6 @@
 """The structs of an export."""
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,15 @@ import numpy as np
 
 from ...blocks._base import Shape, Value
 from .spelling import Dialect, comment, identifiers
+
+_COMMENT_WIDTH = 100
+
+
+def _comment_lines(text: str, indent: str) -> list[str]:
+    """Prose as a comment on lines of its own; none for no text."""
+    plain = comment(" ".join(text.replace("`", "").split()))
+    lines = textwrap.wrap(plain, _COMMENT_WIDTH, initial_indent=f"{indent}/* ", subsequent_indent=f"{indent}   ")
+    return [*lines[:-1], f"{lines[-1]} */"] if lines else []
 
 
 def notes_of(owner: object) -> Mapping[str, str]:
@@ -25,6 +35,8 @@ class StructField:
     value: Value = 0.0
     kind: str | None = None
     """Its C type, where that is not the export's real."""
+    about: str = ""
+    """Its meaning, which stands on the lines above it; the `note` stands beside it."""
 
 
 class Struct:
@@ -66,6 +78,7 @@ class Struct:
                 if isinstance(part, StructField):
                     sizes = "".join(f"[{n}]" for n in part.shape)
                     note = "; ".join(filter(None, [renamed, part.note]))
+                    yield from ((line, "") for line in _comment_lines(part.about, indent))
                     yield f"{indent}{part.kind or dialect.real} {word}{sizes};", note
                 else:
                     yield f"{indent}struct {{", ""
@@ -73,7 +86,7 @@ class Struct:
                     yield f"{indent}}} {word};", renamed
 
         rows = list(lines(self._tree, "    ")) or [(f"    {dialect.real} unused;", "C allows no empty struct")]
-        width = max(len(code) for code, _ in rows)
+        width = max((len(code) for code, note in rows if note), default=0)
         body = [f"{code:{width}} /* {comment(note)} */" if note else code for code, note in rows]
         return "\n".join(["typedef struct {", *body, f"}} {name};"])
 

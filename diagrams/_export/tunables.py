@@ -32,6 +32,7 @@ class Tunable:
     value: Value
     rules: Rules
     about: str
+    """Its meaning, in sentences."""
     routes: list[tuple[str, Route]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     copies: dict[Place, int] = field(default_factory=dict)
@@ -94,7 +95,8 @@ def _candidates(harness: Harness) -> list[Tunable]:
             rules = rules_of(type(owner))[name]
             floats = isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype == float)
             if rules.role != "data" and (floats or (rules.role == "number" and value is not None)):
-                tunable = Tunable((*home, name), value, rules, about=notes_of(owner).get(name, ""))
+                about = " ".join(filter(None, [rules.doc, notes_of(owner).get(name)]))
+                tunable = Tunable((*home, name), value, rules, about)
                 found.setdefault(tunable.path, tunable).routes.append((block, (*route, name)))
         for steps, child in _children(owner):
             word = "_".join(map(str, steps))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...blocks._base import Value
-from ...blocks._core import Block, Declaration, Input, Output, Parameters, State, cache_of, parameter
+from ...blocks._core import Block, Declaration, Input, Output, Parameters, State, cache_of, own_doc, parameter
 from .._engine.floats import kept_by_run
 from .groups import FLOATS, Group
 from .ports import Link, python_name
@@ -102,7 +102,7 @@ def class_for(binding: Binding) -> type[FMU]:
 def _fields(groups: Mapping[str, Group]) -> dict[str, Any]:
     """The body of a class with these parameters. Those with dots in their paths go into classes within it."""
     kinds: dict[str, Any] = {}
-    body: dict[str, Any] = {"__module__": __name__, "__doc__": FMU.__doc__, "__annotations__": kinds}
+    body: dict[str, Any] = {"__module__": __name__, "__doc__": own_doc(FMU), "__annotations__": kinds}
     inner: dict[str, dict[str, Group]] = {}
     for path, group in groups.items():
         head, dot, rest = path.partition(".")

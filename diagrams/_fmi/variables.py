@@ -87,7 +87,7 @@ class Variables:
             head, dot, rest = in_c.partition(".")
             if head not in heads:
                 heads[head] = self._free_name(head, "_parameter")
-            about = (tunable.about or tunable.rules.doc).rstrip(".") or ".".join(field.path)
+            about = tunable.about.replace("`", "").rstrip(".") or ".".join(field.path)
             remarks = [note for note in tunable.notes if note != _INIT_ONLY]
             elements = zip(_indices(field.shape), struct.places(field), np.ravel(field.value), strict=True)
             for index, place, start in elements:

@@ -14,17 +14,38 @@ from .sampled import Filter, between, measurement
 
 
 class Tuned(Filter):
-    """`Q`, `R` and `P0` are each a number, a diagonal or a matrix. `Q` is added at every tick; if it was tuned at
-    another period, give that as `Q_period` and it is scaled in proportion. `x0` and `P0` are the estimate one
-    period before the first tick. `method` integrates the model over a period.
-    """
+    """The tuning that a Kalman filter and a bank of the motor's filters share."""
 
-    Q: OptionalValue = parameter(default=None, kw_only=True)
-    R: OptionalValue = parameter(default=None, kw_only=True)
-    x0: OptionalValue = parameter(default=None, kw_only=True)
-    P0: OptionalValue = parameter(default=None, kw_only=True)
-    Q_period: float | None = parameter(default=None, unit="s", above=0, kw_only=True)
-    method: Method = parameter(default="rk4", kw_only=True)
+    Q: OptionalValue = parameter(
+        default=None,
+        kw_only=True,
+        doc="The covariance of the process noise, added at every tick: a number, a diagonal or a matrix, in the "
+        "states' SI units squared. Raise an entry to let that state follow faster, with more noise. A motor's "
+        "filter scales its default from the rated values.",
+    )
+    R: OptionalValue = parameter(
+        default=None,
+        kw_only=True,
+        doc="The covariance of the measurement's noise: a number, a diagonal or a matrix; in A^2 for a motor. Raise "
+        "it to trust the sensor less.",
+    )
+    x0: OptionalValue = parameter(
+        default=None,
+        kw_only=True,
+        doc="The estimate one period before the first tick, in the order of the model's states.",
+    )
+    P0: OptionalValue = parameter(
+        default=None, kw_only=True, doc="The covariance of the error in `x0`: a number, a diagonal or a matrix."
+    )
+    Q_period: float | None = parameter(
+        default=None,
+        unit="s",
+        above=0,
+        kw_only=True,
+        doc="The period at which `Q` was tuned. At another period, `Q` is scaled in proportion. Without it, a given "
+        "`Q` is added as it stands.",
+    )
+    method: Method = parameter(default="rk4", kw_only=True, doc="How the model is integrated over a period.")
 
     def replace(self, **changes: Any) -> Self:
         if "Q" in changes and given(self)["Q"] is None:  # a changed default stays in the default's units
@@ -132,9 +153,13 @@ class KalmanFilter(Tuned):
 
 
 class Extended(KalmanFilter):
-    """`linearise` names the method whose step is differentiated; a cheaper one than `method` often serves."""
+    """A filter that carries the covariance through the model's Jacobians."""
 
-    linearise: Method | None = parameter(default=None, kw_only=True)
+    linearise: Method | None = parameter(
+        default=None,
+        kw_only=True,
+        doc="The method whose step is differentiated; None for `method` itself. A cheaper one often serves.",
+    )
 
     def caption(self) -> str:
         return "EKF"
@@ -156,11 +181,20 @@ class Extended(KalmanFilter):
 
 
 class Unscented(KalmanFilter):
-    """`alpha`, `beta` and `kappa` place van der Merwe's scaled sigma points, drawn anew for the correction."""
+    """A filter on van der Merwe's scaled sigma points, which are drawn anew for the correction."""
 
-    alpha: float = parameter(default=1.0, above=0, kw_only=True)
-    beta: float = parameter(default=2.0, kw_only=True)
-    kappa: float = parameter(default=0.0, kw_only=True)
+    alpha: float = parameter(
+        default=1.0,
+        above=0,
+        kw_only=True,
+        doc="How far the sigma points spread: they lie alpha sqrt(states + kappa) standard deviations from the mean.",
+    )
+    beta: float = parameter(
+        default=2.0, kw_only=True, doc="The centre point's extra weight in the covariance; 2 is best for a Gaussian."
+    )
+    kappa: float = parameter(
+        default=0.0, kw_only=True, doc="Added to the number of states in the sigma points' spread."
+    )
 
     def prepare(self) -> None:
         super().prepare()
@@ -191,9 +225,23 @@ class Unscented(KalmanFilter):
 
 
 class EKF(Extended):
-    """An extended Kalman filter of any `Model`: `EKF(model, x0=..., Q=..., R=...)`."""
+    """An extended Kalman filter of any `Model`. It needs `x0`, `Q` and `R`.
 
-    model: Model
+    Example:
+        >>> class Level(estimators.Model):
+        ...     has_input = False
+        ...     def derivative(self, x, u):
+        ...         return 0 * x
+        ...     def measure(self, x):
+        ...         return x
+        >>> d = db.Diagram(period=0.01)
+        >>> ekf = d.add("ekf", estimators.EKF(Level(), x0=[0.0], Q=1e-6, R=0.01))
+        >>> d.connect(d.add("gauge", blocks.Constant(3.0)).y, ekf.measurement)
+        >>> print(d.run(1.0)["ekf.state"].values[-1].round(2))
+        [3.]
+    """
+
+    model: Model = parameter(doc="The system's equations and its measurement. The Jacobians are derived from them.")
 
     def _setup(self) -> tuple[Model, dict[str, Any]]:
         return self.model, {"P0": 1.0}

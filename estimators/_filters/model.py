@@ -43,19 +43,38 @@ class Model(Parameters):
     """Off for a model that nothing drives; its filter then has no input `u`."""
 
     def derivative(self, x: Value, u: Value) -> Value:
-        """The state's slope."""
+        """The state's slope.
+
+        Args:
+            x: the state, as a vector.
+            u: the input, or 0 for a model that has none.
+        """
         raise NotImplementedError(f"{type(self).__name__} needs a method derivative(self, x, u)")
 
     def measure(self, x: Value) -> Value:
-        """What the sensors would read in this state."""
+        """What the sensors would read in this state.
+
+        Args:
+            x: the state, as a vector.
+        """
         raise NotImplementedError(f"{type(self).__name__} needs a method measure(self, x)")
 
     def transition(self, x: Value, u: Value, period: Value) -> Value:
-        """The state one period on. Override it for a model in discrete time."""
+        """The state one period on. Override it for a model in discrete time.
+
+        Args:
+            x: the state now.
+            u: the input's mean over the period.
+            period: in s.
+        """
         return integrate(lambda x, _: self.derivative(x, u), x, period, "rk4")
 
     def constrain(self, x: Value) -> Value:
-        """The nearest state that makes sense; applied after each correction."""
+        """The nearest state that makes sense; applied after each correction.
+
+        Args:
+            x: the corrected state.
+        """
         return x
 
     # The rest shapes a filter's ports. The motor's models override it.

@@ -11,14 +11,15 @@ from .model import Model
 
 
 class Estimator(Block):
-    """The base of every estimator.
+    """The base of every estimator."""
 
-    `input_timing` says what the voltage, or a model's `u`, stands for. "held", the default, is a command that
-    is applied from its tick to the next; it does not feed through, so it may come from the controller that the
-    estimator feeds. "sampled" is an instantaneous reading. The wrong one is half a sample of error.
-    """
-
-    input_timing: Literal["held", "sampled"] | None = parameter(default=None, kw_only=True)
+    input_timing: Literal["held", "sampled"] | None = parameter(
+        default=None,
+        kw_only=True,
+        doc='What the voltage, or a model\'s `u`, stands for. "held", the default, is a command that is applied from '
+        "its tick to the next; it does not feed through, so it may come from the controller that the estimator "
+        'feeds. "sampled" is an instantaneous reading. The wrong one is half a sample of error.',
+    )
     gated: bool = parameter(
         default=False,
         kw_only=True,
@@ -35,17 +36,14 @@ class Estimator(Block):
         return new
 
     def _notes(self) -> dict[str, str]:
-        """Comments for the parameters and states in exported C."""
+        """Comments for the states in exported C, and what it adds to the parameters' own meanings."""
         order = ", ".join(getattr(getattr(self, "_model", None), "state_names", ()))
         states = f"{order}; SI units" if order else "the state"
         return {
+            **dict.fromkeys(("x0", "P0", "Q"), f"The states are {order}." if order else ""),
             "x": f"the estimate: {states}",
-            "x0": f"the first estimate: {states}",
             "z": "the observer's state, in SI units",
             "P": "the covariance of x: its lower triangle, row by row",
-            "P0": "the first covariance of x",
-            "Q": f"process noise, as variances of {states}",
-            "R": "measurement noise, as variances" + ("; A^2" if order else ""),
             "started": "0 before the first step, then 1",
             "last_voltage": "V; alpha, beta; the last that was not NaN",
             "last_current": "A; alpha, beta; the last that was not NaN",
@@ -93,11 +91,12 @@ class Filter(Estimator):
     """The base of Kalman filters and their banks: each tick predicts over the period just ended, then corrects.
 
     Besides the model's outputs there are `covariance` and `innovation_covariance`, logged on request.
-    `state_error` is added to the state once, at `state_error_time`, to test the recovery.
     """
 
-    state_error: OptionalValue = parameter(default=None, kw_only=True)
-    state_error_time: float = parameter(default=0.0, unit="s", kw_only=True)
+    state_error: OptionalValue = parameter(
+        default=None, kw_only=True, doc="An error for each state, added to the estimate once to test the recovery."
+    )
+    state_error_time: float = parameter(default=0.0, unit="s", kw_only=True, doc="When `state_error` is added.")
 
     _forgets_rounding = True  # so single-precision C need not keep what is rounded off its states
 

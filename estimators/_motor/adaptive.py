@@ -13,9 +13,14 @@ from .observer import Inputs, Observer
 
 
 class _Adaptive(Observer):
-    """The last state is the speed. It integrates an angular error, and follows with a double pole at `bandwidth`."""
+    """The last state is the speed, which integrates an angular error."""
 
-    bandwidth: float = parameter(default=40.0, unit="Hz", above=0)
+    bandwidth: float = parameter(
+        default=40.0,
+        unit="Hz",
+        above=0,
+        doc="The double pole with which the estimate follows the speed. More is quicker and noisier.",
+    )
     _encoder = False
 
     def prepare(self) -> None:
@@ -28,13 +33,15 @@ class _Adaptive(Observer):
 
 
 class MRAS(_Adaptive):
-    """Schauder's model-reference adaptive system: the speed turns the current model onto the voltage model.
+    """Schauder's model-reference adaptive system: the speed turns the current model onto the voltage model."""
 
-    The voltage model is drawn towards the current model with `drift_cutoff`, so that offsets do not pile up.
-    Near and below that stator frequency the speed is not reliable.
-    """
-
-    drift_cutoff: float = parameter(default=0.5, unit="Hz", at_least=0)
+    drift_cutoff: float = parameter(
+        default=0.5,
+        unit="Hz",
+        at_least=0,
+        doc="How fast the voltage model is drawn towards the current model, so that offsets do not pile up. Near "
+        "and below this stator frequency the speed is not reliable.",
+    )
 
     def _initial(self) -> Value:
         return np.zeros(5)  # stator flux by the voltage model, rotor flux by the current model, speed
@@ -59,12 +66,15 @@ class MRAS(_Adaptive):
 class AdaptiveObserver(_Adaptive):
     """The speed-adaptive full-order observer, with gains that keep it stable when generating.
 
-    The current's error has one fast pole, and so measures how far the rotor's equation misses the
-    stator's. The part of that miss across the flux adapts the speed. The part along it corrects the flux, whose
-    error then decays, whatever the speed's error, at 1 / (2 Tr) + `damping` |electrical speed|.
+    The current's error has one fast pole, and so measures how far the rotor's equation misses the stator's. The part of
+    that miss across the flux adapts the speed. The part along it corrects the flux.
     """
 
-    damping: float = parameter(default=0.2, at_least=0)
+    damping: float = parameter(
+        default=0.2,
+        at_least=0,
+        doc="The flux's error decays at 1 / (2 Tr) + damping |electrical speed|, whatever the speed's error.",
+    )
     _filters_current = True
 
     def _initial(self) -> Value:

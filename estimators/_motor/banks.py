@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...blocks._base import Value
-from ...blocks._core import Declaration, Events, State
+from ...blocks._core import Declaration, Events, State, parameter
 from ...blocks._drive import Motor, circuit_of, nameplate
 from .._filters.bank import BankBase
 from .._filters.kalman import KalmanFilter, Tuned
@@ -24,12 +24,9 @@ _MOST_SKIPPED = 8  # ticks; readings that stay out of range are believed, so tha
 
 
 class _MotorBank(BankBase, Tuned):
-    """Each row of `Q`, with its entry of `R`, is one member; the rest is as for `EKF5`.
+    """A bank of `EKF5` filters. A few readings in a row that the motor could not have are taken as missing."""
 
-    A few readings in a row of a current or voltage that the motor could not have are taken as missing.
-    """
-
-    motor: Motor
+    motor: Motor = parameter(doc="The motor as the members believe it to be.")
 
     _kind: ClassVar[str]
 
@@ -66,6 +63,10 @@ class _MotorBank(BankBase, Tuned):
         """Forward Euler with the paper's three members, which are meant for its 1.1 kW motor at 250 us.
 
         The self-tuning bank keeps its repair; `forgetting=0` is the paper's own update, but for a floor.
+
+        Args:
+            motor: the motor as the members believe it to be.
+            **changes: parameters to set otherwise than the paper does.
         """
         paper: dict[str, Any] = {
             "Q": [

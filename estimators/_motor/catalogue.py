@@ -48,7 +48,18 @@ def class_of(name: str) -> Any:
 
 
 def create(name: str, motor: Motor, **parameters: Any) -> Estimator:
-    """An estimator by name, with its default tuning. "ekf5:published" has its paper's form and tuning."""
+    """An estimator by name, with its default tuning.
+
+    Args:
+        name: one of `names()`. With ":published" after it, as in "ekf5:published", it has its paper's form and tuning.
+        motor: the motor as the estimator believes it to be.
+        **parameters: any of that estimator's own parameters.
+
+    Example:
+        >>> motor = db.Motor.load("motulator-2200w")
+        >>> estimators.create("mras", motor, bandwidth=20).bandwidth
+        20.0
+    """
     build = class_of(name)
     if name.lower().endswith(_PUBLISHED):
         if not hasattr(build, "published"):

@@ -39,15 +39,27 @@ def _root(z: Value) -> Value:
 
 
 class FluxObserver(Observer):
-    """Linear at a given speed, so it can be sampled exactly.
+    """Linear at a given speed, so it can be sampled exactly."""
 
-    `method="exact"` takes each input at its mean over the period. "exact-held" is the paper's form, which holds
-    the inputs from the period's start and so lags by half a sample. "euler" diverges at speed.
-    """
-
-    method: Literal["exact", "exact-held", "euler"] = parameter(default="exact", kw_only=True)
-    initial_flux: Value = parameter(default=(0.0, 0.0), unit="Wb", kw_only=True)
-    initial_current: Value = parameter(default=(0.0, 0.0), unit="A", kw_only=True)
+    method: Literal["exact", "exact-held", "euler"] = parameter(
+        default="exact",
+        kw_only=True,
+        doc='How it is sampled. "exact" takes each input at its mean over the period. "exact-held" is the paper\'s '
+        'form, which holds the inputs from the period\'s start and so lags by half a sample. "euler" diverges at '
+        "speed.",
+    )
+    initial_flux: Value = parameter(
+        default=(0.0, 0.0),
+        unit="Wb",
+        kw_only=True,
+        doc="The estimate of the rotor flux at the start, as (alpha, beta).",
+    )
+    initial_current: Value = parameter(
+        default=(0.0, 0.0),
+        unit="A",
+        kw_only=True,
+        doc="The stator current that it assumes at the start, as (alpha, beta).",
+    )
 
     def prepare(self) -> None:
         if np.shape(self.initial_flux) != (2,) or np.shape(self.initial_current) != (2,):
@@ -56,7 +68,12 @@ class FluxObserver(Observer):
 
     @classmethod
     def published(cls, motor: Motor, **changes: Any) -> Self:
-        """The paper's gains and its sampled form."""
+        """The paper's gains and its sampled form.
+
+        Args:
+            motor: the motor as the observer believes it to be.
+            **changes: parameters to set otherwise than the paper does.
+        """
         return cls(motor, method="exact-held").replace(**changes)
 
     def _free_slope(self, z: Value, speed: Value) -> Value:
@@ -123,11 +140,13 @@ class CurrentModel(_RotorForm):
 class RotorObserver(_RotorForm):
     """The current model, corrected by the error in the voltage that it predicts.
 
-    The error's pole is the current model's over 1 - (k1 + j k2) Lm / Lr. The default k1 doubles it.
+    The error's pole is the current model's over 1 - (k1 + j k2) Lm / Lr.
     """
 
-    k1: OptionalNumber = None
-    k2: float = 0.0
+    k1: OptionalNumber = parameter(
+        default=None, doc="The gain's real part; by default Lr / (2 Lm), which doubles the pole."
+    )
+    k2: float = parameter(default=0.0, doc="The gain's imaginary part, which turns the correction.")
 
     def prepare(self) -> None:
         self.k1 = self.motor.Lr / (2 * self.motor.Lm) if self.k1 is None else self.k1
@@ -140,12 +159,14 @@ class RotorObserver(_RotorForm):
 class StatorObserver(_Reduced):
     """The voltage model, corrected by the error in the current that it predicts.
 
-    With h = (k1 + j k2) Tr / Lm, the error's pole is the current model's times h / (h - 1). A real h between 0
-    and 1 is unstable. The default is h = 2.
+    With h = (k1 + j k2) Tr / Lm, the error's pole is the current model's times h / (h - 1). A real h between 0 and 1 is
+    unstable.
     """
 
-    k1: OptionalNumber = parameter(default=None, unit="ohm")
-    k2: float = parameter(default=0.0, unit="ohm")
+    k1: OptionalNumber = parameter(
+        default=None, unit="ohm", doc="The gain's real part; by default that of h = 2, which doubles the pole."
+    )
+    k2: float = parameter(default=0.0, unit="ohm", doc="The gain's imaginary part, which turns the correction.")
 
     def prepare(self) -> None:
         self.k1 = 2 * self.motor.Lm * self.motor.Rr / self.motor.Lr if self.k1 is None else self.k1
@@ -166,10 +187,12 @@ class StatorObserver(_Reduced):
 class VoltageModel(FluxObserver):
     """The stator's equation, integrated. It needs no encoder, but an error or an offset never decays.
 
-    The speed is the one that makes the rotor's equation hold, through a filter of `bandwidth`.
+    The speed is the one that makes the rotor's equation hold.
     """
 
-    bandwidth: float = parameter(default=40.0, unit="Hz", above=0)
+    bandwidth: float = parameter(
+        default=40.0, unit="Hz", above=0, doc="The double pole of the filter through which the speed is found."
+    )
     _encoder = False
 
     def _initial(self) -> Value:
@@ -195,14 +218,17 @@ class VoltageModel(FluxObserver):
 
 
 class FullOrderObserver(FluxObserver):
-    """Estimates current and flux, corrected by the current's error through the gains k1 + j w k2 and k3 + j w k4.
+    """Estimates current and flux, corrected by the current's error through the gains k1 + j w k2 and k3 + j w k4."""
 
-    `poles` (p1, p2) sets the gains so that the error's poles are p1 and p2 times the current model's. `gains`
-    gives (k1, k2, k3, k4) directly; all zero is the uncorrected fourth-order model.
-    """
-
-    poles: Value = parameter(default=(2.0, 4.0), above=0)
-    gains: OptionalValue = None
+    poles: Value = parameter(
+        default=(2.0, 4.0),
+        above=0,
+        doc="(p1, p2): the gains are set so that the error's poles are p1 and p2 times the current model's.",
+    )
+    gains: OptionalValue = parameter(
+        default=None,
+        doc="(k1, k2, k3, k4) directly, in place of `poles`. All zero is the uncorrected fourth-order model.",
+    )
     _filters_current = True
 
     def prepare(self) -> None:
@@ -221,7 +247,12 @@ class FullOrderObserver(FluxObserver):
 
     @classmethod
     def uncorrected(cls, motor: Motor, **changes: Any) -> Self:
-        """The fourth-order model, simulated from voltage and encoder."""
+        """The fourth-order model, simulated from voltage and encoder.
+
+        Args:
+            motor: the motor as the model believes it to be.
+            **changes: any other parameters.
+        """
         return cls(motor, gains=np.zeros(4), **changes)
 
     def _initial(self) -> Value:

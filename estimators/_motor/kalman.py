@@ -33,9 +33,12 @@ def default_tuning(model: MotorModel) -> dict[str, Any]:
 
 
 class EKF5(Extended):
-    """The five-state extended Kalman filter of current, flux and speed, as in Yin et al."""
+    """The five-state extended Kalman filter of current, flux and speed, as in Yin et al.
 
-    motor: Motor
+    The states are the stator current and the rotor flux, each as alpha and beta, and the electrical speed.
+    """
+
+    motor: Motor = parameter(doc="The motor as the filter believes it to be. Its inertia is not used.")
     linearise: Method | None = parameter(default="euler", kw_only=True)
 
     def _setup(self) -> tuple[Model, dict[str, Any]]:
@@ -44,7 +47,12 @@ class EKF5(Extended):
 
     @classmethod
     def published(cls, motor: Motor, **changes: Any) -> Self:
-        """Forward Euler with the paper's tuning, which is meant for its 1.1 kW motor at 250 us."""
+        """Forward Euler with the paper's tuning, which is meant for its 1.1 kW motor at 250 us.
+
+        Args:
+            motor: the motor as the filter believes it to be.
+            **changes: parameters to set otherwise than the paper does.
+        """
         paper: dict[str, Any] = {"Q": (2e-2, 2e-2, 2e-3, 2e-3, 1.0), "R": 0.1, "P0": YIN_START, "method": "euler"}
         return cls(motor, **paper | changes)
 
@@ -52,12 +60,24 @@ class EKF5(Extended):
 class EKF6(Extended):
     """The six-state extended Kalman filter of Alonge et al., which adds the load torque. It needs the inertia.
 
-    With `predictor`, the output at a tick is the prediction from the tick before, as in the paper's (18).
+    The states are the stator current and the rotor flux, each as alpha and beta, the electrical speed and the load
+    torque.
+
+    Example:
+        >>> motor = db.Motor.load("motulator-2200w")
+        >>> ekf = estimators.EKF6(motor, R=0.01)
+        >>> drive = studies.sensorless_drive(motor, ekf, reference=100.0, load=5.0)
+        >>> round(drive.run(1.5)["estimator.load_torque"].at(1.5))
+        5
     """
 
-    motor: Motor
+    motor: Motor = parameter(doc="The motor as the filter believes it to be, with its inertia.")
     linearise: Method | None = parameter(default="euler", kw_only=True)
-    predictor: bool = parameter(default=False, kw_only=True)
+    predictor: bool = parameter(
+        default=False,
+        kw_only=True,
+        doc="The output at a tick is the prediction from the tick before, as in the paper's (18).",
+    )
 
     def _setup(self) -> tuple[Model, dict[str, Any]]:
         model = SixStateModel(self.motor)
@@ -65,7 +85,12 @@ class EKF6(Extended):
 
     @classmethod
     def published(cls, motor: Motor, **changes: Any) -> Self:
-        """The forward-Euler predictor with the paper's tuning, which is meant for its 750 W motor at 12 kHz."""
+        """The forward-Euler predictor with the paper's tuning, which is meant for its 750 W motor at 12 kHz.
+
+        Args:
+            motor: the motor as the filter believes it to be.
+            **changes: parameters to set otherwise than the paper does.
+        """
         noise = (8.149e-2, 8.149e-2, 4.68e-5, 4.68e-5, 2.619e-2, 1.1363e-4)
         return cls(motor, Q=noise, R=1.0, P0=1.0, method="euler", predictor=True).replace(**changes)
 
@@ -88,12 +113,12 @@ class EKF6(Extended):
 
 
 class UKF(Unscented):
-    """An unscented Kalman filter of any `Model`, or of a `Motor`.
+    """An unscented Kalman filter of any `Model`, or of a `Motor`."""
 
-    A motor gets the model and default tuning of `EKF6`, or of `EKF5` if its inertia is not known.
-    """
-
-    model: Model | Motor
+    model: Model | Motor = parameter(
+        doc="The system's equations, or a motor. A motor gets the model and default tuning of `EKF6`, or of `EKF5` "
+        "if its inertia is not known."
+    )
 
     def _setup(self) -> tuple[Model, dict[str, Any]]:
         if isinstance(self.model, Model):

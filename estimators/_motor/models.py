@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...blocks._base import Array, Value
-from ...blocks._core import Input, Output
+from ...blocks._core import Input, Output, parameter
 from ...blocks._drive import Circuit, Motor, circuit_of, inertia_of
 from .._filters.model import Model
 
@@ -38,7 +38,7 @@ def acceleration(motor: Motor, net_torque: Value, electrical_speed: Value) -> Va
 class MotorModel(Model):
     """Driven by the voltage, and measured by the current."""
 
-    motor: Motor
+    motor: Motor = parameter(doc="The motor whose circuit and shaft the equations use.")
 
     state_names: ClassVar[tuple[str, ...]] = (
         "current_alpha",

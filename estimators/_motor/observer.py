@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...blocks._base import Value
-from ...blocks._core import Declaration, Output, State
+from ...blocks._core import Declaration, Output, State, parameter
 from ...blocks._drive import Motor
 from .._filters.model import integrate
 from .._filters.sampled import Estimator, between
@@ -18,7 +18,7 @@ Inputs = Mapping[str, Value]
 class Observer(Estimator):
     """Sampled if it has or inherits a period, and continuous otherwise."""
 
-    motor: Motor
+    motor: Motor = parameter(doc="The motor as the observer believes it to be.")
 
     _encoder: ClassVar[bool] = True
     _filters_current: ClassVar[bool] = False

@@ -31,7 +31,12 @@ class ReducedOrderObserver(Observer):
     adapts the speed. It differentiates the current, so it runs only sampled.
     """
 
-    bandwidth: float = parameter(default=60.0, unit="Hz", above=0, doc="With which the speed follows.")
+    bandwidth: float = parameter(
+        default=60.0,
+        unit="Hz",
+        above=0,
+        doc="The pole with which the estimate follows the speed. More is quicker and noisier.",
+    )
     damping: float = parameter(default=0.2, at_least=0, doc="How much faster the flux's error decays with speed.")
     use_inertia: bool = parameter(
         default=False,
@@ -40,7 +45,11 @@ class ReducedOrderObserver(Observer):
     )
     adapt_Rs: bool = parameter(default=False, kw_only=True, doc="Adapt `Rs` at low speed under load.")
     Rs_rate: float = parameter(
-        default=4.0, unit="1/s", at_least=0, kw_only=True, doc="The gain of that, at rated current and low speed."
+        default=4.0,
+        unit="1/s",
+        at_least=0,
+        kw_only=True,
+        doc="The gain with which `adapt_Rs` adapts, at rated current and low speed.",
     )
 
     _encoder = False

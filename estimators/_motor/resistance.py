@@ -54,21 +54,44 @@ class ReducedOrderModel(Model):
 
 
 class _ResistanceObserver(Estimator):
-    """Q = (zeta |innovation|^2 + delta) I, so that a large error opens the filter up.
+    """What the two observers share. Rr cannot be found without rotor current."""
 
-    With `scaled`, that identity and the other tunings are stretched from the paper's motor to this one.
-    `limits` keeps Rr within a factor of 10 of the motor's and the flux below twice rated; without them a bad
-    start locks at Rr = 0. `second_order=False` is forward Euler. Rr cannot be found without rotor current.
-    """
-
-    motor: Motor
-    zeta: float = parameter(default=1e4, at_least=0, kw_only=True)
-    delta: OptionalNumber = parameter(default=None, above=0, kw_only=True)
-    x0: OptionalValue = parameter(default=None, kw_only=True)
-    P0: OptionalValue = parameter(default=None, kw_only=True)
-    second_order: bool = parameter(default=True, kw_only=True)
-    limits: bool = parameter(default=True, kw_only=True)
-    scaled: bool = parameter(default=True, kw_only=True)
+    motor: Motor = parameter(doc="The motor as the observer believes it to be. Its Rr is the first estimate.")
+    zeta: float = parameter(
+        default=1e4,
+        at_least=0,
+        kw_only=True,
+        doc="How far a large error opens the filter up: Q = (zeta |innovation|^2 + delta) I.",
+    )
+    delta: OptionalNumber = parameter(
+        default=None,
+        above=0,
+        kw_only=True,
+        doc="The floor of that Q; by default 1e-3 for the complete order and 1e-2 for the reduced.",
+    )
+    x0: OptionalValue = parameter(
+        default=None,
+        kw_only=True,
+        doc="The first estimate: current (in the complete order only), flux and Rr. By default zero, with the "
+        "motor's Rr.",
+    )
+    P0: OptionalValue = parameter(
+        default=None, kw_only=True, doc="The covariance of the error in `x0`: a number, a diagonal or a matrix."
+    )
+    second_order: bool = parameter(
+        default=True, kw_only=True, doc="Integrate the model to second order; False is forward Euler."
+    )
+    limits: bool = parameter(
+        default=True,
+        kw_only=True,
+        doc="Keep Rr within a factor of 10 of the motor's, and the flux below twice rated. Without them a bad start "
+        "locks at Rr = 0.",
+    )
+    scaled: bool = parameter(
+        default=True,
+        kw_only=True,
+        doc="Stretch the identity in Q, and the other tunings, from the paper's motor to this one.",
+    )
 
     def _setup(self, model: CompleteOrderModel | ReducedOrderModel, delta: float, start: Value) -> None:
         self._model, size = model, len(model.state_names)
@@ -153,7 +176,12 @@ class ResistanceEKF(_ResistanceObserver):
 
     @classmethod
     def published(cls, motor: Motor, **changes: Any) -> Self:
-        """Forward Euler with no limits, and the tuning as listed for the paper's motor."""
+        """Forward Euler with no limits, and the tuning as listed for the paper's motor.
+
+        Args:
+            motor: the motor as the observer believes it to be.
+            **changes: parameters to set otherwise than the paper does.
+        """
         return cls(motor, second_order=False, limits=False, scaled=False).replace(**changes)
 
     def _filter(
@@ -169,14 +197,15 @@ class ResistanceEKF(_ResistanceObserver):
 
 
 class DelayedStateEKF(_ResistanceObserver):
-    """The reduced-order observer of flux and Rr. It measures the flux's increment by the voltage model.
+    """The reduced-order observer of flux and Rr. It measures the flux's increment by the voltage model."""
 
-    `noise="derived"` takes R from the paper's convergence condition (18), and "listed" is its
-    8 H P H' + 0.01 I, which is twenty times slower. `resistance_weight` multiplies the entry of Q for Rr.
-    """
-
-    noise: Literal["derived", "listed"] = parameter(default="derived", kw_only=True)
-    resistance_weight: float = parameter(default=10.0, above=0, kw_only=True)
+    noise: Literal["derived", "listed"] = parameter(
+        default="derived",
+        kw_only=True,
+        doc='Where R comes from. "derived" takes it from the paper\'s convergence condition (18). "listed" is the '
+        "paper's 8 H P H' + 0.01 I, which is twenty times slower.",
+    )
+    resistance_weight: float = parameter(default=10.0, above=0, kw_only=True, doc="Multiplies the entry of Q for Rr.")
     innovation = Output("flux", "alpha-beta")
 
     def prepare(self) -> None:
@@ -184,7 +213,12 @@ class DelayedStateEKF(_ResistanceObserver):
 
     @classmethod
     def published(cls, motor: Motor, **changes: Any) -> Self:
-        """Forward Euler with no limits, and the tuning as listed for the paper's motor."""
+        """Forward Euler with no limits, and the tuning as listed for the paper's motor.
+
+        Args:
+            motor: the motor as the observer believes it to be.
+            **changes: parameters to set otherwise than the paper does.
+        """
         paper: dict[str, Any] = {
             "second_order": False,
             "limits": False,
