@@ -71,9 +71,9 @@ def test_a_tenth_of_rated_speed_holds_under_load_in_both_directions_of_power(mot
         np.testing.assert_allclose(result["motor.speed"].between(*window).values, 0.1 * motor.base.speed, atol=0.5)
 
 
-def test_dead_time_disturbs_the_estimate_until_it_is_compensated():
+def test_dead_time_disturbs_a_plain_estimator_until_it_is_compensated():
     errors = [
-        abs(speed_error(studies.scenario("dead-time", compensate_dead_time=on).run(), 1.7)).max()
+        abs(speed_error(studies.scenario("dead-time", estimator="ekf6", compensate_dead_time=on).run(), 1.7)).max()
         for on in (False, True)
     ]
     assert errors[1] < 0.3 * errors[0] < 1
