@@ -43,7 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 @contextlib.contextmanager
 def _loading(is_whole_process: bool) -> Iterator[None]:
-    """Modules last as long as the process, so the garbage collector need not search them: not now, nor at the end."""
+    """Modules last as long as the process, so the garbage collector need not search them."""
     if not is_whole_process:
         yield
         return
@@ -76,4 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (DriveblocksError, OSError, MemoryError) as error:
         print(f"driveblocks: error: {getattr(error, 'reason', None) or str(error) or 'out of memory'}", file=sys.stderr)
         return 1
+    finally:
+        if argv is None:  # the process ends here, and need not look for garbage on its way out
+            gc.freeze()
     return 0

@@ -1,8 +1,8 @@
 """Wiring blocks into diagrams, running them, and their results."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from ..blocks._base import on_first_use
 from ._diagram import Diagram, Node, Port, add_to_bdsim, from_bdsim, load_c
 from ._engine.stepping import Run
 from ._measures import MeasurementWarning, Spectrum, StepFigures, mean, rms, spectrum, step_figures, thd
@@ -14,6 +14,15 @@ if TYPE_CHECKING:
     from ._export import export_c
     from ._fmi import export_fmu, load_fmu
     from ._linear import FrequencyResponse, frequency_response, linearize
+else:
+    __getattr__ = on_first_use(
+        __name__,
+        {
+            "._export": "export_c",
+            "._fmi": "export_fmu load_fmu",
+            "._linear": "FrequencyResponse frequency_response linearize",
+        },
+    )
 
 __all__ = [
     "Diagram",
@@ -43,14 +52,6 @@ __all__ = [
     "thd",
 ]
 
-if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
-        """These rooms load on first use, so that a plain run does not wait for them."""
-        for room in ("._linear", "._export", "._fmi") if name in __all__ else ():
-            if name in (module := importlib.import_module(room, __name__)).__all__:
-                return getattr(module, name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return list(__all__)
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,9 +1,8 @@
 """Ready-made drives and scenarios, and studies on them."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ._batch import Comparison, LogUniform, Normal, Scorecard, Sweep, Uniform, compare, scorecard, sweep, tune
+from ..blocks._base import on_first_use
 from ._drives.controller import controller
 from ._drives.dc_link import DCLink
 from ._drives.direct_torque import DirectTorque
@@ -12,14 +11,27 @@ from ._drives.field_orientation import FieldOrientation
 from ._drives.motor_plot import plot_motor
 from ._drives.protection import Protection
 from ._drives.scenarios import Scenario, scenario, scenarios
-from ._recordings import Recording, RecordingWarning
-from ._replay import Replay, replay
 from ._settings import Tuning
 
 if TYPE_CHECKING:
+    from ._batch import Comparison, LogUniform, Normal, Scorecard, Sweep, Uniform, compare, scorecard, sweep, tune
     from ._fitting import Fit, fit
     from ._identification import Identification, identify
     from ._papers import Claim, Reproduction, plot_observability, reproduce
+    from ._recordings import Recording, RecordingWarning
+    from ._replay import Replay, replay
+else:
+    __getattr__ = on_first_use(
+        __name__,
+        {
+            "._batch": "Comparison LogUniform Normal Scorecard Sweep Uniform compare scorecard sweep tune",
+            "._fitting": "Fit fit",
+            "._identification": "Identification identify",
+            "._papers": "Claim Reproduction plot_observability reproduce",
+            "._recordings": "Recording RecordingWarning",
+            "._replay": "Replay replay",
+        },
+    )
 
 __all__ = [
     "Claim",
@@ -58,14 +70,6 @@ __all__ = [
     "watch",
 ]
 
-if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
-        """These rooms load on first use, so that a plain run does not wait for them."""
-        for room in ("._fitting", "._identification", "._papers") if name in __all__ else ():
-            if name in (module := importlib.import_module(room, __name__)).__all__:
-                return getattr(module, name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return list(__all__)
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -10,6 +10,7 @@ from .errors import (
     suggest,
 )
 from .files import PathLike, atomic_write, for_json, read_small, writable, write_text
+from .lazy import on_first_use
 from .text import aligned
 from .toml import read_toml, toml_value
 from .values import Array, OptionalNumber, OptionalValue, Shape, Value, split
@@ -30,6 +31,7 @@ __all__ = [
     "aligned",
     "atomic_write",
     "for_json",
+    "on_first_use",
     "read_small",
     "read_toml",
     "split",

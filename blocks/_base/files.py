@@ -2,7 +2,6 @@
 
 import math
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,7 +28,7 @@ def writable(path: PathLike) -> Path:
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Open a binary file that takes the place of `path` only once it is written whole."""
     target = writable(path)
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    draft = target.with_name(f".{os.urandom(16).hex()}.part")
     try:
         with open(draft, "x+b") as file:
             yield file

@@ -12,6 +12,7 @@ from .._core.ports import Declaration, Input, Output, State
 from .exponential import halvings_for, held_change
 from .sources import brief
 
+_MOST_WITH_MATRIX = 16  # states of a filter in z; a longer one keeps its matrix's first row, as the rest only shift
 _LONGEST_PERIOD = 1e4  # s; what a block allows for when it does not know the period that it will inherit
 
 
@@ -125,11 +126,17 @@ class TransferFunction(_Linear):
         size = np.abs(bottom[1:]) ** (1 / np.arange(1, n + 1))
         scale = size[size > 0][-1] if self.domain == "s" and size.any() else 1.0
         top, bottom = (p / scale ** np.arange(n + 1) for p in (top, bottom))
-        a = np.concatenate([[-bottom[1:]], np.eye(n - 1, n)])
+        is_long = self.domain == "z" and n > _MOST_WITH_MATRIX
+        a = np.concatenate([[-bottom[1:]], np.eye(0 if is_long else n - 1, n)])
         self._realise(scale * a, scale * np.eye(n, 1), np.array([top[1:] - top[0] * bottom[1:]]), np.array([top[:1]]))
 
     def declare(self) -> list[Declaration]:
-        return [*super().declare(), *(State(name=f"x{n}") for n in range(len(self._a)))]
+        return [*super().declare(), *(State(name=f"x{n}") for n in range(self._a.shape[1]))]
+
+    def _slope(self, u: Value, x: Value) -> Value:
+        if len(self._a) == len(x):
+            return super()._slope(u, x)
+        return np.concatenate([self._a @ x + u, x[:-1]])
 
     def output(self, u: Value, **states: Value) -> Value:
         return self._each(self._output, u, states)[0]

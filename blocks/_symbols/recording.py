@@ -88,6 +88,8 @@ class Notes:
     """The expressions of users' code, by their operation and operands."""
     lookups: list[Lookup] | None = None
     """The uses of large arrays, in order; None if all arrays must be spelled out."""
+    inputs: frozenset[int] = frozenset()
+    """The places of the inputs among the method's reads."""
     asked_by_user: bool | None = None
     """What `is_literal` gives within the array operation in hand."""
     caller: FrameType | None = None

@@ -21,6 +21,7 @@ from .recording import as_one_operation, refusal
 from .scalars import BOOL, FLOAT, INT, SYMBOLS, UFUNCS, DType, Symbol, Unread, cast, kind_of, supported
 
 _NUMPY_TYPES = (np.ndarray, np.generic)
+_MOST_PRODUCTS = 1_000_000  # in one product of matrices; each takes some microseconds to trace
 _FLOATS = frozenset({Symbol, Unread, float, np.float64})
 
 
@@ -273,6 +274,8 @@ def _where(condition: Value, x: Value, y: Value) -> Value:
 def product(multiply: Callable[[Any, Any], Any], a: Value, b: Value) -> Value:
     """A sum of products, such as `matmul`. That of truth values says whether any product is true."""
     kind = supported(np.result_type(kind_in(a), kind_in(b)))
+    if np.size(a) * np.size(b) > _MOST_PRODUCTS * max((1, *np.shape(a)[-1:])):
+        raise refusal(f"it multiplies arrays of shapes {np.shape(a)} and {np.shape(b)}, which NumPy does faster")
     working = INT if kind == BOOL else kind
     result = wrap(multiply(*(objects(x if kind_in(x) is working is FLOAT else as_kind(x, working)) for x in (a, b))))
     return as_kind(result, BOOL) if kind == BOOL else result

@@ -66,13 +66,13 @@ def _is_same(a: Array, b: Array) -> bool:
 
 
 def _look_up(kind: str, table: Table, argument: Value, count: int) -> list[ca.SX]:
-    """Each result is named after the reads that it follows from, as the reads themselves are."""
+    """Each result is named after the inputs that it follows from, as the reads themselves are."""
     notes = NOTES.get()
     assert notes and notes.lookups is not None
     column = to_casadi(argument)
     by_read: dict[int, list[ca.SX]] = {}
     for symbol in ca.symvar(column):
-        for number in reads_in(symbol.name()):
+        for number in notes.inputs.intersection(reads_in(symbol.name())):
             by_read.setdefault(number, []).append(symbol)
     names = [""] * count
     for number, symbols in sorted(by_read.items()):

@@ -2,15 +2,16 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 from casadi import _casadi
 
+from .._plan.limits import require_few_operations
 from .tasks import Allocator, Callback, Task
 
 LOAD, STORE, CONSTANT, SELECT, CALL, MULTIPLY_ADD = range(-6, 0)
 """Our operations, numbered apart from CasADi's."""
+_LEAVES = frozenset({ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST})
 _SUMS = (ca.OP_ADD, ca.OP_SUB)
 _PRODUCTS = (ca.OP_MUL, ca.OP_SQ)
 _SIMPLIFIED = (ca.OP_ADD, ca.OP_DIV)
@@ -37,6 +38,7 @@ def _function_of(task: Task) -> ca.Function:
     given = [*(results for _, _, results in task.calls), ca.SX(ca.vcat(list(task.loads.values())))]
     found = [*(arguments for _, arguments, _ in task.calls), ca.SX(ca.vcat(list(task.stores.values())))]
     function = ca.Function("task", given, found, {"live_variables": False})
+    require_few_operations(function.n_instructions())
     if function.n_instructions() > _MOST_MERGED_BY_CASADI:
         return function
     return ca.Function("task", given, found, {"live_variables": False, "cse": True})
@@ -60,7 +62,19 @@ def operations(task: Task, memory: Allocator, fuse: bool) -> list[Operation]:
     codes = map(_casadi.Function_instruction_id, itertools.repeat(function), numbers)
     inputs = map(_casadi.Function_instruction_input, itertools.repeat(function), numbers)
     for k, code, of in zip(numbers, codes, inputs, strict=True):
-        if code == ca.OP_OUTPUT:
+        if code not in _LEAVES:
+            a, b = work[of[0]], work[of[-1]]
+            if (operation := seen.get(key := (code, a, b))) is not None:
+                work.append(operation)
+                continue
+            operands: tuple[Operation, ...] = (a, b) if len(of) == 2 else (a,)
+            if code in _SIMPLIFIED and a.code in _BEFORE_SIMPLIFIED:
+                code, operands = _simplify(code, operands)
+            operation = Operation(code, operands, a.fixed and b.fixed, 1 + (a.level if a.level > b.level else b.level))
+            if fuse and code in _SUMS and not operation.fixed and (a.code in _PRODUCTS or b.code in _PRODUCTS):
+                operation = _fused(operation, listed)
+            seen[key] = operation
+        elif code == ca.OP_OUTPUT:
             sink, place = function.instruction_output(k)
             stored = work[of[0]]
             store = Operation(STORE, (stored,), False, stored.level + 1, sinks[sink][place])
@@ -70,7 +84,7 @@ def operations(task: Task, memory: Allocator, fuse: bool) -> list[Operation]:
             elif stored.code != LOAD or stored.slot != store.slot:
                 final.append(store)
             continue
-        if code == ca.OP_INPUT:
+        elif code == ca.OP_INPUT:
             source, place = of
             # CasADi finishes each output before it starts the next, so a call's arguments are stored by now.
             if source < len(callbacks) and source not in called:
@@ -81,24 +95,7 @@ def operations(task: Task, memory: Allocator, fuse: bool) -> list[Operation]:
             slot = sources[source][place]
             operation = Operation(LOAD, (), memory.fixed[slot] == 1, levels[source], slot)
         else:
-            key: Any = (
-                function.instruction_constant(k).hex() if code == ca.OP_CONST else (code, work[of[0]], work[of[-1]])
-            )
-            if known := seen.get(key):
-                work.append(known)
-                continue
-            if code == ca.OP_CONST:
-                operation = Operation(CONSTANT, fixed=True, value=float.fromhex(key))
-            else:
-                _, a, b = key
-                operands: tuple[Operation, ...] = (a, b) if len(of) == 2 else (a,)
-                if code in _SIMPLIFIED and a.code in _BEFORE_SIMPLIFIED:
-                    code, operands = _simplify(code, operands)
-                level = 1 + (a.level if a.level > b.level else b.level)
-                operation = Operation(code, operands, a.fixed and b.fixed, level)
-                if fuse and code in _SUMS and not operation.fixed and (a.code in _PRODUCTS or b.code in _PRODUCTS):
-                    operation = _fused(operation, listed)
-            seen[key] = operation
+            operation = Operation(CONSTANT, fixed=True, value=function.instruction_constant(k))
         work.append(operation)
         listed.append(operation)
     return _without_unused(listed + final)

@@ -67,18 +67,16 @@ class Tapes:
                 yield self._play(list(group))
 
     def _play(self, listed: Sequence[Operation]) -> str:
-        rows: list[int] = []
-        for operation in listed:
-            operands = operation.operands
-            self._operands[operation.code] = len(operands)
-            rows += (
-                operation.code,
-                operation.slot,
-                operands[0].slot,
-                operands[len(operands) > 1].slot,
-                operands[-1].slot,
-            )
-        return f"call void @play(ptr %m, ptr {self.table([*rows, CALL])})"
+        operands = [operation.operands for operation in listed]
+        rows = np.full((len(listed) + 1, _WIDTH), CALL, dtype=np.int32)  # a code that is never played ends the tape
+        rows[:-1, 0] = [operation.code for operation in listed]
+        rows[:-1, 1] = [operation.slot for operation in listed]
+        rows[:-1, 2] = [each[0].slot for each in operands]
+        rows[:-1, 3] = [each[len(each) > 1].slot for each in operands]
+        rows[:-1, 4] = [each[-1].slot for each in operands]
+        codes, firsts = np.unique(rows[:-1, 0], return_index=True)
+        self._operands |= {int(code): len(operands[first]) for code, first in zip(codes, firsts, strict=True)}
+        return f"call void @play(ptr %m, ptr {self.table(rows)})"
 
     def player(self, declarations: set[str]) -> str:
         """The assembly of the loop, for the codes in use. What it calls is added to the declarations."""

@@ -10,6 +10,7 @@ from ...blocks._symbols import CASADI_LOCK
 from .._wiring.wiring import End
 from .cache import Cache
 from .flatten import Flat, require_wired
+from .limits import require_room
 from .loops import Loops, solve_loops
 from .patience import compiling
 from .rates import Rates, check_held, delayed_inputs, resolve_rates
@@ -117,6 +118,10 @@ def _build(flat: Flat) -> Plan:
     for path, block in flat.blocks.items():
         require_called(path, block, rates[path] is not None)
     types = resolve_types(flat, graph, lambda path: rates[path] is not None, periods=_periods(rates))
+    given = dict.fromkeys(flat.blocks, 0)
+    for end, known in types.outputs.items():
+        given[end.block] += known.size
+    require_room(flat.blocks, given, types.locals)
     check_held(flat, rates)
     traces = {path: _trace(path, block, types, rates) for path, block in flat.blocks.items()}
     unchecked = _leading_to_gaps(flat)

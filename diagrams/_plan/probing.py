@@ -19,15 +19,18 @@ Trial: TypeAlias = Callable[[Block, Call, Shapes], Sequence[Shape]]
 """One way to call a method whose arguments have these shapes. It gives the shapes of the results."""
 
 _MOST_GUESSES = 64
+_MOST_DRAWN = 61  # for one argument; a wider one repeats them
 
 
 def probe_values(shapes: Mapping[str, Shape], attempt: int) -> dict[str, Value]:
     """Arbitrary but repeatable arguments to try a block on; the first set is positive and below one."""
     draw = random.Random(attempt).uniform  # NumPy's generators are slow to load, and most runs need none
     low, high = [(0.25, 0.75), (-1.0, 1.0), (-100.0, 100.0)][attempt % 3]
+    drawn = {
+        name: [draw(low, high) for _ in range(min(math.prod(shape), _MOST_DRAWN))] for name, shape in shapes.items()
+    }
     return {
-        name: np.reshape([draw(low, high) for _ in range(math.prod(shape))], shape)[()]
-        for name, shape in shapes.items()
+        name: np.resize(drawn[name], shape)[()] if shape else np.float64(*drawn[name]) for name, shape in shapes.items()
     }
 
 

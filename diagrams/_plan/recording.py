@@ -12,7 +12,7 @@ import numpy as np
 from casadi import _casadi
 
 from ...blocks._base import DiagramError, Shape, Value
-from ...blocks._core import Block, clone, pack, with_numbers
+from ...blocks._core import Block, clone, interface, pack, with_numbers
 from ...blocks._symbols import (
     CASADI_LOCK,
     MOST_SPELLED_OUT,
@@ -26,6 +26,7 @@ from ...blocks._symbols import (
 )
 from .calling import Call
 from .isolation import SideEffectError, isolated
+from .limits import require_few_values
 from .lookups import Lookups
 
 MOST_SYMBOLS = 100_000
@@ -77,10 +78,12 @@ def _with_few_symbols(
     block: Block, call: Call, reads: Mapping[str, Shape], period: float | None, baked: bool, disguised: bool
 ) -> Recording:
     """Large parameters are left in memory, but for those that the method turns out to need entry by entry."""
+    require_few_values(sum(math.prod(reads[name]) for name in call.reads), type(block).__name__)
+    inputs = frozenset(place for place, name in enumerate(call.reads) if name in interface(block).inputs)
     spelled: set[int] = set()
     while True:
         marks: list[Any] = []
-        notes = Notes(literal=pack(block).foreign, disguised=disguised, lookups=[])
+        notes = Notes(literal=pack(block).foreign, disguised=disguised, lookups=[], inputs=inputs)
         try:
             return _record(block, call, reads, period, baked, notes, spelled, marks)
         except (DiagramError, SideEffectError):
@@ -172,7 +175,7 @@ def record_somehow(block: Block, call: Call, reads: Mapping[str, Shape], period:
 
 
 def read_by(column: ca.SX, call: Call) -> frozenset[str]:
-    """The inputs, states and streams on which an expression depends."""
+    """The reads on which an expression depends. Through a look-up, it sees only the inputs."""
     if not call.reads:
         return frozenset()
     heads = {name.partition("_")[0] for name in map(_casadi.SX_name, ca.symvar(column))}  # an element's number is last

@@ -9,7 +9,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -23,10 +23,11 @@ from .._drives.drive import sensorless_drive
 from .._drives.estimator_choice import Maker, estimator_for, is_belief_about, is_maker, motors_in
 from .._drives.scenarios import Scenario, scenario, scenarios
 from .._drives.yin_tests import SCORED, SEEDS, YIN_TESTS, yin_diagram
-from .._recordings.recording import Recording
-from .._replay.setup import set_up
 from .._settings.knobs import set_all
 from .._settings.tuning import Tuning
+
+if TYPE_CHECKING:
+    from .._recordings.recording import Recording
 
 Source: TypeAlias = "PathLike | Scenario | Diagram | Recording | Callable[..., Scenario | Diagram]"
 EstimatorChoice: TypeAlias = "PathLike | Block | Diagram | Tuning | Maker"
@@ -219,6 +220,8 @@ def _recording(subject: Subject, seed: int, options: dict[str, Any]) -> Trial:
         raise ParameterError(f"Which motor was {subject.name} recorded on? Give --motor, or in Python motor=....")
     if is_maker(options.get("estimator")):
         options["estimator"] = estimator_for(options["estimator"], Motor.load(motor))
+    from .._replay.setup import set_up  # a scenario need not wait for it
+
     setup = set_up(subject.origin, motor, **options)
     return Trial(setup.diagram, setup.stop, (setup.settle, math.inf))
 
@@ -309,14 +312,16 @@ def _expand(source: Any, setting: Setting) -> list[Subject]:
     subject = functools.partial(Subject, setting=setting)
     if isinstance(source, Scenario | Diagram):
         return [subject(source.name, "diagram", source)]
-    if isinstance(source, Recording):
-        return [subject(source.name, "recording", source)]
     if isinstance(source, str) and source == "yin":
         return [subject(name, "yin", test) for name, test in _YIN.items() if test in SCORED]
     if isinstance(source, str) and source in _YIN:
         return [subject(source, "yin", _YIN[source])]
     if isinstance(source, str) and source in scenarios():
         return [subject(source, "scenario", source)]
+    from .._recordings.recording import Recording
+
+    if isinstance(source, Recording):
+        return [subject(source.name, "recording", source)]
     if isinstance(source, str | os.PathLike):
         if os.path.isfile(source):
             return _expand(Recording.load(source), setting)

@@ -1,18 +1,20 @@
 """Large models: tapes, rings, tables in memory and the solver of large stiff systems, against NumPy and scipy."""
 
 import io
+import shutil
+import subprocess
 import sys
 import threading
 import time
 
 import numpy as np
 import pytest
-from scipy import linalg, signal
+from scipy import linalg, signal, stats
 
 import driveblocks as db
 from driveblocks import blocks
 from driveblocks.diagrams._engine import jit, program
-from driveblocks.diagrams._plan import patience
+from driveblocks.diagrams._plan import limits, patience
 from driveblocks.diagrams._plan.cache import Cache
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -316,3 +318,70 @@ def test_ctrl_c_does_not_wait_for_the_compiler():
         jit._interruptibly(deaf)
     assert any(thread.name == "driveblocks compiler" for thread in threading.enumerate())
     released.set()
+
+
+def test_a_diagram_past_a_limit_is_refused_before_it_is_traced(monkeypatch):
+    class Vast(db.Block):
+        y = db.Output()
+        x = db.State(shape=10**6)
+
+        def output(self, x):
+            raise AssertionError
+
+        derivative = output
+
+    with pytest.raises(db.DiagramError, match="1,000,000 numbers .* Vast, and the limit is 100,000"):
+        chain(Vast()).run(1.0)
+    with pytest.raises(db.DiagramError, match="120,000 numbers .*most in 'b1'"):
+        chain(blocks.Constant(np.ones(40_000)), blocks.Integrator()).run(1.0)
+    monkeypatch.setattr(limits, "MOST_DELAYED", 1000)
+    with pytest.raises(db.DiagramError, match="delays hold 1,400 numbers"):
+        chain(blocks.Constant(np.ones(7)), blocks.Delay(200, period=1.0)).run(1.0)
+    monkeypatch.setattr(limits, "MOST_OPERATIONS", 100)
+    with pytest.raises(db.DiagramError, match="operations, and the limit is 100"):
+        chain(blocks.Constant(np.ones(7)), blocks.LowPass(1.0)).run(1.0)
+
+
+def test_many_small_blocks_follow_their_closed_form():
+    result = chain(blocks.Step(), *(blocks.LowPass(30 / np.pi) for _ in range(60))).run(1.0, step=0.1, log="b60.y")
+    np.testing.assert_allclose(result["b60.y"].values, stats.gamma.cdf(result["b60.y"].t, 60, scale=1 / 60), atol=1e-6)
+
+
+def sampled_parts():
+    """A subsystem with a ring, a table and two large products."""
+    d = db.Diagram("part", period=PERIOD)
+    points = np.linspace(-2, 2, 300)
+    system = blocks.StateSpace(stable(20, 10), np.ones(20), np.ones(20) / 20)
+    parts = (blocks.Lookup(points, points**3 + points), blocks.Delay(101), blocks.Gain(np.ones((300, 1))))
+    last = d.input("u")
+    for n, part in enumerate([*parts, blocks.Gain(np.ones((1, 300)) / 300), system]):
+        node = d.add(f"b{n}", part)
+        d.connect(last, node.u)
+        last = node.y
+    d.output("y", last)
+    return d
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.filterwarnings("ignore::driveblocks.SlowBlockWarning")
+def test_large_blocks_are_exported_to_c(tmp_path):
+    db.diagrams.export_c(sampled_parts(), tmp_path)
+    source = blocks.Sine(1.5, period=PERIOD)
+    ours, theirs = (chain(source, part).run(2.0) for part in (sampled_parts(), db.diagrams.load_c(tmp_path)))
+    assert np.ptp(ours["b1.y"].values) > 0.1
+    np.testing.assert_allclose(theirs["b1.y"].values, ours["b1.y"].values, atol=1e-12)
+
+
+def test_large_blocks_are_linearized():
+    linear = db.diagrams.linearize(chain(blocks.Constant(0.5, period=PERIOD), sampled_parts()), "b0.y", "b1.y")
+    gain = linear.C @ np.linalg.solve(np.eye(121) - linear.A, linear.B)
+    expected = (3 * 0.5**2 + 1) * np.mean(np.linalg.solve(-stable(20, 10), np.ones(20)))
+    assert gain.item() == pytest.approx(expected, rel=0.01)
+
+
+def test_a_run_loads_no_library_that_it_does_not_need():
+    code = "import sys; from driveblocks._cli import main; main(); print(*sys.modules)"
+    command = [sys.executable, "-c", code, "run", "speed-load-step", "--stop", "0.01"]
+    loaded = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
+    assert "casadi" in loaded
+    assert not {"networkx", "scipy", "matplotlib", "importlib.metadata", "numpy.random"}.intersection(loaded)
