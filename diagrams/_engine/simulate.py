@@ -8,6 +8,7 @@ from typing import Any
 
 from ...blocks._base import SlowBlockWarning
 from .._plan.flatten import Flat, flatten_once
+from .._plan.patience import BEGAN
 from .._plan.plan import Plan, plan_for
 from .._plan.schedule import schedule_for
 from .._results.errors import Interrupted, SimulationError
@@ -47,12 +48,16 @@ class Simulation:
         self.name, self.options = diagram.name, options
         flat = flat or flatten_once(diagram)
         planning = time.perf_counter()
-        plan = plan_for(flat, options.retrace)
-        schedule = schedule_for(plan, flat, options.patterns, options.stop, options.step)
+        token = BEGAN.set(planning)
+        try:
+            plan = plan_for(flat, options.retrace)
+            schedule = schedule_for(plan, flat, options.patterns, options.stop, options.step)
+            if options.engine == "compiled":
+                program_for(schedule, flat.blocks)
+                _warn_of_callbacks(plan, flat)
+        finally:
+            BEGAN.reset(token)
         make: Callable[..., Engine] = CompiledEngine
-        if options.engine == "compiled":
-            program_for(schedule, flat.blocks)
-            _warn_of_callbacks(plan, flat)
         self._compile_seconds = time.perf_counter() - planning
         if options.engine == "python":
             from .interpreted import PythonEngine as make  # scipy takes half a second to import

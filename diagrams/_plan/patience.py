@@ -3,12 +3,15 @@
 import gc
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 NOTICE_AFTER = 2.0
 """In s."""
+BEGAN: ContextVar[float | None] = ContextVar("began", default=None)
+"""When the wait began, by `time.perf_counter`, if it has several stages."""
 _NOTICE = "Compiling a large diagram; Ctrl-C stops it."
 _IS_COMPILING: ContextVar[bool] = ContextVar("is compiling", default=False)
 
@@ -43,7 +46,8 @@ def _notice() -> Iterator[None]:
         shown.set()
         print(_NOTICE, end="", file=stream, flush=True)
 
-    timer = threading.Timer(NOTICE_AFTER, show)
+    began = BEGAN.get()
+    timer = threading.Timer(NOTICE_AFTER - (time.perf_counter() - began if began else 0), show)
     timer.daemon = True
     timer.start()
     try:

@@ -10,6 +10,7 @@ from .._wiring.wiring import End
 from .decisions import Decisions, find_decisions, frequencies_of
 from .flatten import Flat
 from .gates import GATE
+from .patience import compiling
 from .plan import Plan
 from .rates import delayed_inputs
 from .selection import select
@@ -87,7 +88,7 @@ def schedule_for(
     known: Schedule | None = plan.cache.get(key)
     if known is None:
         names = select(flat, patterns)
-        with CASADI_LOCK:
+        with compiling(), CASADI_LOCK:
             known = _build(plan, flat, names, select(flat, None) | names if stop is None else {}, continuous, fast)
         plan.cache.put(key, known)
     return known
@@ -96,7 +97,7 @@ def schedule_for(
 def _too_fast(plan: Plan, flat: Flat, step: float) -> tuple[tuple[str, float, bool], ...]:
     """The continuous blocks that repeat faster than a log can show, each with its frequency and whether it switches."""
     if (sources := plan.cache.get("periodic")) is None:
-        with CASADI_LOCK:
+        with compiling(), CASADI_LOCK:
             methods = [(p, m) for p, trace in plan.traces.items() if not plan.rates[p] for m in trace.methods[:1]]
             sources = plan.cache.put("periodic", [(p, f) for p, m in methods if (f := frequencies_of(m)) is not None])
     found = []

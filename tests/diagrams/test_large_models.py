@@ -363,11 +363,12 @@ def sampled_parts():
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-@pytest.mark.filterwarnings("ignore::driveblocks.SlowBlockWarning")
 def test_large_blocks_are_exported_to_c(tmp_path):
     db.diagrams.export_c(sampled_parts(), tmp_path)
     source = blocks.Sine(1.5, period=PERIOD)
-    ours, theirs = (chain(source, part).run(2.0) for part in (sampled_parts(), db.diagrams.load_c(tmp_path)))
+    ours = chain(source, sampled_parts()).run(2.0)
+    with pytest.warns(db.SlowBlockWarning):
+        theirs = chain(source, db.diagrams.load_c(tmp_path)).run(2.0)
     assert np.ptp(ours["b1.y"].values) > 0.1
     np.testing.assert_allclose(theirs["b1.y"].values, ours["b1.y"].values, atol=1e-12)
 
