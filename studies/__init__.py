@@ -16,7 +16,8 @@ from ._settings import Tuning
 if TYPE_CHECKING:
     from ._batch import Comparison, LogUniform, Normal, Scorecard, Sweep, Uniform, compare, scorecard, sweep, tune
     from ._fitting import Fit, fit
-    from ._identification import Identification, identify
+    from ._identification import Identification
+    from ._identification.identify import identify
     from ._papers import Claim, Reproduction, plot_observability, reproduce
     from ._recordings import Recording, RecordingWarning
     from ._replay import Replay, replay

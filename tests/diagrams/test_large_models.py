@@ -373,6 +373,14 @@ def test_large_blocks_are_exported_to_c(tmp_path):
     np.testing.assert_allclose(theirs["b1.y"].values, ours["b1.y"].values, atol=1e-12)
 
 
+def test_large_blocks_run_in_bdsim():
+    d = chain(blocks.Constant(0.5, period=PERIOD), sampled_parts())
+    bd = d.to_bdsim()
+    out = bd.runtime.run(bd, 1.105, watch=[bd["b1.b4"].y])
+    assert out.ywatch[0][-1] == pytest.approx(d.run(1.105)["b1.y"].values[-1], rel=1e-9)
+    assert out.ywatch[0][-1] > 0.01
+
+
 def test_large_blocks_are_linearized():
     linear = db.diagrams.linearize(chain(blocks.Constant(0.5, period=PERIOD), sampled_parts()), "b0.y", "b1.y")
     gain = linear.C @ np.linalg.solve(np.eye(121) - linear.A, linear.B)
