@@ -59,6 +59,7 @@ def driven(part):
 
 
 @pytest.mark.skipif(not (shutil.which("gcc") and shutil.which("make")), reason="needs gcc and make")
+@pytest.mark.filterwarnings("ignore:everyday reads the time")
 @pytest.mark.parametrize("float32", [False, True])
 def test_exported_code_passes_its_test_against_the_simulator(float32, tmp_path):
     part = everyday(PERIOD)
