@@ -3,6 +3,7 @@
 Give names to measure only those models.
 """
 
+import signal
 import subprocess
 import sys
 import time
@@ -144,12 +145,26 @@ def in_new_process(name, size):
     )
 
 
+def answer_to_ctrl_c(name, size, after):
+    """In seconds of the wall clock, until the process has ended."""
+    command = [sys.executable, __file__, "--once", name, str(size)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        time.sleep(after)
+        assert process.poll() is None
+        began = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+    return time.perf_counter() - began
+
+
 def main(names):
     for name in names or MODELS:
         size = MODELS[name][0]
         small, large = in_new_process(name, size // 10), in_new_process(name, size)
         verdict(f"{name}, {size}", large, most=4, unit=" s")
         verdict(f"  over size {size // 10}", large / small, most=12)
+    if not names:
+        slowest = max(answer_to_ctrl_c("own rod", 10_000, after) for after in (1, 2, 4, 6))
+        verdict("the slowest answer to Ctrl-C", slowest, most=1, unit=" s")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Compile time, start-up, and how time and memory grow with the diagram and the run."""
 
 import gc
+import resource
 import subprocess
 import sys
 import time
@@ -28,13 +29,28 @@ def build_and_sort(count):
     plan.dependencies.order(set(plan.dependencies.graph), lambda path: 0)
 
 
-def wall_seconds(*arguments):
-    costs = []
-    for _ in range(5):
-        began = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "driveblocks", *arguments], check=True, stdout=subprocess.DEVNULL)
-        costs.append(time.perf_counter() - began)
-    return min(costs)
+def process_seconds(*commands):
+    """The least CPU time of each, from start to exit. They take turns, so that all meet the same machine."""
+    costs = [[] for _ in commands]
+    for _ in range(9):
+        for arguments, found in zip(commands, costs, strict=True):
+            before = resource.getrusage(resource.RUSAGE_CHILDREN)
+            subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+            after = resource.getrusage(resource.RUSAGE_CHILDREN)
+            found.append(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
+    return map(min, costs)
+
+
+def first_result():
+    libraries, helping, running = process_seconds(
+        ["-c", "import numpy, casadi, llvmlite.binding, networkx"],
+        ["-m", "driveblocks", "--help"],
+        ["-m", "driveblocks", "run", "speed-load-step"],
+    )
+    verdict("driveblocks --help", helping, most=0.3, unit=" s")
+    verdict(
+        f"driveblocks run speed-load-step ({running:.2f} s) over importing four libraries", running / libraries, most=2
+    )
 
 
 def peak_megabytes(code):
@@ -61,8 +77,7 @@ def main():
         few, many = (cpu_seconds(lambda count=count: build_and_sort(count)) for count in (200, 2000))
         verdict(f"2000 blocks built and sorted ({many:.2f} s) against 200, collector {collector}", many / few, most=13)
     verdict("an hour, every 40th sample, peak memory", peak_megabytes(HOUR), most=500, unit=" MB")
-    verdict("driveblocks --help", wall_seconds("--help"), most=0.3, unit=" s")
-    verdict("driveblocks run speed-load-step", wall_seconds("run", "speed-load-step"), most=2, unit=" s")
+    first_result()
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ MOST_DELAYED = 50_000_000
 """Numbers in all long delays together."""
 MOST_OPERATIONS = 10_000_000
 """In one tick, or in one integration step."""
+MOST_IN_A_LOOP = 100_000
+"""Operations for each unknown of a solved loop, in all its iterations together."""
 
 
 def require_few_values(count: int, where: str) -> None:
@@ -44,4 +46,12 @@ def require_few_operations(count: int) -> None:
         raise DiagramError(
             f"One step of this diagram takes {count:,} operations, and the limit is {MOST_OPERATIONS:,}. Use a coarser "
             "model, or write its sums as products with a constant matrix, which count as one."
+        )
+
+
+def require_small_loop(count: int) -> None:
+    if count > MOST_IN_A_LOOP:
+        raise DiagramError(
+            f"A LoopSolver's iterations take {count:,} operations, and the limit is {MOST_IN_A_LOOP:,}. A table in its "
+            "loop counts with every entry. Use a coarser one or fewer iterations, or break the loop with a Delay."
         )

@@ -20,6 +20,7 @@ from ...blocks._symbols import CASADI_LOCK
 from .._wiring.wiring import End
 from .calling import Call, Target
 from .flat import Flat
+from .limits import require_small_loop
 from .rates import Rates
 from .sorting import Dependencies, Evaluation, Item, item_of
 from .tracing import Method, Trace
@@ -173,6 +174,7 @@ def _solved(residual: ca.SX, y: ca.SX, guess: ca.SX, tolerance: ca.SX, iteration
     """Elements that do not affect each other are solved apart, so that none waits for another's short steps."""
     import networkx as nx
 
+    require_small_loop(ca.n_nodes(residual) // y.numel() * iterations)
     coupling = nx.empty_graph(y.numel())
     coupling.add_edges_from(zip(*ca.jacobian_sparsity(residual, y).get_triplet(), strict=True))
     solution = ca.SX.zeros(y.numel())

@@ -334,6 +334,10 @@ def test_a_diagram_past_a_limit_is_refused_before_it_is_traced(monkeypatch):
         chain(Vast()).run(1.0)
     with pytest.raises(db.DiagramError, match="120,000 numbers .*most in 'b1'"):
         chain(blocks.Constant(np.ones(40_000)), blocks.Integrator()).run(1.0)
+    loop = chain(blocks.LoopSolver(), blocks.Lookup(RISING[:1000], RISING[:1000] / 2))
+    loop.connect(loop["b1"].y, loop["b0"].u)
+    with pytest.raises(db.DiagramError, match="LoopSolver's iterations"):
+        loop.run(1.0)
     monkeypatch.setattr(limits, "MOST_DELAYED", 1000)
     with pytest.raises(db.DiagramError, match="delays hold 1,400 numbers"):
         chain(blocks.Constant(np.ones(7)), blocks.Delay(200, period=1.0)).run(1.0)
