@@ -26,15 +26,22 @@ def block(*, compiled: bool = True, **ports: Input | Output) -> Callable[[_Funct
 def block(function: _Function | None = None, /, *, compiled: Any = True, **ports: Input | Output) -> Any:
     """Turn a function into a block class.
 
-    Its arguments are the inputs (`t` is the time), its keyword-only arguments are the parameters, and its
-    result is the output `y`. Name ports in the decorator to type them, or to have other outputs::
+    Args:
+        function: its arguments are the inputs (`t` is the time), its keyword-only arguments are the parameters, and its
+            result is the output `y`.
+        compiled: with False the function is called in Python, once a tick, on the run's own values and on no others.
+            That is for hardware, files and other side effects. If it then returns nothing, its output is 0.
+        **ports: an `Input` to type the argument of that name, or an `Output` for each result in place of `y`.
 
-        @block(speed=Input("speed"), torque=Output("torque"))
-        def Fan(speed, *, k=1e-3):
-            return k * speed * abs(speed)
-
-    With `compiled=False` the function is called in Python, once a tick, on the run's own values and on no others.
-    That is for hardware, files and other side effects. If it then returns nothing, its output is 0.
+    Example:
+        >>> @db.block(speed=db.Input("speed"), torque=db.Output("torque"))
+        ... def Fan(speed, *, k=1e-3):
+        ...     return k * speed * abs(speed)
+        >>> d = db.Diagram()
+        >>> fan = d.add("fan", Fan(k=2e-3))
+        >>> d.connect(d.add("speed", blocks.Constant(100.0)).y, fan.speed)
+        >>> print(d.run(0.1)["fan.torque"].at(0.1))
+        20.0
     """
     if isinstance(compiled, Input | Output):  # a port of that name
         ports, compiled = {"compiled": compiled, **ports}, True

@@ -12,7 +12,12 @@ from .parameters import as_tuples
 
 @dataclass(frozen=True)
 class Quantity:
-    """What a signal measures. Make one for anything that has no built-in name."""
+    """What a signal measures. Make one for anything that has no built-in name.
+
+    Args:
+        name: such as "temperature". Only ports of one quantity can be wired together.
+        unit: for plots and files, such as "K".
+    """
 
     name: str
     unit: str
@@ -92,9 +97,14 @@ class Socket(Declaration):
 
 @dataclass(unsafe_hash=True)
 class Input(Socket):
-    """An input port; see `Output` for the type.
+    """An input port: `Input("current", "abc")`, `Input("speed")`, or `Input()` to take its type from the wiring.
 
-    `held` refuses a signal that varies between events. `gaps` allows NaN, for a missing sample.
+    Args:
+        quantity, frame, shape: its type, as for `Output`.
+        name: by default that of the attribute which holds it.
+        when: the port exists only while the block's attribute of this name is neither None nor False.
+        held: refuse a signal that varies between events.
+        gaps: allow NaN, for a missing sample.
     """
 
     _: KW_ONLY
@@ -118,7 +128,15 @@ class Delayed(Input):
 class Output(Socket):
     """An output port: `Output("current", "abc")`, `Output("speed")`, or `Output()` for the input's type.
 
-    With `logged=False` it is recorded only on request, and costs nothing otherwise.
+    Args:
+        quantity: a built-in name such as "current", or a `Quantity`. "same" is shared by all the block's ports that say
+            so, and is taken from what they are wired to; "any" ties it to nothing.
+        frame: "abc", "alpha-beta" or "dq", which sets the shape too; or "same" or "any".
+        shape: a length or a shape. By default a port with a named quantity and no frame is a scalar, and any other
+            follows from the wiring.
+        name: by default that of the attribute which holds it.
+        when: the port exists only while the block's attribute of this name is neither None nor False.
+        logged: with False it is recorded only on request, and costs nothing otherwise.
     """
 
     _: KW_ONLY
@@ -127,9 +145,12 @@ class Output(Socket):
 
 @dataclass(unsafe_hash=True)
 class State(Declaration):
-    """A value kept through the run. `initial` is a number, a tuple, or the name of a block attribute.
+    """A value kept through the run.
 
-    A scalar start is spread over `shape`, or else over the shape that the block's equations give the state.
+    Args:
+        initial: a number, a tuple, or the name of a block attribute.
+        shape: over which a scalar start is spread; by default the shape that the block's equations give the state.
+        name, when: as for `Output`.
     """
 
     initial: Value = 0.0
@@ -139,6 +160,11 @@ class State(Declaration):
         self.initial = as_tuples(self.initial)
 
     def start(self, block: Any) -> Array:
+        """The value at the start of a run.
+
+        Args:
+            block: the one that declares this state.
+        """
         value = np.asarray(getattr(block, self.initial) if isinstance(self.initial, str) else self.initial, float)
         return value if self.shape is None else np.full(self.shape, value)
 
@@ -154,6 +180,7 @@ class Crossing(Declaration):
         like: the value's shape, or an input that has it. Each element crosses by itself.
         at_start: it also fires at the start, if the value is then at or past zero.
         stops: it ends the run. The block's attribute `reason`, if it has one, goes into the result.
+        name, when: as for `Output`.
     """
 
     direction: Literal["rising", "falling", "either"] = "either"
@@ -178,12 +205,24 @@ class Stream(Declaration):
     like: Shape | str = ()
 
     def rows(self, block: Any, first: int, shape: Shape, random: "np.random.Generator") -> Array:
-        """The values for `shape[0]` ticks, from tick number `first`."""
+        """The values for a stretch of ticks, one row for each.
+
+        Args:
+            block: the one that declares this stream.
+            first: the number of the stretch's first tick.
+            shape: of the result: the count of ticks, and then the shape of one value.
+            random: the stream's own generator.
+        """
         raise NotImplementedError
 
 
 class Noise(Stream):
-    """Standard normal numbers, drawn once per tick. A block parameter named `seed` picks the sequence."""
+    """Standard normal numbers, drawn once per tick. A block parameter named `seed` picks the sequence.
+
+    Args:
+        like: the shape of the numbers, or the name of an input that has it.
+        name, when: as for `Output`.
+    """
 
     def rows(self, block: Any, first: int, shape: Shape, random: "np.random.Generator") -> Array:
         return random.standard_normal(shape)

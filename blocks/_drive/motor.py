@@ -35,19 +35,41 @@ class _Values(Parameters):
 
 
 class Rated(_Values):
-    """Nameplate data. Voltage is line to line, and voltage and current are rms."""
+    """Nameplate data, from which default gains and tunings are scaled."""
 
-    voltage: float = parameter(unit="V", above=0)
-    frequency: float = parameter(unit="Hz", above=0)
-    current: float | None = parameter(default=None, unit="A", above=0)
-    torque: float | None = parameter(default=None, unit="N m", above=0)
-    speed: float | None = parameter(default=None, unit="rad/s", above=0)
-    power: float | None = parameter(default=None, unit="W", above=0)
-    power_factor: float | None = parameter(default=None, above=0, at_most=1, kw_only=True, doc="At rated load.")
-    efficiency: float | None = parameter(default=None, above=0, at_most=1, kw_only=True, doc="At rated load, as 0.9.")
-    starting_torque: float | None = parameter(default=None, above=0, kw_only=True, doc="At rest, over rated.")
-    breakdown_torque: float | None = parameter(default=None, above=1, kw_only=True, doc="The peak, over rated.")
-    starting_current: float | None = parameter(default=None, above=1, kw_only=True, doc="At rest, over rated.")
+    voltage: float = parameter(unit="V", above=0, doc="The supply's rms voltage from line to line.")
+    frequency: float = parameter(unit="Hz", above=0, doc="The supply's frequency.")
+    current: float | None = parameter(
+        default=None,
+        unit="A",
+        above=0,
+        doc="The rms line current at rated load. If it is not given, it is estimated from the circuit.",
+    )
+    torque: float | None = parameter(
+        default=None, unit="N m", above=0, doc="The shaft's torque at rated load; by default power over speed."
+    )
+    speed: float | None = parameter(
+        default=None,
+        unit="rad/s",
+        above=0,
+        doc="The mechanical speed at rated load: rpm times pi / 30. By default it is taken as synchronous.",
+    )
+    power: float | None = parameter(default=None, unit="W", above=0, doc="The shaft's power at rated load.")
+    power_factor: float | None = parameter(
+        default=None, above=0, at_most=1, kw_only=True, doc="The power factor at rated load."
+    )
+    efficiency: float | None = parameter(
+        default=None, above=0, at_most=1, kw_only=True, doc="The efficiency at rated load, as a share such as 0.9."
+    )
+    starting_torque: float | None = parameter(
+        default=None, above=0, kw_only=True, doc="The torque at rest on the rated supply, over the rated torque."
+    )
+    breakdown_torque: float | None = parameter(
+        default=None, above=1, kw_only=True, doc="The peak torque on the rated supply, over the rated torque."
+    )
+    starting_current: float | None = parameter(
+        default=None, above=1, kw_only=True, doc="The current at rest on the rated supply, over the rated current."
+    )
 
 
 class Base(NamedTuple):
@@ -75,32 +97,67 @@ class SteadyState:
 class Motor(_Values):
     """The T circuit per phase of the star equivalent, the shaft and the nameplate, in SI units.
 
-    `Rc` adds core loss, and `saturation_flux` saturation: the magnetising current grows by the factor
-    1 + (rotor flux / saturation_flux) ** saturation_exponent. Both act on the magnetising branch of the
-    inverse-Gamma circuit, and only in the plant. `assumed` names the values that the source does not give.
+    Core loss, saturation and a second cage act only in the plant. The first two act on the magnetising branch of the
+    inverse-Gamma circuit, or with a second cage on the air gap's flux. `Rr` and `Lr` are then those of the single cage
+    that is equivalent at rated slip, which is all that estimators and controllers use.
 
-    `second_cage` gives the plant a double-cage rotor, in which those two act on the air gap's flux. `Rr` and `Lr` are
-    then those of the single cage that is equivalent at rated slip, which is all that estimators and controllers use.
+    Example:
+        >>> motor = db.Motor(2, 3.7, 2.3, 0.245, 0.245, 0.234, inertia=0.015, rated=blocks.Rated(400, 50))
+        >>> print(f"{motor.steady_state(150.0).torque:.1f} N m")
+        15.7 N m
+        >>> warm = motor.replace(Rs=1.3 * motor.Rs)
     """
 
-    pole_pairs: int = parameter(at_least=1, role="number")
-    Rs: float = parameter(unit="ohm", above=0)
-    Rr: float = parameter(unit="ohm", above=0)
-    Ls: float = parameter(unit="H", above=0)
-    Lr: float = parameter(unit="H", above=0)
-    Lm: float = parameter(unit="H", above=0)
-    inertia: float | None = parameter(default=None, unit="kg m^2", above=0)
-    rated: Rated | None = None
-    viscous_friction: float = parameter(default=0.0, unit="N m s", at_least=0, kw_only=True)
-    coulomb_friction: float = parameter(default=0.0, unit="N m", at_least=0, kw_only=True)
-    Rc: float | None = parameter(default=None, unit="ohm", above=0, kw_only=True)
-    saturation_flux: float | None = parameter(default=None, unit="Wb", above=0, kw_only=True)
-    saturation_exponent: float = parameter(default=7.0, at_least=1, kw_only=True)
+    pole_pairs: int = parameter(at_least=1, role="number", doc="Half the number of poles.")
+    Rs: float = parameter(unit="ohm", above=0, doc="The stator's resistance.")
+    Rr: float = parameter(unit="ohm", above=0, doc="The rotor's resistance, referred to the stator.")
+    Ls: float = parameter(unit="H", above=0, doc="The stator's self-inductance: Lm plus its leakage.")
+    Lr: float = parameter(
+        unit="H", above=0, doc="The rotor's self-inductance, referred to the stator: Lm plus its leakage."
+    )
+    Lm: float = parameter(unit="H", above=0, doc="The magnetising inductance.")
+    inertia: float | None = parameter(
+        default=None,
+        unit="kg m^2",
+        above=0,
+        doc="That of the rotor and all that is stiffly coupled to it. A machine with a shaft needs it.",
+    )
+    rated: Rated | None = parameter(
+        default=None, doc="The nameplate. Drives and estimators need at least its voltage and frequency."
+    )
+    viscous_friction: float = parameter(
+        default=0.0, unit="N m s", at_least=0, kw_only=True, doc="The friction's torque for each rad/s."
+    )
+    coulomb_friction: float = parameter(
+        default=0.0,
+        unit="N m",
+        at_least=0,
+        kw_only=True,
+        doc="The dry friction's torque, which is the same at any speed.",
+    )
+    Rc: float | None = parameter(
+        default=None,
+        unit="ohm",
+        above=0,
+        kw_only=True,
+        doc="The resistance that stands for the core loss; None for no such loss.",
+    )
+    saturation_flux: float | None = parameter(
+        default=None,
+        unit="Wb",
+        above=0,
+        kw_only=True,
+        doc="The rotor flux at which saturation doubles the magnetising current; None for no saturation. That "
+        "current grows by the factor 1 + (flux / saturation_flux) ** saturation_exponent.",
+    )
+    saturation_exponent: float = parameter(default=7.0, at_least=1, kw_only=True, doc="How sharply saturation sets in.")
     second_cage: float | None = parameter(
         default=None, above=1, kw_only=True, doc="The resistance of an outer cage, which has no leakage, over Rr."
     )
-    name: str = parameter(default="", kw_only=True, role="data")
-    assumed: tuple[str, ...] = parameter(default=(), kw_only=True, role="data")
+    name: str = parameter(default="", kw_only=True, role="data", doc="A label for reports and pictures.")
+    assumed: tuple[str, ...] = parameter(
+        default=(), kw_only=True, role="data", doc="The names of the values that the source does not give."
+    )
 
     def prepare(self) -> None:
         if not isinstance(self.assumed, tuple) or not all(isinstance(name, str) for name in self.assumed):
@@ -137,7 +194,11 @@ class Motor(_Values):
 
     @classmethod
     def load(cls, source: "PathLike | Motor") -> "Motor":
-        """A built-in motor by name, or one from a TOML file."""
+        """A built-in motor by name, or one from a TOML file.
+
+        Args:
+            source: one of `Motor.names()`, or the file's path. A `Motor` is given back as it is.
+        """
         return source if isinstance(source, Motor) else load_motor(source, Motor, Rated)
 
     @staticmethod
@@ -146,17 +207,35 @@ class Motor(_Values):
         return built_in_names()
 
     def save(self, path: PathLike) -> None:
-        """Write the TOML form."""
+        """Write the TOML form.
+
+        Args:
+            path: the file, which `load` reads.
+        """
         save_motor(self, self.rated, path)
 
     @classmethod
     def from_inverse_gamma(cls, pole_pairs: int, Rs: float, RR: float, leakage: float, LM: float, **rest: Any) -> Self:
-        """From the circuit with all leakage on the stator side. Other arguments go to `Motor`."""
+        """From the circuit with all leakage on the stator side.
+
+        Args:
+            pole_pairs: half the number of poles.
+            Rs, RR: the stator's and the rotor's resistance, in ohm.
+            leakage, LM: the leakage and the magnetising inductance, in H.
+            **rest: other parameters of `Motor`.
+        """
         return cls(pole_pairs, Rs, RR, LM + leakage, LM, LM, **rest)
 
     @classmethod
     def from_gamma(cls, pole_pairs: int, Rs: float, RR: float, leakage: float, LM: float, **rest: Any) -> Self:
-        """From the circuit with all leakage on the rotor side."""
+        """From the circuit with all leakage on the rotor side.
+
+        Args:
+            pole_pairs: half the number of poles.
+            Rs, RR: the stator's and the rotor's resistance, in ohm.
+            leakage, LM: the leakage and the magnetising inductance, in H.
+            **rest: other parameters of `Motor`.
+        """
         return cls(pole_pairs, Rs, RR, LM, LM + leakage, LM, **rest)
 
     def to_inverse_gamma(self) -> dict[str, Any]:
@@ -188,9 +267,18 @@ class Motor(_Values):
         Xr2: float = 0.0,
         **rest: Any,
     ) -> Self:
-        """From the resistances and the leakage and magnetising reactances of one winding, in ohm at `frequency` Hz.
+        """From the resistances and reactances of one winding, in ohm.
 
-        `Rr2` and `Xr2` are a second cage in parallel with that of `Rr` and `Xr`. It needs `rated` with its `speed`.
+        Args:
+            pole_pairs: half the number of poles.
+            Rs, Rr: the stator's and the rotor's resistance.
+            Xs, Xr: their leakage reactances.
+            Xm: the magnetising reactance.
+            frequency: at which the reactances hold, in Hz.
+            connection: of the windings. Those of a delta are converted to the star equivalent.
+            Rc: the resistance that stands for the core loss.
+            Rr2, Xr2: a second cage, in parallel with that of `Rr` and `Xr`. It needs `rated` with its `speed`.
+            **rest: other parameters of `Motor`.
         """
         scale = identification.star_equivalent(connection)
         henry = scale / (2 * math.pi * identification.positive("frequency", frequency))
@@ -215,10 +303,15 @@ class Motor(_Values):
         friction_loss: float = 0.0,
         **rest: Any,
     ) -> Self:
-        """From the DC resistance between two terminals and two tests, for a star or a delta winding.
+        """From the DC resistance and two tests, for a star or a delta winding.
 
-        Each test is (line voltage, line current, total power, frequency). `friction_loss` is the part of the
-        no-load power, in W, that turns the shaft; what then remains beyond the copper loss becomes `Rc`.
+        Args:
+            pole_pairs: half the number of poles.
+            line_resistance: between two terminals, in ohm.
+            no_load, locked_rotor: each test's (line voltage, line current, total power, frequency), in V, A, W and Hz.
+            friction_loss: the part of the no-load power, in W, that turns the shaft. What then remains beyond the
+                copper loss becomes `Rc`.
+            **rest: other parameters of `Motor`.
         """
         found = identification.from_tests(line_resistance, no_load, locked_rotor, friction_loss)
         friction = friction_loss / (2 * math.pi * no_load[3] / identification.positive("pole_pairs", pole_pairs)) ** 2
@@ -242,13 +335,22 @@ class Motor(_Values):
     ) -> Self:
         """An approximation that meets the nameplate's one operating point, and a catalogue's figures for the start.
 
-        Give two or all of `current`, `power_factor` and `efficiency`. `starting_torque`, `breakdown_torque` and
-        `starting_current` are over their rated values; any of them fits a second cage. `nameplate_fit()` says how
-        near it came, and a miss of over 5% is warned of.
+        `nameplate_fit()` says how near it came, and a miss of over 5% is warned of.
 
-        Without those three, it takes the leakage reactance as 0.17 per unit and puts half of the losses outside the
-        rotor in Rs; such a motor starts on the mains with far too little torque. Either way Rs and the leakage can be
-        50% off, so measure them before trusting a result at low speed.
+        Without any figure for the start, it takes the leakage reactance as 0.17 per unit and puts half of the losses
+        outside the rotor in Rs; such a motor starts on the mains with far too little torque. Either way Rs and the
+        leakage can be 50% off, so measure them before trusting a result at low speed.
+
+        Args:
+            power: at the shaft, in W.
+            voltage: rms from line to line, in V.
+            current, power_factor, efficiency: at rated load; the current is rms in A, and the others are shares. Give
+                two of them, or all.
+            frequency: of the supply, in Hz.
+            rpm: the speed at rated load.
+            starting_torque, breakdown_torque, starting_current: over their rated values. Any of them fits a second
+                cage.
+            **rest: other parameters of `Motor`, or measured values in place of the guesses.
         """
         speed = identification.positive("rpm", rpm) * math.pi / 30
         rated = Rated(voltage, frequency, current, power / speed, speed, power)
@@ -290,10 +392,13 @@ class Motor(_Values):
         return NameplateFit(wanted, reached)
 
     def steady_state(self, speed: Value, voltage: float | None = None, frequency: float | None = None) -> SteadyState:
-        """Torque, current and power against mechanical speed in rad/s, on the rated supply unless another is given.
+        """Torque, current and power on a sinusoidal supply.
 
-        `voltage` is rms, line to line. A `frequency` below zero reverses the phases, and zero is DC braking, with
-        the voltage's space vector as long as it would be on AC.
+        Args:
+            speed: mechanical, in rad/s: a number or an array.
+            voltage: rms from line to line; by default the rated one.
+            frequency: in Hz; by default the rated one. Below zero it reverses the phases. Zero is DC braking, with the
+                voltage's space vector as long as it would be on AC.
         """
         voltage = nameplate(self, "steady_state").voltage if voltage is None else voltage
         frequency = nameplate(self, "steady_state").frequency if frequency is None else frequency

@@ -19,8 +19,8 @@ _LONGEST_PERIOD = 1e4  # s; what a block allows for when it does not know the pe
 class LowPass(Block):
     """A first-order lag of unit gain. Fed by a sampled signal, it runs on that signal's clock."""
 
-    cutoff: float = parameter(unit="Hz", above=0)
-    initial: Value = 0.0
+    cutoff: float = parameter(unit="Hz", above=0, doc="The frequency at which it is 3 dB down.")
+    initial: Value = parameter(default=0.0, doc="The output at the start.")
     u = Input()
     y = Output()
     x = State("initial")
@@ -39,7 +39,11 @@ class LowPass(Block):
 
 
 class _Linear(Block):
-    domain: Literal["s", "z"] = parameter(default="s", kw_only=True)
+    domain: Literal["s", "z"] = parameter(
+        default="s",
+        kw_only=True,
+        doc='"s" for a system in continuous time, and "z" for one that goes from tick to tick.',
+    )
 
     @property
     def prefers_continuous(self) -> bool:  # type: ignore[override]
@@ -69,11 +73,11 @@ class _Linear(Block):
 class StateSpace(_Linear):
     """x' = A x + B u and y = C x + D u. With domain="z", A and B give the state at the next tick instead."""
 
-    A: Value
-    B: Value
-    C: Value
-    D: Value = 0.0
-    initial: Value = 0.0
+    A: Value = parameter(doc="The state matrix, states by states.")
+    B: Value = parameter(doc="The input matrix, states by inputs.")
+    C: Value = parameter(doc="The output matrix, outputs by states.")
+    D: Value = parameter(default=0.0, doc="The feedthrough, outputs by inputs.")
+    initial: Value = parameter(default=0.0, doc="The state at the start: a number, or one for each state.")
     u = Input("any")
     y = Output("any")
     x = State("_start")
@@ -106,10 +110,20 @@ class StateSpace(_Linear):
 
 
 class TransferFunction(_Linear):
-    """numerator / denominator, in falling powers of s, or of z with domain="z". It acts on each element."""
+    """A ratio of polynomials in s, or in z. It acts on each element.
 
-    numerator: Value
-    denominator: Value
+    Example:
+        >>> d = db.Diagram()
+        >>> lag = d.add("lag", blocks.TransferFunction([1], [0.5, 1]))
+        >>> d.connect(d.add("step", blocks.Step()).y, lag.u)
+        >>> print(round(d.run(0.5)["lag.y"].at(0.5), 3))
+        0.632
+    """
+
+    numerator: Value = parameter(doc="The coefficients above the line, in falling powers.")
+    denominator: Value = parameter(
+        doc="The coefficients below the line, in falling powers. Its order is at least 1, and at least the numerator's."
+    )
     u = Input("any", "same")
     y = Output("any", "same")
 

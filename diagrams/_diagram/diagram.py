@@ -60,7 +60,18 @@ class Node:
 class Diagram(Subsystem):
     """Named blocks and their wires. Added to another diagram, it is a subsystem.
 
-    With a `period` in s, its blocks that have none of their own are sampled at it.
+    Args:
+        name: the title of its pictures and results.
+        period: in s. Its blocks that have none of their own are sampled at it.
+
+    Example:
+        >>> d = db.Diagram("lag")
+        >>> step = d.add("step", blocks.Step(time=0.1))
+        >>> lag = d.add("lag", blocks.LowPass(cutoff=10))
+        >>> d.connect(step.y, lag.u)
+        >>> d.set("step.after", 2.0)
+        >>> print(d.run(1.0)["lag.y"].at(1.0).round(3))
+        2.0
     """
 
     def __init__(self, name: str = "diagram", *, period: float | None = None) -> None:
@@ -109,32 +120,52 @@ class Diagram(Subsystem):
         return f"<Diagram {self.name!r}: {', '.join(self.blocks)}>"
 
     def add(self, name: str, block: "Block | Diagram") -> Node:
-        """Add a block or a subsystem under a new name."""
+        """Add a block or a subsystem. Gives a node whose attributes are its ports.
+
+        Args:
+            name: a new name, which starts the names of its signals and parameters.
+            block: a `Block`, a `Diagram`, or a block or diagram of bdsim's.
+        """
         self._wiring.add(name, as_part(name, block))
         return Node(self, name)
 
     def remove(self, name: str) -> None:
-        """Take out a block or subsystem, with every wire to or from it. A dotted name reaches into subsystems."""
+        """Take out a block or subsystem, with every wire to or from it.
+
+        Args:
+            name: the block's. A dotted name reaches into subsystems.
+        """
         self._wiring.remove(name)
 
     def connect(self, source: Port | str, *targets: Port | str, optional: bool = False) -> None:
         """Wire an output to one or more inputs. A port is `node.port` or the text "block.port".
 
-        An `optional` wire applies only while its target block has an input of that name, so a replacement
-        that needs one more signal finds it waiting.
+        Args:
+            source: the output.
+            *targets: the inputs.
+            optional: the wire applies only while its target block has an input of that name, so a replacement that
+                needs one more signal finds it waiting.
         """
         if not targets:
             raise DiagramError(f"connect({source!r}) has nowhere to go. Give an input as well.")
         self._wiring.connect(self._end(source), map(self._end, targets), optional)
 
     def disconnect(self, target: Port | str) -> None:
-        """Remove the wire into an input."""
+        """Remove the wire into an input.
+
+        Args:
+            target: the input, as for `connect`.
+        """
         self._wiring.disconnect(self._end(target))
 
     def insert(self, name: str, block: "Block | Diagram", *, before: Port | str) -> Node:
-        """Put a block with one input and one output on the wire into an input.
+        """Put a block on the wire into an input.
 
-        A dotted name, such as "controller.sum.u2", reaches into subsystems; the block is added there.
+        Args:
+            name: a new name for it.
+            block: one with one input and one output.
+            before: the input. A dotted name, such as "controller.sum.u2", reaches into subsystems; the block is added
+                there.
         """
         target = before if isinstance(before, str) else str(self._end(before))
         self._wiring.insert(name, as_part(name, block), target)
@@ -142,20 +173,31 @@ class Diagram(Subsystem):
         return Node(self.get(parent) if parent else self, name)
 
     def replace(self, name: str, block: "Block | Diagram") -> Node:
-        """Put another block in the place of one, keeping its wires and, if the new one has none, its period.
+        """Put another block in the place of one, keeping its wires.
 
-        A dotted name reaches into subsystems.
+        Args:
+            name: the block to take out. A dotted name reaches into subsystems.
+            block: the new one. If it has no period, it keeps the old one's.
         """
         self._wiring.replace(name, as_part(name, block))
         parent, _, leaf = name.rpartition(".")
         return Node(self.get(parent) if parent else self, leaf)
 
     def set(self, path: str, value: Any) -> None:
-        """Change one parameter, such as "load.after", "estimator.motor.Rs" or "controller.speed_pi.kp"."""
+        """Change one parameter.
+
+        Args:
+            path: such as "load.after", "estimator.motor.Rs" or "controller.speed_pi.kp".
+            value: the new value, which is checked as the block's constructor would.
+        """
         self._wiring.set(path, value)
 
     def get(self, path: str) -> Any:
-        """The block, subsystem or parameter at a dotted path."""
+        """A block, subsystem or parameter.
+
+        Args:
+            path: its dotted name, as for `set`.
+        """
         found: Any = self
         for word in path.split("."):
             if isinstance(found, Diagram) and (word != "period" or word in found):
@@ -170,11 +212,21 @@ class Diagram(Subsystem):
     def input(
         self, name: str, quantity: Quantity | str = "any", frame: Frame | None = None, shape: Shape | int | None = None
     ) -> Port:
-        """Give this diagram, as a subsystem, an input. Connect the returned port to the blocks inside."""
+        """Give this diagram, as a subsystem, an input. Connect the returned port to the blocks inside.
+
+        Args:
+            name: of the new port.
+            quantity, frame, shape: its type, as for `Input`.
+        """
         return Port(self, self._wiring.add_input(Input(quantity, frame, shape, name=name)))
 
     def output(self, name: str, source: Port | str) -> None:
-        """Give this diagram, as a subsystem, an output that carries a signal from inside."""
+        """Give this diagram, as a subsystem, an output that carries a signal from inside.
+
+        Args:
+            name: of the new port.
+            source: the output inside, as for `connect`.
+        """
         self._wiring.add_output(name, self._end(source))
 
     def enable(
@@ -221,9 +273,10 @@ class Diagram(Subsystem):
         state_tolerance: Mapping[str, Value] | None = None,
         begin: Run | None = None,
     ) -> Result:
-        """Simulate until `stop` seconds, or until a block stops the run.
+        """Simulate, and give the logged signals.
 
         Args:
+            stop: the time in s at which to end, unless a block stops the run before.
             engine: "python" calls the blocks on floats and integrates with scipy, for breakpoints.
             log: signal names or patterns, such as "motor.*"; "*" is everything, inside subsystems too. The
                 default is the outputs of this diagram's own blocks.
@@ -258,9 +311,12 @@ class Diagram(Subsystem):
         state_tolerance: Mapping[str, Value] | None = None,
         begin: Run | None = None,
     ) -> Run:
-        """A run to advance in steps, with the options of `run`. With `log=[]` its memory does not grow.
+        """A run to advance in steps.
 
-        The default `step` is the fastest sample period, divided by ten until it is 1 ms or less.
+        Args:
+            engine, decimate, tolerance, seed, progress, state_tolerance, begin: as for `run`.
+            log: as for `run`. With `[]`, the run's memory does not grow.
+            step: as for `run`. The default is the fastest sample period, divided by ten until it is 1 ms or less.
         """
         options = Options(None, engine, log, decimate, step, tolerance, seed, progress, state_tolerance, begin)
         return Run(self._wiring, options)
@@ -274,9 +330,10 @@ class Diagram(Subsystem):
         unused: bool = False,
         width: float | None = None,
     ) -> None:
-        """Write the diagram's picture as .svg, .png or .pdf, or as DOT (.dot, .gv) or Mermaid (.mmd) text.
+        """Write the diagram's picture.
 
         Args:
+            path: a file that ends in .svg, .png or .pdf, or for text in .dot or .gv (DOT) or .mmd (Mermaid).
             depth: how many levels of subsystems to open; None opens all.
             types: write each signal's quantity, frame and width on its wire.
             unused: show all the outputs of a block that has many, not only those that are wired.
@@ -308,23 +365,38 @@ class Diagram(Subsystem):
         return viewer()(self, stop, out=out, step=step, browser=browser, wait=wait)
 
     def place(self, name: str, *, column: int | None = None, row: int | None = None, flip: bool | None = None) -> None:
-        """Pin a block in the picture; what is not given is automatic. A dotted name reaches into subsystems.
+        """Pin a block in the picture; what is not given is automatic.
 
-        Columns count from 0 on the left. Row 0 is the main signal path, with 1 below it and -1 above. A block
-        with `flip` faces left.
+        Args:
+            name: the block's. A dotted name reaches into subsystems.
+            column: counted from 0 on the left.
+            row: 0 is the main signal path, with 1 below it and -1 above.
+            flip: the block faces left.
         """
         self._wiring.place(name, Place(column, row, flip))
 
     def to_dot(self, *, depth: int | None = 0, types: bool = False) -> str:
-        """The diagram in Graphviz's language, with options as for `draw`."""
+        """The diagram in Graphviz's language.
+
+        Args:
+            depth, types: as for `draw`.
+        """
         return _drawing.as_text(self._wiring, "dot", depth, types)
 
     def to_mermaid(self, *, depth: int | None = 0, types: bool = False) -> str:
-        """The diagram as a Mermaid flowchart, with options as for `draw`."""
+        """The diagram as a Mermaid flowchart.
+
+        Args:
+            depth, types: as for `draw`.
+        """
         return _drawing.as_text(self._wiring, "mermaid", depth, types)
 
     def to_networkx(self, *, depth: int | None = None) -> Any:
-        """A `networkx.MultiDiGraph` with a node for each block and an edge for each wire; subsystems are opened."""
+        """A `networkx.MultiDiGraph` with a node for each block and an edge for each wire.
+
+        Args:
+            depth: how many levels of subsystems to open; by default all.
+        """
         return _drawing.as_graph(self._wiring, depth)
 
     def _repr_svg_(self) -> str:

@@ -11,22 +11,24 @@ from .diagram import Diagram, as_part, faced
 
 
 def from_bdsim(source: Any, *, variables: Mapping[str, Any] | None = None) -> Block | Diagram:
-    """A bdsim block, a bdsim diagram or the path of a `.bd` file, as a block or diagram that behaves as in bdsim.
+    """A block or diagram that behaves as one of bdsim's does there.
 
-    `Diagram.add` calls this itself for a bdsim block or diagram. The source is copied and left unchanged.
+    `Diagram.add` calls this itself for a bdsim block or diagram.
 
     Args:
+        source: a bdsim block, a bdsim diagram or the path of a `.bd` file. It is copied and left unchanged.
         variables: for a file, the values of the names in its parameters: numbers, arrays, functions and clocks.
     """
     return faced(_bdsim.from_bdsim(source, variables))
 
 
 def add_to_bdsim(bd: Any, name: str, block: Block | Diagram, *, shapes: Mapping[str, Shape | int] | None = None) -> Any:
-    """Place a block or subsystem in the bdsim diagram `bd`, and return a bdsim block with the same ports.
-
-    A sampled block needs a `period` of its own, and brings its clock along.
+    """Place a block or subsystem in a bdsim diagram, and return a bdsim block with the same ports.
 
     Args:
+        bd: the bdsim diagram.
+        name: for the new block there.
+        block: the block or subsystem. A sampled one needs a `period` of its own, and brings its clock along.
         shapes: the width or shape of each input that declares none, such as {"u": 3}. The default is a scalar.
     """
     return _bdsim.add_to_bdsim(bd, name, as_part(name, block), shapes or {})

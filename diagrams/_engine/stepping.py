@@ -94,7 +94,10 @@ class Run:
         return list(self._readable)
 
     def advance(self, t: float) -> None:
-        """Go on to the time `t` in s, or until a block stops the run.
+        """Go on, unless a block stops the run first.
+
+        Args:
+            t: the time in s to reach, counted from the start of the run.
 
         Raises:
             SimulationError: the run diverged. Like `Interrupted`, it ends the run and has the result so far.
@@ -156,7 +159,12 @@ class Run:
             self._engine.stop_reason, self._is_complete = None, False
 
     def write(self, name: str, value: Value) -> None:
-        """Give an input of the diagram a value, which holds until it is written again. It starts at zero."""
+        """Give an input of the diagram a value. Each input starts at zero.
+
+        Args:
+            name: the input's, as given to `Diagram.input`.
+            value: it holds until it is written again.
+        """
         if name not in self._inputs:
             raise UnknownNameError(
                 f"{self._wiring.name!r} has no input {name!r}. {suggest(name, self._inputs)} Make one with "
@@ -178,7 +186,12 @@ class Run:
         return block.replace(value=self._written[name] + np.zeros(np.shape(block.value)))  # type: ignore[no-any-return]
 
     def set(self, path: str, value: Value) -> None:
-        """Change a parameter that is a number or an array, from now on. The diagram itself stays as it is."""
+        """Change a parameter from now on. The diagram itself stays as it is.
+
+        Args:
+            path: as for `Diagram.set`. It must name a number or an array.
+            value: the new value.
+        """
         engine = self._engine
         owner = next((name for name in engine.blocks if path.startswith(name + ".")), None)
         if owner is None:

@@ -32,6 +32,7 @@ def export_c(
     """Write a sampled block or subsystem as C99, with a self-test and a Makefile. Gives the files written.
 
     Args:
+        part: the block or subsystem.
         folder: is created if need be. It may hold other exports.
         name: starts the name of every file and symbol.
         period: the time in s between two calls of the step function, which a block with no period of its own
@@ -43,6 +44,12 @@ def export_c(
 
     Raises:
         DiagramError: a block is continuous, cannot be traced, or draws noise.
+
+    Example:
+        >>> motor = db.Motor.load("motulator-2200w")
+        >>> files = diagrams.export_c(estimators.MRAS(motor), "firmware", name="mras", period=1e-4)
+        >>> files[0].name
+        'mras.h'
     """
     from .selftest import self_test  # with the planner, which is slow to import
     from .vectors import simulate

@@ -24,16 +24,27 @@ if TYPE_CHECKING:
 
 
 def linearize(diagram: "Diagram", inputs: str | Sequence[str], outputs: str | Sequence[str], *, at: float = 0.0) -> Any:
-    """The `scipy.signal.StateSpace` from a small addition to the signals `inputs` to the change of `outputs`.
+    """The `scipy.signal.StateSpace` from a small addition to some signals to the change of others. Loops stay closed.
 
-    A signal is "block.port", or a port of the diagram itself; a vector counts with all its elements. The
-    operating point is where the diagram stands after `at` seconds. Loops stay closed.
-
-    A diagram with one clock gives a discrete system, with the additions held and the continuous part sampled
-    exactly. The states are the blocks' in the order added, the continuous ones first. One that only
-    jumps, as a relay's does, is left out.
+    A diagram with one clock gives a discrete system, with the additions held and the continuous part sampled exactly.
+    The states are the blocks' in the order added, the continuous ones first. One that only jumps, as a relay's does, is
+    left out.
 
     A quantiser counts with its mean slope. A relay, a comparator or a corner on the way has none, and is warned of.
+
+    Args:
+        diagram: the model, which is not changed.
+        inputs: the signals that are added to. Each is "block.port", or a port of the diagram itself; a vector counts
+            with all its elements.
+        outputs: the signals that are read, named likewise.
+        at: the operating point is where the diagram stands after this many seconds.
+
+    Example:
+        >>> d = db.Diagram()
+        >>> lag = d.add("lag", blocks.TransferFunction([1], [0.5, 1]))
+        >>> d.connect(d.input("u"), lag.u)
+        >>> print(diagrams.linearize(d, "u", "lag.y").A)
+        [[-2.]]
     """
     from scipy.linalg import expm
     from scipy.signal import StateSpace

@@ -64,7 +64,11 @@ class FrequencyResponse:
         return np.asarray(np.degrees(np.unwrap(np.angle(self.response))))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Show the Bode plot, or save it to `path`."""
+        """Draw the Bode plot.
+
+        Args:
+            path: a file to save the figure to; without one it is shown.
+        """
         from .._figures.figures import finish, new_figure
 
         figure, panels = new_figure(2, title=f"{self.input} to {self.output}", shown=path is None)
@@ -90,12 +94,20 @@ def frequency_response(
     at: float = 0.0,
     settle: float | None = None,
 ) -> FrequencyResponse:
-    """Measure any stable diagram: from `at` seconds on, a sine of `amplitude` is added to the signal `input`.
+    """Measure any stable diagram, by adding a sine to one of its signals.
 
-    Both signals are scalars, named as for `linearize`. Each frequency, in Hz, is run with the sine and with its
-    negative; the difference is free of the operating point, its drift and the seeded noise. The response is
-    fitted after `settle` seconds. By default that time is doubled until the response stands still; it starts
-    above the longest dead time that the blocks on the way could make.
+    Each frequency is run with the sine and with its negative; the difference is free of the operating point, its drift
+    and the seeded noise.
+
+    Args:
+        diagram: the model, which is not changed.
+        input: the scalar signal that the sine is added to, named as for `linearize`.
+        output: the scalar signal that is read.
+        frequencies: in Hz.
+        amplitude: of the sine, in the input's unit.
+        at: the time in s at which the sine begins.
+        settle: the seconds after which the response is fitted. By default that time is doubled until the response
+            stands still; it starts above the longest dead time that the blocks on the way could make.
     """
     opened = Probed(diagram)
     for signal in (input, output):

@@ -52,7 +52,11 @@ class Spectrum:
         return self.amplitudes[:: self.periods]
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Plot the amplitudes against frequency, and show the figure or save it to `path`."""
+        """Plot the amplitudes against frequency.
+
+        Args:
+            path: a file to save the figure to; without one it is shown.
+        """
         from .._figures.figures import add_legend, finish, literal, new_figure, thinned
 
         signal = self.signal
@@ -77,9 +81,11 @@ def spectrum(
     fundamental: float | None = None,
     highest: int | None = None,
 ) -> Spectrum:
-    """The spectrum over the last whole periods between `start` and `stop`, in s.
+    """The spectrum over the last whole periods of a stretch.
 
     Args:
+        signal: a `Signal`, as from a result.
+        start, stop: the stretch, in s; by default the whole signal.
         fundamental: in Hz. By default it is found, as the lowest line that is at least half the strongest. That takes
             two periods.
         highest: the last harmonic order to count. By default all count, up to half the sample rate.
@@ -95,10 +101,13 @@ def thd(
     fundamental: float | None = None,
     highest: int | None = None,
 ) -> Value:
-    """The total harmonic distortion of each element, as a share; the arguments are those of `spectrum`.
+    """The total harmonic distortion of each element, as a share.
 
     It is the rms of all but the mean and the fundamental, over the fundamental's. What lies between the harmonics
     counts too, since a carrier is seldom a multiple of the fundamental.
+
+    Args:
+        signal, start, stop, fundamental, highest: as for `spectrum`.
     """
     return _spectrum(window_of(signal, start, stop), fundamental, highest).thd
 

@@ -11,10 +11,14 @@ _UNSURE = 0.01  # of the rms; how far the mean may move when every other sample 
 
 
 def mean(signal: Signal, start: float | None = None, stop: float | None = None) -> Value:
-    """The mean over time, of each element, from `start` to `stop` in s; by default of the whole signal.
+    """The mean over time, of each element.
 
     Samples count by the time that they stand for, so an uneven log is no harm. For the mean over whole periods, see
     `spectrum`.
+
+    Args:
+        signal: a `Signal`, as from a result.
+        start, stop: the stretch, in s; by default the whole signal.
     """
     window = window_of(signal, start, stop)
     found = window.average(window.values)
@@ -23,7 +27,11 @@ def mean(signal: Signal, start: float | None = None, stop: float | None = None) 
 
 
 def rms(signal: Signal, start: float | None = None, stop: float | None = None) -> Value:
-    """The root of the mean square over time, as for `mean`."""
+    """The root of the mean square over time, of each element.
+
+    Args:
+        signal, start, stop: as for `mean`.
+    """
     window = window_of(signal, start, stop)
     squares = window.average(window.values**2)
     _check_rms(window, squares)

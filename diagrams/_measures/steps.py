@@ -44,9 +44,12 @@ def step_figures(
     band: float = 0.02,
     rise: tuple[float, float] = (0.1, 0.9),
 ) -> StepFigures:
-    """The rise time, overshoot and settling time of a response to a step at `start`, seen until `stop`, both in s.
+    """The rise time, overshoot and settling time of a response to a step.
 
     Args:
+        signal: the response, as a `Signal`.
+        start: the time of the step, in s; by default the signal's start.
+        stop: how far to look, in s; by default to the signal's end.
         final: the value that it should end at. By default it is the mean of the last tenth.
         band: it has settled once it stays this near to the final value, as a share of the step.
         rise: the shares of the step between which the rise is timed.

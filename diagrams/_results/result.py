@@ -14,14 +14,27 @@ if TYPE_CHECKING:
 
 
 class Result(Mapping[str, Signal]):
-    """Maps "block.port" to a `Signal`.
+    """Maps "block.port" to a `Signal`. A run gives one, and each argument below is then an attribute.
 
-    `settings` are the run's options and `blocks` the blocks that ran, by path. `compile_seconds` covers
-    checking, tracing and compiling; `run_seconds` is the rest of the call. `stop_reason` says which block ended the
-    run early, or is None. `crossings` has the times at which each "block.crossing" fired.
+    Args:
+        signals: what was logged. They are the mapping's values.
+        name: the diagram's.
+        settings: the run's options. If the run switched faster than it logged, they also have that `carrier` in Hz, and
+            list under `averaged` the signals whose samples are means, and under `aliased` those whose samples miss what
+            they do in between.
+        blocks: the blocks that ran, by path.
+        simulated_seconds: how long the simulated time was.
+        compile_seconds: the time taken by checking, tracing and compiling.
+        run_seconds: the time taken by the rest of the call.
+        stop_reason: which block ended the run early, or None.
+        crossings: the times at which each "block.crossing" fired.
 
-    If the run switched faster than it logged, `settings` also has that `carrier` in Hz. It lists under `averaged` the
-    signals whose samples are means, and under `aliased` those whose samples miss what they do in between.
+    Example:
+        >>> result = studies.scenario("speed-load-step").run()
+        >>> error = result["estimator.speed"] - result["motor.speed"]
+        >>> error.unit
+        'rad/s'
+        >>> result.save("run.csv")
     """
 
     def __init__(
@@ -73,9 +86,11 @@ class Result(Mapping[str, Signal]):
         return list(self._signals)
 
     def plot(self, *names: str | Signal, path: PathLike | None = None) -> "Figure":
-        """Plot signals against time, one panel for each quantity, and show the figure or save it to `path`.
+        """Plot signals against time, one panel for each quantity.
 
-        It takes names, and signals such as the difference of two. Without any it plots an overview.
+        Args:
+            *names: names, or signals such as the difference of two. Without any it plots an overview.
+            path: a file to save the figure to; without one it is shown.
         """
         from .plotting import plot_signals
 
@@ -83,9 +98,11 @@ class Result(Mapping[str, Signal]):
         return plot_signals(signals, self.name, path, overview=not names)
 
     def save(self, path: PathLike) -> None:
-        """Write a .csv, .mat or .npz file.
+        """Write the signals to a file.
 
-        CSV is one table on the fastest clock. MAT and NPZ keep each signal's own clock and unit, and the settings.
+        Args:
+            path: ends in .csv, .mat or .npz. CSV is one table on the fastest clock. MAT and NPZ keep each signal's own
+                clock and unit, and the settings.
         """
         timings = {name: getattr(self, name) for name in TIMINGS}
         save_result(
@@ -94,7 +111,11 @@ class Result(Mapping[str, Signal]):
 
     @staticmethod
     def load(path: PathLike) -> "Result":
-        """Read a file that `save` wrote. The blocks that ran are not kept."""
+        """Read a result back. The blocks that ran are not kept.
+
+        Args:
+            path: a file that `save` wrote.
+        """
         return result_of(load_result(path))
 
     def to_pandas(self) -> Any:

@@ -27,10 +27,18 @@ class Ticks:
 
 
 class Signal:
-    """Samples in time: `t` in s, and `values` with one row for each. A `held` one is constant between them.
+    """Samples in time.
 
     `+`, `-`, `*` and `/` give a new signal. Two on different clocks meet on the faster one, over the time that both
     cover. Only signals of one unit and frame can be added or subtracted.
+
+    Args:
+        name: its label in plots and files.
+        t: the samples' times in s, rising.
+        values: one row for each time.
+        quantity: what it measures, which gives its unit.
+        frame: "abc", "alpha-beta" or "dq", which names a vector's elements.
+        held: it is constant between the samples.
     """
 
     _carrier = 0.0
@@ -68,7 +76,11 @@ class Signal:
         return SignalType(None, self.frame, self.values.shape[1:]).components
 
     def at(self, t: Value) -> Value:
-        """The value at any times: the last sample if held, else interpolated. NaN before the first sample."""
+        """The value at any times: the last sample if held, else interpolated. NaN before the first sample.
+
+        Args:
+            t: a time in s, or an array of them.
+        """
         times = np.asarray(t, dtype=float)
         if not len(self.t):
             return np.full((*times.shape, *self.values.shape[1:]), np.nan)[()]
@@ -84,7 +96,11 @@ class Signal:
         return found[()]
 
     def between(self, start: float, stop: float) -> "Signal":
-        """The samples with start <= t <= stop."""
+        """The samples of a stretch, as a new signal.
+
+        Args:
+            start, stop: in s; both ends count.
+        """
         rows = slice(np.searchsorted(self.t, start), np.searchsorted(self.t, stop, side="right"))
         if rows.start >= rows.stop:
             raise ParameterError(f"{self.name} has no samples between {start:g} and {stop:g} s.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...blocks._base import Array, Value
-from ...blocks._core import Block, Input, Output, State
+from ...blocks._core import Block, Input, Output, State, parameter
 from ...blocks._drive import Motor, circuit_of, inertia_of
 from ...blocks._symbols import jacobian, norm
 from .._filters.gaussian import symmetric
@@ -62,7 +62,12 @@ class AlongeConditions:
 
 
 def alonge_conditions(result: Run, block: str = "estimator") -> AlongeConditions:
-    """From the estimates of any estimator or, with block="motor", from the true signals."""
+    """Alonge's rank condition (17) and the transition matrix's size, along a run.
+
+    Args:
+        result: a run with that block's flux and speed in its log.
+        block: any estimator, or "motor" for the true signals.
+    """
     motor = motor_of(result, block)
     euler, flux, speed = euler_filter(motor), *logged(result, f"{block}.flux", f"{block}.speed")
     t, period = ticks_of(result, flux)
@@ -77,7 +82,7 @@ def alonge_conditions(result: Run, block: str = "estimator") -> AlongeConditions
 class ObservabilityMonitor(Block):
     """`alonge_conditions` online, from an estimator's outputs. The first four are of the period just ended."""
 
-    motor: Motor
+    motor: Motor = parameter(doc="The motor as the estimator believes it to be, with its inertia.")
 
     current = Input("current", "alpha-beta")
     flux = Input("flux", "alpha-beta")

@@ -53,7 +53,14 @@ def innovation_consistency(
     stop: float | None = None,
     confidence: float = 0.95,
 ) -> Consistency:
-    """The normalised innovation squared (NIS). It needs no truth, only `innovation_covariance` in the log."""
+    """The normalised innovation squared (NIS), which needs no truth.
+
+    Args:
+        result: a run with the filter's `innovation` and `innovation_covariance` in its log.
+        estimator: the filter's name in the diagram.
+        start, stop: the stretch to judge, in s; by default the whole run.
+        confidence: the share that the bounds are to hold.
+    """
     innovation, spread = logged(result, f"{estimator}.innovation", f"{estimator}.innovation_covariance")
     rows = rows_between(innovation.t, start, stop)
     measured = innovation.values[rows].any(axis=1)  # a missing sample leaves an innovation of exactly zero
@@ -72,10 +79,15 @@ def error_consistency(
     stop: float | None = None,
     confidence: float = 0.95,
 ) -> Consistency:
-    """The normalised estimation error squared (NEES), from the logged `state` and `covariance`.
+    """The normalised estimation error squared (NEES).
 
-    `truth` names the signal that holds the true state. A motor's estimator needs none: it is compared with the
-    block "motor", in those states whose truth the log tells.
+    Args:
+        result: a run with the filter's `state` and `covariance` in its log.
+        estimator: the filter's name in the diagram.
+        truth: the signal that holds the true state. A motor's estimator needs none: it is compared with the block
+            "motor", in those states whose truth the log tells.
+        start, stop: the stretch to judge, in s; by default the whole run.
+        confidence: the share that the bounds are to hold.
     """
     state, covariance = logged(result, f"{estimator}.state", f"{estimator}.covariance")
     rows = rows_between(state.t, start, stop)

@@ -64,9 +64,14 @@ def alonge_bounds(
     input: str | None = None,
     tight: bool = False,
 ) -> AlongeBounds:
-    """For an `EKF6` whose `state` and `covariance` were logged, with the motor's signals, from `start` to `stop`.
+    """The constants and bounds of Alonge's Theorems 2 and 3, beside the real error of an `EKF6`.
 
-    S and beta are those that the proofs call for. With `tight`, they are the best that the run itself allows.
+    Args:
+        result: a run with the filter's `state` and `covariance`, and the motor's signals, in its log.
+        estimator: the filter's name in the diagram.
+        start, stop: the stretch to judge, in s; by default the whole run.
+        input: the signal that drives the model, where the diagram is not a ready-made drive.
+        tight: take S and beta as the best that the run itself allows, not as the proofs call for them.
     """
     block = block_of(result, estimator)
     if not isinstance(block, EKF6):
@@ -151,9 +156,16 @@ def yin_conditions(
     input: str | None = None,
     horizon: int = 40,
 ) -> YinConditions:
-    """For a Kalman filter or bank whose `state` and `innovation_covariance` were logged.
+    """The sufficient conditions of Yin's appendix, for a Kalman filter or a bank.
 
-    The Gramian spans `horizon` ticks. A bank is judged by its merged estimate and its members' weighted R.
+    A bank is judged by its merged estimate and its members' weighted R.
+
+    Args:
+        result: a run with the filter's `state` and `innovation_covariance` in its log.
+        estimator: the filter's name in the diagram.
+        start, stop: the stretch to judge, in s; by default the whole run.
+        input: the signal that drives the model, where the diagram is not a ready-made drive.
+        horizon: the ticks that each Gramian spans.
     """
     block = block_of(result, estimator)
     if not isinstance(block, KalmanFilter | BankBase):

@@ -28,7 +28,13 @@ def margin_angle(motor: Motor, flux: Value, speed: Value, next_flux: Value, next
 
 
 def unobservable_line(motor: Motor, torque: Value, flux: float | None = None) -> Value:
-    """The mechanical speed at which this torque gives zero stator frequency, at the rated flux or at `flux`."""
+    """The mechanical speed, in rad/s, at which a torque gives zero stator frequency.
+
+    Args:
+        motor: whose slip decides that.
+        torque: in N m: a number or an array.
+        flux: the rotor flux in Wb; by default the rated one.
+    """
     if flux is not None and not flux > 0:
         raise ParameterError(f"flux must be positive, not {flux!r} Wb.")
     c, flux = circuit_of(motor), flux or motor.base.flux
@@ -40,12 +46,16 @@ def unobservable_intervals(
 ) -> list[tuple[float, float]]:
     """The (start, end) times in s during which the estimator could not know what it estimates.
 
-    Speed is unobservable without flux, or while Alonge's margin (at constant speed, the stator frequency) is
-    within `threshold` electrical rad/s of zero. Rotor resistance is unobservable while the rotor current varies
-    by less than 1% of the rated current in 0.1 s. A flux observer with an encoder is always observable.
+    Speed is unobservable without flux, or while Alonge's margin (at constant speed, the stator frequency) is near zero.
+    Rotor resistance is unobservable while the rotor current varies by less than 1% of the rated current in 0.1 s. A
+    flux observer with an encoder is always observable.
 
-    It is judged on the true signals of the block "motor" if they were logged, and else on the estimates.
-    Intervals and gaps of less than `shortest` seconds are passed over.
+    Args:
+        result: a run. It is judged on the true signals of the block "motor" if they were logged, and else on the
+            estimates.
+        estimator: the estimator's name in the diagram.
+        threshold: the margin that counts as near zero, in electrical rad/s.
+        shortest: intervals and gaps of less than this many seconds are passed over.
     """
     if not (threshold > 0 and shortest >= 0):
         raise ParameterError(f"threshold must be positive and shortest not negative: {threshold}, {shortest}.")

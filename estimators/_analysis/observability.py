@@ -41,10 +41,16 @@ class Observability:
 def observability(
     estimator: Any, states: Value, inputs: Value, *, period: float, scales: Value = None, tolerance: float = 1e-3
 ) -> Observability:
-    """Over a trajectory of an estimator's model, or of a `Model`: one row of `states` and `inputs` for each tick.
+    """The observability matrix and its rank, over a trajectory.
 
-    A motor's inputs are the voltage, and with an encoder the electrical speed too; the delayed-state form has
-    the current for the voltage. `scales` are the states' typical sizes: by default the motor's rated values, or 1.
+    Args:
+        estimator: an estimator, whose model is taken, or a `Model`.
+        states: one row for each tick.
+        inputs: one row for each tick. A motor's are the voltage, and with an encoder the electrical speed too; the
+            delayed-state form has the current for the voltage.
+        period: of the ticks, in s.
+        scales: the states' typical sizes; by default the motor's rated values, or 1.
+        tolerance: a singular value counts towards the rank if it is above this share of the largest.
     """
     system, x, u = System(estimator), np.asarray(states, dtype=float), np.asarray(inputs, dtype=float)
     size = len(system.names) or np.size(getattr(system.estimator, "x0", x.T[..., :1]))
@@ -71,7 +77,17 @@ def observability_at(
     window: float = 0.1,
     tolerance: float = 1e-3,
 ) -> Observability:
-    """Over `window` seconds of the steady state at a mechanical speed and a torque, at rated flux or at `flux`."""
+    """The observability of a motor's steady state.
+
+    Args:
+        estimator: one of the motor's estimators or models.
+        speed: mechanical, in rad/s.
+        torque: in N m.
+        flux: the rotor flux in Wb; by default the rated one.
+        period: of the ticks, in s; by default the estimator's own, or 250 us.
+        window: how many seconds of measurements to take.
+        tolerance: as for `observability`.
+    """
     system = System(estimator)
     if system.motor is None:
         raise ParameterError("Only a motor has a speed and a torque. For another model, use observability.")
@@ -115,9 +131,14 @@ def observability_along(
     scales: Value = None,
     tolerance: float = 1e-3,
 ) -> Observability:
-    """In each `window` seconds of a run: along the estimator's `state` if that was logged, else along the motor's.
+    """The observability in each window of a run.
 
-    `input` names the signal that drives the model, where the diagram is not a ready-made drive.
+    Args:
+        result: a run. The trajectory is the estimator's `state` if that was logged, and else the motor's.
+        estimator: the estimator's name in the diagram.
+        input: the signal that drives the model, where the diagram is not a ready-made drive.
+        window: the length of each window, in s.
+        scales, tolerance: as for `observability`.
     """
     system = System(block_of(result, estimator))
     own = f"{estimator}.state" in result or system.motor is None

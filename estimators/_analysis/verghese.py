@@ -44,10 +44,12 @@ def _finite(name: str, value: Value) -> Any:
 
 
 def error_poles(observer: FluxObserver, speed: Value, *, period: float | None = None) -> Any:
-    """The poles of a flux observer's error at each constant mechanical speed, the slowest first, in 1/s.
+    """The poles of a flux observer's error, the slowest first, in 1/s. Each stands for itself and its conjugate.
 
-    Each stands for itself and its conjugate. With a `period` they are those of the observer's sampled form,
-    and stable inside the unit circle.
+    Args:
+        observer: one of the flux observers, such as a `RotorObserver`.
+        speed: a constant mechanical speed in rad/s, or an array of them.
+        period: in s. The poles are then those of the observer's sampled form, and stable inside the unit circle.
     """
     linear, speeds = _Linear(observer), _finite("speed", speed)
     if period is None:
@@ -71,7 +73,12 @@ class DecayBound:
 
 
 def decay_bound(observer: FluxObserver, speed: Value) -> DecayBound:
-    """A Lyapunov bound that holds however the mechanical speed varies between the least and greatest of `speed`."""
+    """A Lyapunov bound on a flux observer's error, which holds however the speed varies.
+
+    Args:
+        observer: one of the flux observers.
+        speed: mechanical speeds in rad/s, between the least and greatest of which the speed stays.
+    """
     linear, speeds = _Linear(observer), _finite("speed", speed)
     c, (still, turning) = circuit_of(observer.motor), linear.slopes([0.0, 1.0])[..., :-2]
     # In the coordinates that the speed only turns, with their coupling balanced, the squared length is the paper's V.
@@ -93,10 +100,15 @@ def decay_bound(observer: FluxObserver, speed: Value) -> DecayBound:
 
 
 def steady_flux_error(observer: FluxObserver, plant: Motor, speed: Value, slip: Value) -> Any:
-    """The complex (estimate - flux) / flux that lasts when the observer's motor is not the `plant`.
+    """The complex (estimate - flux) / flux that lasts when the observer's motor is not the real one.
 
-    `speed` is mechanical, and `slip` is the stator frequency less the rotor's, in electrical rad/s. Its size
-    is the share of error; its real part is mostly the magnitude's, and its imaginary part the angle's.
+    Its size is the share of error; its real part is mostly the magnitude's, and its imaginary part the angle's.
+
+    Args:
+        observer: one of the flux observers.
+        plant: the motor as it really is.
+        speed: mechanical, in rad/s.
+        slip: the stator frequency less the rotor's, in electrical rad/s.
     """
     if not isinstance(plant, Motor):
         raise ParameterError(f"plant must be a Motor, such as motor.replace(Rr=...), not {plant!r}.")

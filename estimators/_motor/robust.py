@@ -75,9 +75,18 @@ class RobustEKF(Extended):
 
     `speed_trusted` is 0 where the speed cannot be relied on, as at zero stator frequency, and else 1. It learns the
     current's noise, with `R` as the floor. It uses the inertia if the motor has one, and only then gives `load_torque`.
+
+    Example:
+        >>> motor = db.Motor.load("motulator-2200w")
+        >>> warm = motor.replace(Rs=1.2 * motor.Rs)
+        >>> drive = studies.sensorless_drive(motor, estimators.RobustEKF(motor), plant=warm)
+        >>> print(f"{drive.run(2.0)['estimator.Rs'].at(2.0) / motor.Rs:.1f}")
+        1.2
     """
 
-    motor: Motor
+    motor: Motor = parameter(
+        doc="The motor as the filter believes it to be at the start. It needs the rated voltage and frequency."
+    )
     linearise: Method | None = parameter(default="midpoint", kw_only=True)
     error_voltage_std: OptionalNumber = _further(
         "V", "How much voltage each phase of the inverter may lose; by default 1% of the rated peak."

@@ -53,7 +53,11 @@ class CaseTable:
         return f"{aligned(shown, ends)}\n{len(self)} rows"
 
     def save(self, path: PathLike) -> None:
-        """Write a CSV file with one header row."""
+        """Write a CSV file with one header row.
+
+        Args:
+            path: the file, whose name ends in .csv.
+        """
         require_csv(path)
         write_text(path, csv_text([self.columns, *self._rows]))
 

@@ -52,7 +52,12 @@ class Comparison(CaseTable):
         return self._text(math.inf)
 
     def plot(self, *scenarios: str, path: PathLike | None = None) -> "Figure":
-        """Overlay the estimates and their errors for these scenarios, or for all, and show or save the figure."""
+        """Overlay the estimates and their errors.
+
+        Args:
+            *scenarios: the names of those to show; by default all.
+            path: a file to save the figure to; without one it is shown.
+        """
         from .plots import plot_comparison
 
         return plot_comparison(list(zip(self, self._curves, strict=True)), scenarios, path)
@@ -146,7 +151,7 @@ def compare(
     client: Any = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """Run every estimator on every scenario, with the same noise. The other arguments are as for `sweep`.
+    """Run every estimator on every scenario, with the same noise.
 
     Args:
         estimators: names, blocks, tunings or their files; as a dict, its keys label the rows. A class, or a
@@ -154,6 +159,12 @@ def compare(
         scenarios: as for `sweep`, or a list of those. "yin" stands for all of Yin's scored tests.
         watch: the scenario's own estimator closes the loop and each of these only watches, so all see the same
             signals. Otherwise each takes the place of the block named "estimator".
+        seed, motor, options, stop, window, signals, metrics, run_options, workers, client, progress: as for `sweep`.
+
+    Example:
+        >>> table = studies.compare(["ekf6", "mras"], "speed-load-step", workers=1)
+        >>> [(row["estimator"], row["status"]) for row in table]
+        [('ekf6', 'ok'), ('mras', 'ok')]
     """
     chosen = list(estimators.values()) if isinstance(estimators, Mapping) else listed(estimators)
     if not chosen:

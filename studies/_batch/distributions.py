@@ -11,8 +11,8 @@ from ...blocks._core import Parameters, parameter
 
 
 class _Between(Parameters):
-    low: float
-    high: float
+    low: float = parameter(doc="The least value.")
+    high: float = parameter(doc="The greatest value.")
 
     def prepare(self) -> None:
         if self.low > self.high:
@@ -23,7 +23,11 @@ class Uniform(_Between):
     """Every value between `low` and `high` is as likely."""
 
     def ppf(self, share: Array) -> Array:
-        """The values below which these shares of the draws fall."""
+        """The values below which these shares of the draws fall.
+
+        Args:
+            share: an array of shares, each from 0 to 1.
+        """
         return self.low + (self.high - self.low) * share
 
 
@@ -33,18 +37,26 @@ class LogUniform(_Between):
     low: float = parameter(above=0)
 
     def ppf(self, share: Array) -> Array:
-        """The values below which these shares of the draws fall."""
+        """The values below which these shares of the draws fall.
+
+        Args:
+            share: an array of shares, each from 0 to 1.
+        """
         return np.array([self.low * (self.high / self.low) ** each for each in share])
 
 
 class Normal(Parameters):
-    """Gaussian, with standard deviation `std`."""
+    """A Gaussian distribution."""
 
-    mean: float
-    std: float = parameter(above=0)
+    mean: float = parameter(doc="Its centre.")
+    std: float = parameter(above=0, doc="Its standard deviation.")
 
     def ppf(self, share: Array) -> Array:
-        """The values below which these shares of the draws fall."""
+        """The values below which these shares of the draws fall.
+
+        Args:
+            share: an array of shares, each between 0 and 1.
+        """
         return np.array([*map(statistics.NormalDist(self.mean, self.std).inv_cdf, share)])
 
 

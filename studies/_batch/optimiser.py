@@ -75,7 +75,7 @@ def tune(
     client: Any = None,
     progress: bool | None = None,
 ) -> Tuning:
-    """Lower the geometric mean of a metric over the scenarios. The other arguments are as for `sweep`.
+    """Lower the geometric mean of a metric over the scenarios.
 
     Args:
         scenarios: as for `compare`. A recording needs an encoder.
@@ -85,7 +85,10 @@ def tune(
         metric: "rms_error", "peak_error", "settled_error", or a function from the `Result` to a positive number.
         held_out: the scenarios on which the gain is checked; [] for none. By default other ready-made scenarios,
             or every fourth of a list, or the last 40% of a lone diagram or recording.
+        method: "differential-evolution" looks over the whole range; "nelder-mead" and "powell" go from the start.
         evaluations: the most candidates to try, each on all the scenarios; by default 75 for each number tuned.
+        seed: picks the candidates and the noise.
+        motor, options, stop, window, signals, run_options, workers, client, progress: as for `sweep`.
     """
     if not callable(metric) and metric not in ERRORS:
         raise ParameterError(f"There is no metric {metric!r}. {suggest(metric, ERRORS)}")

@@ -45,11 +45,20 @@ class Scorecard(CaseTable):
         self._estimator = estimator
 
     def grade(self, test: str | None = None, source: str = ALL) -> Grade:
-        """`runs`, `lost`, `median` and `percentile_95`, of one test or of all, with one source of error or "all"."""
+        """The figures `runs`, `lost`, `median` and `percentile_95`.
+
+        Args:
+            test: the name of one test; by default all together.
+            source: the runs with this one source of error, or "all" for those with all errors at once.
+        """
         return grade_of(self, test, source)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Show the picture, or save it to `path`."""
+        """Draw the scorecard.
+
+        Args:
+            path: a file to save the figure to; without one it is shown.
+        """
         from .scorecard_plot import plot_scorecard
 
         return plot_scorecard(self, headline(self, self._estimator), path)

@@ -39,16 +39,25 @@ class Sweep(SweptTable):
 
     @classmethod
     def load(cls, path: PathLike) -> "Sweep":
-        """Read a sweep's file, finished or not."""
+        """Read a sweep's file, finished or not.
+
+        Args:
+            path: the CSV file that `sweep` or `save` wrote.
+        """
         columns, rows = sweep_file.read(path)
         return cls(columns, sorted(rows, key=lambda row: row["case"]))
 
     def plot(
         self, metric: str | None = None, *, x: str | None = None, y: str | None = None, path: PathLike | None = None
     ) -> "Figure":
-        """Show a metric, or save it to `path`: a heat map over two grid axes, else against each value varied.
+        """Plot a metric: as a heat map over two grid axes, or else against each value varied.
 
         A cell of a heat map shows the worst of its cases.
+
+        Args:
+            metric: one of `metrics`; by default the first of your own, or else "settled_error".
+            x, y: the names varied along each axis, or "seed". Giving `y` asks for a heat map.
+            path: a file to save the figure to; without one it is shown.
         """
         from .plots import plot_sweep
 
@@ -142,8 +151,11 @@ def sweep(
             parameter's path, "plant.Rs", "belief.Rs", "speed", "torque", or an option that rebuilds the scenario.
             A path may end in an index, "estimator.Q[4]", and in ".factor" to multiply the present value.
         samples: 100 by default if anything is drawn, else 1.
+        seed: picks the draws and the noise.
         estimator: a name, a block, a `Tuning` or a tuning's file, in place of the scenario's own.
+        motor: a `Motor`, a built-in name or a file, in place of the scenario's own.
         options: fixed options of the scenario, such as {"inverter": "pwm"}.
+        stop: how long to run each case, in s; by default the scenario's own time.
         window: the start and end in s over which the error is scored.
         signals: the estimate and the truth; by default "estimator.speed" and "motor.speed".
         metrics: further columns, each a function from the `Result` to a number.
@@ -152,6 +164,12 @@ def sweep(
         workers: how many cores to use; by default all.
         client: a Dask client or a scheduler's address, to run there.
         progress: show a bar; the default is to show one on long studies in a terminal.
+
+    Example:
+        >>> table = studies.sweep("speed-load-step", {"plant.Rs.factor": [1.0, 1.3]}, estimator="ekf6", workers=1)
+        >>> nominal, warm = table["rms_error"]
+        >>> bool(warm > nominal)
+        True
     """
     setting = Setting.checked(motor, options, stop, window, signals, estimator)
     subject, *others = subjects_of(scenario, setting)

@@ -36,12 +36,20 @@ def controller(
 ) -> Diagram:
     """A sampled subsystem from `speed_reference`, `current` and, except for V/Hz, `speed` and `flux`.
 
-    It gives `duty` for the inverter, and `voltage` for an estimator: what the machine will get over the coming
-    period, if the duty ratios reach it `delay` ticks late, as seen through the `antialiasing` filter. A modulator
-    that reads the bus voltage adds the input `dc_voltage`; direct torque control takes only that voltage from it.
+    It gives `duty` for the inverter, and `voltage` for an estimator: what the machine will get over the coming period.
+    In torque mode the first input is `torque_reference`.
 
-    In torque mode the first input is `torque_reference`. A `trip` adds the input `enable` and the outputs `gates`
-    and `fault`. The loops then rest while the gates are open, and give no torque until it is `running` again.
+    Args:
+        motor: what the controller believes, and scales its gains from.
+        control: a `FieldOrientation`, which is the default, a `DirectTorque` or a `VoltsPerHertz`.
+        period: in s.
+        modulator: by default space-vector, on the peak of the rated line voltage. One that reads the bus voltage adds
+            the input `dc_voltage`; direct torque control takes only that voltage from it.
+        delay: the ticks after which the duty ratios reach the machine. `voltage` and the gains allow for them.
+        antialiasing: the filter ahead of the current's sensor. `voltage` gets the same lag.
+        compensation: corrects the duty ratios for the inverter's dead time.
+        trip: adds the input `enable` and the outputs `gates` and `fault`. The loops then rest while the gates are open,
+            and give no torque until it is `running` again.
     """
     control, modulator = control or FieldOrientation(), modulator or blocks.Modulator(default_bus(motor))
     if not isinstance(delay, int) or delay < 0:

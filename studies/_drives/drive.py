@@ -76,10 +76,15 @@ def sensorless_drive(
         resistances: the plant's Rs and Rr during the run.
         shaft: puts the load on a second mass.
         passive_load: the load is a brake, which resists but cannot turn the shaft.
+        inverter: "average" gives each carrier period's mean voltage, and "pwm" every switching edge.
         dc_voltage: a number, or a block for a bus that varies; by default the rated line voltage's peak.
+        modulation, overmodulation: the `method` and the `overmodulation` of its `Modulator`.
         double_update: the carrier has two ticks to a period, not one.
         delay: ticks from sampling to the new duty ratios.
+        dead_time, device_drop: the inverter's, in s and in V.
+        compensate_dead_time: the controller makes up for those two, by the sign of the measured current.
         antialiasing: filters the current. The estimator's voltage gets the same lag.
+        current_sensor: a `Sensor` with the current's noise, offset and resolution; by default an exact one.
         voltage_sensor: the estimator gets a measured voltage, not the commanded one.
         current_fault: corrupts the phase currents after the sensor.
         encoder: measures the speed where one is needed; without it that speed is exact.
@@ -88,6 +93,12 @@ def sensorless_drive(
         mains: the voltage at that rectifier, as a share of its nominal value; 0 is a failure.
         enable: the gates are open while it is 0, and the motor coasts.
         protection: the gates also open on overcurrent, and when the bus voltage is too high or too low.
+
+    Example:
+        >>> motor = db.Motor.load("motulator-2200w")
+        >>> drive = studies.sensorless_drive(motor, reference=blocks.Step(0.2, 100.0), load=10.0, dead_time=2e-6)
+        >>> round(drive.run(2.0)["motor.speed"].at(2.0))
+        100
     """
     _require("motor", motor, Motor, "Motor.load(...)")
     _require("resistances", resistances, tuple | list, "a pair (Rs, Rr)")
@@ -215,7 +226,13 @@ def drive_with(motor: Motor, own: Mapping[str, Any], options: Mapping[str, Any])
 
 
 def watch(drive: Diagram, name: str, estimator: Block | Diagram) -> Node:
-    """Add an estimator beside a drive's own, on the same signals and clock but outside the loop."""
+    """Add an estimator beside a drive's own, on the same signals and clock but outside the loop.
+
+    Args:
+        drive: a diagram with a block named "estimator". It is changed in place.
+        name: for the new block, which starts the names of its signals.
+        estimator: the block or subsystem to add.
+    """
     wiring = wiring_of(drive)
     sources = {
         end.port: str(start) for end, start in (wiring.firm | wiring.optional).items() if end.block == "estimator"

@@ -13,31 +13,78 @@ _AVOIDANCE_EASING = 3.0  # Hz, on the flux's share; so that the d current is not
 
 
 class FieldOrientation(Parameters):
-    """Settings of the field-oriented controller. Each that is left out is scaled from the motor and the period.
+    """Settings of the field-oriented controller. Each that is left out is scaled from the motor and the period."""
 
-    "direct" orients on the estimated flux and regulates its size. "indirect" integrates the speed and the
-    commanded slip, and sets the d current without feedback. `current_limit` is a peak; by default 1.5 times
-    rated. `flux_perturbation` is a sine on the flux reference, as a share of it. `speed_period` runs the speed
-    loop more slowly than the current loops. `speed_zero` places the speed PI's zero, as a share of its bandwidth.
-    `avoid_zero_frequency` lowers the flux, by up to 28%, where the stator frequency would be near zero under load.
-    """
-
-    orientation: Literal["direct", "indirect"] = "direct"
-    flux: float | None = parameter(default=None, unit="Wb", above=0, kw_only=True)
-    current_bandwidth: float | None = parameter(default=None, unit="Hz", above=0, kw_only=True)
-    flux_bandwidth: float | None = parameter(default=None, unit="Hz", above=0, kw_only=True)
-    speed_bandwidth: float | None = parameter(default=None, unit="Hz", above=0, kw_only=True)
-    speed_zero: float = parameter(default=0.25, at_least=0, kw_only=True)
-    speed_period: float | None = parameter(default=None, unit="s", above=0, kw_only=True)
-    current_limit: float | None = parameter(default=None, unit="A", above=0, kw_only=True)
-    decoupling: bool = parameter(default=True, kw_only=True)
-    delay_compensation: bool = parameter(default=True, kw_only=True)
-    field_weakening: bool = parameter(default=False, kw_only=True)
-    flux_perturbation: float | None = parameter(default=None, at_least=0, at_most=1, kw_only=True)
-    perturbation_frequency: float = parameter(default=10.0, unit="Hz", above=0, kw_only=True)
-    perturbation_time: float = parameter(default=0.0, unit="s", kw_only=True)
+    orientation: Literal["direct", "indirect"] = parameter(
+        default="direct",
+        doc='"direct" orients on the estimated flux and regulates its size. "indirect" integrates the speed and the '
+        "commanded slip, and sets the d current without feedback.",
+    )
+    flux: float | None = parameter(
+        default=None,
+        unit="Wb",
+        above=0,
+        kw_only=True,
+        doc="The reference of the rotor flux; by default the motor's at no load on its rated supply.",
+    )
+    current_bandwidth: float | None = parameter(
+        default=None,
+        unit="Hz",
+        above=0,
+        kw_only=True,
+        doc="That of the two current loops; by default 200 Hz, or less where the delay calls for it.",
+    )
+    flux_bandwidth: float | None = parameter(
+        default=None,
+        unit="Hz",
+        above=0,
+        kw_only=True,
+        doc="That of the flux loop; by default 5 Hz, or 2 / Tr if that is less.",
+    )
+    speed_bandwidth: float | None = parameter(
+        default=None,
+        unit="Hz",
+        above=0,
+        kw_only=True,
+        doc="That of the speed loop; by default 5 Hz, or 2 over the time in which rated torque reaches rated speed "
+        "if that is less.",
+    )
+    speed_zero: float = parameter(
+        default=0.25,
+        at_least=0,
+        kw_only=True,
+        doc="The speed PI's zero, as a share of its bandwidth. At 0 there is no integral action.",
+    )
+    speed_period: float | None = parameter(
+        default=None, unit="s", above=0, kw_only=True, doc="Runs the speed loop more slowly than the current loops."
+    )
+    current_limit: float | None = parameter(
+        default=None, unit="A", above=0, kw_only=True, doc="The largest peak current; by default 1.5 times rated."
+    )
+    decoupling: bool = parameter(
+        default=True, kw_only=True, doc="Feed the back-EMF and the cross-coupling forward to the current loops."
+    )
+    delay_compensation: bool = parameter(
+        default=True, kw_only=True, doc="Turn the voltage ahead by the angle that the flux covers before it is applied."
+    )
+    field_weakening: bool = parameter(
+        default=False, kw_only=True, doc="Lower the flux at speed, to keep the voltage within the inverter's reach."
+    )
+    flux_perturbation: float | None = parameter(
+        default=None,
+        at_least=0,
+        at_most=1,
+        kw_only=True,
+        doc="The amplitude of a sine on the flux reference, as a share of it. It lets an estimator see Rr.",
+    )
+    perturbation_frequency: float = parameter(
+        default=10.0, unit="Hz", above=0, kw_only=True, doc="The frequency of that sine."
+    )
+    perturbation_time: float = parameter(default=0.0, unit="s", kw_only=True, doc="When that sine begins.")
     avoid_zero_frequency: bool = parameter(
-        default=False, kw_only=True, doc="Lower the flux where the stator frequency would be near zero under load."
+        default=False,
+        kw_only=True,
+        doc="Lower the flux, by up to 28%, where the stator frequency would be near zero under load.",
     )
     mode: Literal["speed", "torque"] = parameter(
         default="speed", kw_only=True, doc='What the reference is. "torque" leaves out the speed loop.'

@@ -20,10 +20,16 @@ def plot_motor(
     voltage: float | None = None,
     frequency: float | None = None,
 ) -> "Figure":
-    """Plot the steady torque and rms current from rest to synchronous speed; show the figure, or save it to `path`.
+    """Plot the steady torque and rms current from rest to synchronous speed.
 
-    The supply is the rated one, unless an rms line `voltage` or a `frequency` is given. On the rated supply the
-    nameplate's figures are marked. A motor with a second cage also shows the single cage that its estimators use.
+    On the rated supply the nameplate's figures are marked. A motor with a second cage also shows the single cage that
+    its estimators use.
+
+    Args:
+        motor: the motor to show.
+        path: a file to save the figure to; without one it is shown.
+        voltage: rms from line to line; by default the rated one.
+        frequency: in Hz; by default the rated one.
     """
     from ...diagrams._figures import add_legend, finish, new_figure
 

@@ -21,14 +21,25 @@ from .protection import coast_time
 
 @dataclass(frozen=True)
 class Scenario:
-    """A diagram, and for how many seconds to run it."""
+    """A diagram, and for how many seconds to run it.
+
+    Args:
+        name: its label in tables and plots.
+        diagram: the model, which may be changed before it is run.
+        stop: how long to run it, in s.
+    """
 
     name: str
     diagram: Diagram
     stop: float
 
     def run(self, stop: float | None = None, **options: Any) -> Result:
-        """`Diagram.run`, by default to the scenario's own end."""
+        """Run the diagram.
+
+        Args:
+            stop: in s; by default the scenario's own end.
+            **options: those of `Diagram.run`.
+        """
         return self.diagram.run(self.stop if stop is None else stop, **options)
 
 
@@ -182,10 +193,18 @@ def scenarios() -> dict[str, str]:
 
 
 def scenario(name: str, motor: Motor | PathLike | None = None, **options: Any) -> Scenario:
-    """Build a scenario, with its own motor unless another is given.
+    """Build a ready-made scenario.
 
-    The options, such as `estimator` and `inverter`, are those of `sensorless_drive` and override the scenario's.
-    A dotted one, such as "control.speed_bandwidth", changes one parameter of an option.
+    Args:
+        name: one of `scenarios()`.
+        motor: in place of the scenario's own.
+        **options: those of `sensorless_drive`, such as `estimator` and `inverter`; they override the scenario's. A
+            dotted one, such as "control.speed_bandwidth", changes one parameter of an option.
+
+    Example:
+        >>> result = studies.scenario("speed-load-step", estimator="mras").run()
+        >>> result["motor.current"].components
+        ('a', 'b', 'c')
     """
     if name not in _SCENARIOS:
         raise ParameterError(f"There is no scenario {name!r}. {suggest(name, _SCENARIOS)}")

@@ -47,6 +47,14 @@ def fit(
         stop: how long to run, in s; by default until the last recorded time.
         noise: the standard deviation of a signal's noise. By default it is estimated from the residual.
         options: further arguments of `Diagram.run`, such as `step` or `seed`.
+
+    Example:
+        >>> d = db.Diagram()
+        >>> d.connect(d.add("step", blocks.Step()).y, d.add("lag", blocks.LowPass(cutoff=1.0)).u)
+        >>> t = np.linspace(0, 1, 101)
+        >>> found = studies.fit(d, ["lag.cutoff"], {"lag.y": (t, 1 - np.exp(-2 * np.pi * 1.5 * t))})
+        >>> print(round(found.values["lag.cutoff"], 2))
+        1.5
     """
     if not isinstance(diagram, Diagram):
         raise ParameterError(f"fit needs a Diagram, not a {type(diagram).__name__}.")

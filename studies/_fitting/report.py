@@ -58,7 +58,11 @@ class Fit:
         return self.summary()
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Each recorded signal with the model's, and its residual. It is shown, or saved to `path`."""
+        """Plot each recorded signal with the model's, and its residual.
+
+        Args:
+            path: a file to save the figure to; without one it is shown.
+        """
         from .plotting import plot_fit
 
         return plot_fit([("", self._compared)], f"Fit of {self.diagram.name}", path)

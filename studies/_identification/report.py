@@ -86,7 +86,11 @@ class Identification:
         return "\n".join(self._table())
 
     def save(self, path: PathLike) -> None:
-        """Write the motor's file, with the intervals and what is assumed as comments at its head."""
+        """Write the motor's file, with the intervals and what is assumed as comments at its head.
+
+        Args:
+            path: a TOML file, which `Motor.load` reads.
+        """
         names = ", ".join(ascii(recording.name) for recording in self.recordings)
         head = [f"Identified from {names}. The leakage is Ls - Lm^2 / Lr.", *self._table()]
         with tempfile.TemporaryDirectory() as folder:
@@ -94,10 +98,13 @@ class Identification:
             write_text(path, "".join(f"# {line}\n" for line in head) + "\n" + draft.read_text("utf-8"))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """For each recording, the current with the model's, the speed, and their residuals.
+        """For each recording, plot the current with the model's, the speed, and their residuals.
 
         The model's current is what the circuit draws from the recorded voltage at the estimated speed; the recorded
-        current does not correct it. The figure is shown, or saved to `path`.
+        current does not correct it.
+
+        Args:
+            path: a file to save the figure to; without one it is shown.
         """
         from .._fitting.plotting import plot_fit
 

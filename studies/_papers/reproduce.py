@@ -18,9 +18,12 @@ _MODULES = {"alonge": "alonge", "yin": "yin", "verghese": "verghese", "rotor-res
 def reproduce(
     paper: str | None = None, out: PathLike | None = None, *, progress: bool = False
 ) -> dict[str, Reproduction]:
-    """Run the experiments of "alonge", "yin", "verghese" or "rotor-resistance", or of all four, and judge the claims.
+    """Run a paper's experiments, and judge its claims.
 
-    The folder `out` is made if need be, and gets the figures, results.json and report.html.
+    Args:
+        paper: "alonge", "yin", "verghese" or "rotor-resistance"; by default all four.
+        out: a folder for the figures, results.json and report.html. It is made if need be.
+        progress: show a bar.
     """
     if paper is not None and paper not in _MODULES:
         raise ParameterError(f"There is no paper {paper!r}. {suggest(paper, _MODULES)}")
@@ -57,7 +60,13 @@ def _usable(out: PathLike) -> Path:
 
 
 def plot_observability(result: Result, path: PathLike | None = None, *, estimator: str = "estimator") -> "Figure":
-    """A run's path over the unobservable line of the torque-speed plane, and its speed with the unobservable times."""
+    """A run's path over the unobservable line of the torque-speed plane, and its speed with the unobservable times.
+
+    Args:
+        result: a run of a drive.
+        path: a file to save the figure to; without one it is shown.
+        estimator: the estimator's name in the diagram.
+    """
     from ...diagrams._figures import add_legend, finish, new_figure
     from .plane import draw_plane, draw_unobservable
 

@@ -53,6 +53,7 @@ class Recording:
             they are found, except in a result of this package.
         bus: a steady bus voltage in V, for duty ratios that were logged without one.
         sheet: the one sheet of a workbook, group of a TDMS or MDF file, or struct of a MAT file to read.
+        data: a file's path, a dict of arrays by column, a data frame or a `Result`.
     """
 
     def __init__(
@@ -113,9 +114,11 @@ class Recording:
 
     @classmethod
     def load(cls, path: PathLike, **options: Any) -> "Recording":
-        """Read a file of text, a workbook, or a MAT, NPZ, Parquet, TDMS, MDF or COMTRADE file.
+        """Read a recording from a file.
 
-        The options are those of `Recording`.
+        Args:
+            path: a file of text, a workbook, or a MAT, NPZ, Parquet, TDMS, MDF or COMTRADE file.
+            **options: those of `Recording`.
         """
         return cls(os.fspath(path), **options)
 
@@ -190,7 +193,8 @@ class Recording:
     def source(self, column: str | None = None) -> Block:
         """A block that plays the recording from t = 0, with `voltage`, `current` and, if recorded, `speed`.
 
-        Given a column's name, it has just that column, as `y`.
+        Args:
+            column: a column's name. The block then has just that column, as `y`.
         """
         if column is None:
             return playback(self, "voltage", "current", *(["speed"] if self.speed is not None else []))
@@ -199,10 +203,12 @@ class Recording:
         return Playback((("y", "any", None),), Samples({"y": self.columns[column]}, self.period))
 
     def averaged(self, period: float, *, voltage: Timing | None = None) -> "Recording":
-        """The means over the whole number of samples that is nearest to `period`.
+        """A new recording of the means over groups of samples. Its voltage is held.
 
-        `voltage` is the timing of this recording's voltage, by default sampled unless it is a command; that
-        of the new one is held.
+        Args:
+            period: the new period in s; the nearest whole number of samples is taken.
+            voltage: the timing of this recording's voltage, "sampled" or "held"; by default sampled unless it is a
+                command.
         """
         count = round(positive_time("period", period) / self.period)
         if not 1 <= count <= self._count // 2:

@@ -44,6 +44,12 @@ def replay(
         tuning: a `Tuning` or its file.
         settle: the seconds at the start that the errors leave out: by default none if the motor starts without
             current, and otherwise 1 s or half of the recording.
+
+    Example:
+        >>> log = studies.scenario("direct-on-line").run(log="*")
+        >>> found = studies.replay(log, "motulator-2200w")
+        >>> abs(float(found.errors["bias"])) < 1
+        True
     """
     if settle is not None and (not isinstance(settle, numbers.Real) or not settle >= 0):
         raise ParameterError(f"settle must be a number of seconds, 0 or more, not {settle!r}.")

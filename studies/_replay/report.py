@@ -55,7 +55,13 @@ class Replay(Result):
         return "\n".join(lines)
 
     def plot(self, *names: str | Signal, path: PathLike | None = None) -> "Figure":
-        """Without names: the speed, its error where it was measured, the flux and the load torque."""
+        """Plot the replay.
+
+        Args:
+            *names: signals, as for a `Result`. Without any: the speed, its error where it was measured, the flux and
+                the load torque.
+            path: a file to save the figure to; without one it is shown.
+        """
         if names:
             return super().plot(*names, path=path)
         from .plotting import plot_replay

@@ -33,10 +33,15 @@ _CASE_KEYS: dict[str, Any] = {"scenario": str, "held_out": bool, "before": float
 
 @dataclass(frozen=True)
 class Tuning:
-    """Values by path, such as "estimator.Q", for the named estimator and motor.
+    """Values for a diagram's parameters, which can be saved and applied.
 
-    One that comes from `tune` also has its evidence: `cases` holds, for each scenario, the `metric` `before` and
-    `after`, and whether the scenario was `held_out` of the search.
+    Args:
+        parameters: values by path, such as "estimator.Q".
+        estimator: the name of the estimator that they are for.
+        motor: the name of the motor that they were tuned on.
+        metric: what `tune` lowered.
+        cases: the evidence of `tune`: for each scenario, the metric `before` and `after`, and whether the scenario was
+            `held_out` of the search.
     """
 
     parameters: Mapping[str, Any]
@@ -85,7 +90,11 @@ class Tuning:
         return float(np.exp(np.mean(logs))) if logs else np.nan
 
     def apply(self, diagram: Diagram) -> Diagram:
-        """Set the parameters in a diagram, all or none, and give that diagram back."""
+        """Set the parameters in a diagram, all or none, and give that diagram back.
+
+        Args:
+            diagram: the one to change.
+        """
         if not isinstance(diagram, Diagram):
             raise ParameterError(f"A tuning applies to a Diagram, such as a scenario's .diagram, not to {diagram!r}.")
         self._check_estimator(diagram.blocks.get("estimator"))
@@ -116,7 +125,11 @@ class Tuning:
             warnings.warn(message, stacklevel=3)
 
     def save(self, path: PathLike) -> None:
-        """Write the TOML form."""
+        """Write the TOML form.
+
+        Args:
+            path: the file, which `load` reads.
+        """
         write_text(path, self._as_toml())
 
     def _as_toml(self) -> str:
@@ -130,7 +143,11 @@ class Tuning:
 
     @classmethod
     def load(cls, path: PathLike) -> "Tuning":
-        """Read a file that `save` wrote, or one typed in the same form."""
+        """Read a tuning.
+
+        Args:
+            path: a file that `save` wrote, or one typed in the same form.
+        """
         table, known = read_toml(path, _FORMAT), [each.name for each in dataclasses.fields(cls)]
         if not isinstance(table.get("parameters"), dict):
             raise FileError(f"{path} is not a tuning file: it has no [parameters] table.")
