@@ -1,40 +1,70 @@
 site_name: driveblocks
 strict: true
 use_directory_urls: false
-theme: readthedocs
-exclude_docs: "*.py"
+exclude_docs: |
+  *.py
+  __pycache__/
+theme:
+  name: material
+  font: false # the reader's own, so that nothing is fetched
+  features: [content.code.copy, navigation.footer, search.highlight, toc.follow]
+plugins: [search, offline]
+hooks: [docs/hooks.py]
+extra_css: [manual.css]
+markdown_extensions:
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
 validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
 nav:
-  - index.md
-  - Learning:
+  - Start:
+      - index.md
       - tutorial.md
       - view.md
       - scripts.md
       - gallery.md
+      - migrating.md
+  - Diagrams:
+      - generic-blocks.md
       - writing-a-block.md
       - what-compiles.md
+      - timing.md
       - events.md
       - modes.md
+      - algebraic-loops.md
       - stepping.md
-      - writing-an-estimator.md
-      - migrating.md
-  - Using:
+      - pictures.md
+  - The drive:
       - motors.md
       - drive.md
       - dc-link.md
       - dtc.md
-      - measurements.md
+  - Estimators:
       - estimators.md
+      - robust-ekf.md
+      - reduced-order-observer.md
+      - scorecard.md
+      - analysis.md
+      - writing-an-estimator.md
+  - Measured data:
       - recordings.md
-      - identification.md
       - files.md
       - lab-signals.md
+      - identification.md
+      - fitting.md
+  - Results and studies:
+      - measurements.md
+      - linear.md
+      - result-files.md
       - studies.md
-      - analysis.md
-      - pictures.md
+      - sweeps.md
+      - tuning.md
+      - clusters.md
+  - Other tools:
       - c-export.md
       - fmi.md
       - bdsim.md
@@ -43,10 +73,9 @@ nav:
       - papers/yin.md
       - papers/verghese.md
       - papers/rotor-resistance.md
-  - Reference:
+  - Look-up:
       - commands.md
       - reference.md
-      - timing.md
       - performance.md
       - platforms.md
       - architecture.md

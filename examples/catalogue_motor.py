@@ -1,4 +1,9 @@
-"""What torque and current does a motor from a catalogue have on its way up to speed?"""
+"""What torque and current does a motor from a catalogue have on its way up to speed?
+
+With a second cage fitted to the catalogue's figures, it gives over three times rated torque from rest until near full
+speed, and starts on almost nine times rated current. The single cage that is equivalent under load would start with
+half that torque.
+"""
 
 import driveblocks as db
 from driveblocks import studies

@@ -1,4 +1,8 @@
-"""How does the torque during a start on the mains differ from the steady-state curve?"""
+"""How does the torque during a start on the mains differ from the steady-state curve?
+
+At first it swings about that curve at the supply's frequency, to over twice the steady torque and briefly below zero.
+The swings die away, and from about two thirds of full speed the two nearly agree.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

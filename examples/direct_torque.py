@@ -1,4 +1,8 @@
-"""How does the current's spectrum under direct torque control differ from that under a carrier?"""
+"""How does the current's spectrum under direct torque control differ from that under a carrier?
+
+A carrier gathers the ripple into narrow bands at its multiples. Direct torque control has no fixed switching
+frequency, so it spreads the ripple over the whole range, here with twice the distortion.
+"""
 
 import matplotlib.pyplot as plt
 

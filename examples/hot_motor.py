@@ -1,4 +1,8 @@
-"""What happens to the estimate as the windings warm up?"""
+"""What happens to the estimate as the windings warm up?
+
+It drifts above the true speed. `robust-ekf` follows the stator's resistance, which more than halves the error of
+`ekf6`; the rest is due to the rotor's, which no estimator can tell from the speed in a steady state.
+"""
 
 import matplotlib.pyplot as plt
 

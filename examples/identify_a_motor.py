@@ -1,4 +1,8 @@
-"""What are the circuit and the inertia of a motor of which only one start on the mains was logged?"""
+"""What are the circuit and the inertia of a motor of which only one start on the mains was logged?
+
+From 0.4 s of noisy voltages and currents, with no first guess, `identify` finds the four values of the circuit and
+the inertia to within 1%. What the model leaves of the current is noise.
+"""
 
 import driveblocks as db
 from driveblocks import blocks, studies

@@ -1,4 +1,8 @@
-"""Nothing to do with motors: can a pendulum be balanced from a noisy angle alone?"""
+"""Nothing to do with motors: can a pendulum be balanced from a noisy angle alone?
+
+Yes. A Kalman filter on the pendulum's own equations finds the angle's rate, and feedback of both brings it upright
+from 0.4 rad within a second.
+"""
 
 import numpy as np
 

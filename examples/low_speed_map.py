@@ -1,4 +1,8 @@
-"""Where in the torque-speed plane does a wrong stator resistance hurt?"""
+"""Where in the torque-speed plane does a wrong stator resistance hurt?
+
+At low speed under load, and most where the motor generates near zero stator frequency. With the stator 10% more
+resistive than believed, this observer loses the motor there.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""How much current ripple does each carrier frequency leave?"""
+"""How much current ripple does each carrier frequency leave?
+
+The ripple falls in proportion as the carrier's frequency rises: at 2 kHz it is up to about 1 A from peak to peak, and
+at 8 kHz a quarter of that.
+"""
 
 import matplotlib.pyplot as plt
 

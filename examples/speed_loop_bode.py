@@ -1,4 +1,8 @@
-"""How much bandwidth does the speed loop keep when it is closed through an estimator?"""
+"""How much bandwidth does the speed loop keep when it is closed through an estimator?
+
+Through `ekf5`, all of it: the response is nearly that with an encoder. The lag of `mras` costs damping, which shows
+as a peak of 3 dB near the loop's bandwidth.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,8 @@
-"""How does a drive go from idle through magnetising to running, trip on a jammed load, and start again?"""
+"""How does a drive go from idle through magnetising to running, trip on a jammed load, and start again?
+
+A state machine, written as a plain block, enables one subsystem for each mode. The jam drives the current to its trip
+level, the gates open, and after a pause the same sequence starts the motor again.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

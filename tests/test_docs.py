@@ -39,9 +39,11 @@ def test_the_samples_of_a_page_run(page, request):
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
 def test_an_example_writes_its_picture_and_is_in_the_gallery(script):
-    runpy.run_path(str(script), run_name="__main__")
+    names = runpy.run_path(str(script), run_name="__main__")
     assert Path(f"{script.stem}.png").stat().st_size > 5000
     assert f"gallery/{script.stem}.png" in (ROOT / "docs/gallery.md").read_text("utf-8")
+    question, _, answer = names["__doc__"].partition("\n\n")
+    assert question.endswith("?") and answer.strip(), "The gallery shows the docstring: a question, and its answer."
 
 
 def test_the_generated_pages_are_current():

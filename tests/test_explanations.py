@@ -3,6 +3,8 @@
 import doctest
 import pickle
 import pydoc
+import runpy
+from pathlib import Path
 
 import cloudpickle
 import numpy as np
@@ -14,6 +16,30 @@ from driveblocks.estimators import analysis
 
 MODULES = (blocks, estimators, analysis, diagrams, studies)
 PUBLIC = {name: getattr(module, name) for module in MODULES for name in module.__all__}
+GENERATE = runpy.run_path(str(Path(__file__).parents[1] / "docs/generate.py"))
+
+
+def test_that_check_finds_what_is_unexplained():
+    class Lag(db.Block):
+        """`bare` is only mentioned."""
+
+        __module__ = "driveblocks.blocks"
+        told: float = db.parameter(doc="Its meaning.")
+        bare: float = 1.0
+
+        def output(self, u):
+            return u
+
+        def tune(self, gain, rate, *more):
+            """Mentions `rate`.
+
+            Args:
+                gain, gone: the factor,
+                    rate: on a line that only goes on.
+                *more: the rest.
+            """
+
+    assert list(GENERATE["unexplained"]("Lag", Lag)) == ["Lag.bare", "Lag.tune(rate)", "Lag.tune has no argument gone"]
 
 
 def examples():
@@ -59,3 +85,16 @@ def test_a_users_block_gets_the_same_help_and_still_travels():
         before = cls.__doc__
         assert pickle.loads(cloudpickle.dumps(cls)).__doc__ == before
     assert vars(Lag)["__doc__"] == "A lag."  # nothing is put together until it is asked for
+
+
+def test_exported_c_carries_each_parameters_meaning(tmp_path):
+    class Scale(db.Block):
+        factor: float = db.parameter(unit="V", doc="Ends */ no comment,\nand `opens` /* none.")
+        u = db.Input("any", shape=())
+        y = db.Output("any", shape=())
+
+        def output(self, u):
+            return self.factor * u
+
+    header = diagrams.export_c(Scale(2.0), tmp_path, period=1e-3)[0].read_text("utf-8")
+    assert "    /* Ends * / no comment, and opens / * none. */\n    estimator_real factor; /* V */\n" in header
