@@ -34,7 +34,8 @@ def from_two_cages(
     Ls: float, Lm: float, first: tuple[float, float], second: tuple[float, float], slip: float
 ) -> dict[str, float]:
     """A `Motor`'s circuit from the textbook one, in which each cage has a resistance and a leakage inductance."""
-    (R1, L1), (R2, L2) = first, second
+    R1, L1 = first
+    R2, L2 = second
     shared = L1 * L2 / (L1 + L2)
     ratio = Lm / (Lm + shared)
     both = 1 / (1 / (R1 + 1j * slip * L1) + 1 / (R2 + 1j * slip * L2))

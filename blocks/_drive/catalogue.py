@@ -148,7 +148,8 @@ def fit_double_cage(point: RatedPoint, wanted: Mapping[str, float], ohms: float,
     starts = (_TYPICAL, _Shape(0.5, 0.05, 0.2, 4.0), _Shape(0.5, 0.1, 0.05, 10.0))
     fits = [least_squares(misses, np.log(start), bounds=(np.log(_LEAST), np.log(_MOST))) for start in starts]
     shape = _Shape(*np.exp(min(fits, key=lambda fit: fit.cost).x))
-    circuit, henries = _Circuit.through(point, shape), ohms / supply
+    circuit = _Circuit.through(point, shape)
+    henries = ohms / supply
     Lm = henries / circuit.magnetising_susceptance
     return {
         "Rs": ohms * circuit.stator.real,

@@ -72,7 +72,8 @@ class IndirectOrientation(_Orientation):
     psi = State()
 
     def step(self, speed: Value, current_reference: Value, angle: Value, psi: Value) -> Value:
-        c, turning = circuit_of(self.motor), self._frame_speed(speed, current_reference[1], psi)
+        c = circuit_of(self.motor)
+        turning = self._frame_speed(speed, current_reference[1], psi)
         angle_next = angle + self.period * turning
         return {
             "axis": unit_vector(angle),

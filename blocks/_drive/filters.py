@@ -59,7 +59,8 @@ class AntialiasingFilter(Block):
         """A cascade of sections, each with its scaled slope and its output as states."""
         slopes = []
         for n, (rate, damping) in enumerate(zip(self._rates, self._damping, strict=False)):
-            rise, out = x[2 * n], x[2 * n + 1]
+            rise = x[2 * n]
+            out = x[2 * n + 1]
             slopes += [rate * (u - out) - damping * rise, rate * rise + np.zeros(np.shape(u))]
             u = out + np.zeros(np.shape(u))
         return [*slopes, self._rates[-1] * (u - x[-1])] if self.order % 2 else slopes

@@ -60,7 +60,8 @@ class _Windings(Block):
         self, voltage: Value, Rs: Value, Rr: Value, i: Value, psi: Value, i_outer: Value, speed: Value
     ) -> dict[str, Value]:
         """The outputs and the states' slopes, by name."""
-        c, u = circuit_of(self.motor), clarke(voltage)
+        c = circuit_of(self.motor)
+        u = clarke(voltage)
         c = c._replace(Rs=Rs, Rr=Rr) if self.variable_resistance else c
         if self._has_two_cages:
             return self._two_cages(c, u, i, psi, i_outer, speed)
@@ -71,7 +72,8 @@ class _Windings(Block):
 
         `psi` stays the equivalent single cage's flux. `i_outer` is all that neither Lm nor the inner cage takes.
         """
-        motor, cages = self.motor, cages_of(self.motor)
+        motor = self.motor
+        cages = cages_of(self.motor)
         warming = c.Rr / motor.Rr
         rotor_leakage = motor.Lr - motor.Lm
         gap_flux = c.coupling * (psi + rotor_leakage * i)
@@ -95,7 +97,9 @@ class _Windings(Block):
     ) -> tuple[dict[str, Value], Value]:
         """Also gives the cage's current. `reaching` is the part of the stator's that reaches this cage and the core."""
         motor = self.motor
-        flux_slope, excess, core_current = c.flux_slope(reaching, psi, c.pole_pairs * speed), 0.0, np.zeros(2)
+        flux_slope = c.flux_slope(reaching, psi, c.pole_pairs * speed)
+        excess = 0.0
+        core_current = np.zeros(2)
         if motor.saturation_flux is not None:
             excess = saturation(motor, norm(psi))
             flux_slope = flux_slope - c.rotor_rate * excess * psi
@@ -186,7 +190,8 @@ class InductionMachine(_Windings):
         if self._sticks:
             most = self.motor.coulomb_friction + (abs(brake_torque) if self.brake else 0.0)
             dry = np.clip(net + self._inertia / _STICKING_TIME * w, -most, most)
-            net, friction = net - dry, friction + dry
+            net = net - dry
+            friction = friction + dry
         return found | {
             "w": net * (1 / self._inertia),
             "theta": w,

@@ -19,6 +19,7 @@ from .motor_file import built_in_names, load_motor, save_motor
 
 Connection = Literal["star", "delta"]
 _WORTH_A_WARNING = 0.05  # a miss of a catalogue's figure; makers allow themselves three times that
+_LEAKAGE_SHARE = 0.15  # of the rotor flux; about what rated torque puts across a usual motor's leakage
 
 
 class _Values(Parameters):
@@ -375,7 +376,8 @@ class Motor(_Values):
 
     def nameplate_fit(self) -> NameplateFit:
         """How near the circuit comes to each figure in `rated`, on the rated supply. Print it for a table."""
-        rated, base = nameplate(self, "nameplate_fit"), self.base
+        rated = nameplate(self, "nameplate_fit")
+        base = self.base
         if rated.speed is None:
             raise self.refuse("nameplate_fit needs rated.speed, the speed under rated load in rad/s.")
         names = ("torque", "power", "current", "power_factor", "efficiency", *catalogue.RATIOS)
@@ -409,12 +411,15 @@ class Motor(_Values):
             )
         supply = 2 * math.pi * frequency
         speed = np.asarray(speed, dtype=float)
-        found, peak = self.to_inverse_gamma(), voltage * math.sqrt(2 / 3)
+        found = self.to_inverse_gamma()
+        peak = voltage * math.sqrt(2 / 3)
         slip = supply - self.pole_pairs * speed
-        rotor, referred = 1j * slip / found["RR"], self.Lr / self.Lm  # current per unit of flux, and that flux's scale
+        rotor = 1j * slip / found["RR"]  # its current for each Wb
+        referred = self.Lr / self.Lm  # the T circuit's flux over this one's
         if self.second_cage is not None:  # the flux is then the air gap's
             found = {"leakage": self.Ls - self.Lm, "LM": self.Lm}
-            rotor, referred = 1j * slip * cages_of(self).admittance(slip), 1.0
+            rotor = 1j * slip * cages_of(self).admittance(slip)
+            referred = 1.0
 
         def per_flux(flux: Value) -> tuple[Value, Value]:
             """The complex current and voltage for each Wb, at this flux."""
@@ -442,16 +447,20 @@ class Motor(_Values):
         The flux is that at no load on the rated supply. An unknown speed is taken as synchronous, and an
         unknown torque as that whose current puts 15% of the rotor flux across the leakage.
         """
-        rated, c = nameplate(self, "Scaling to this motor"), circuit_of(self)
-        voltage, frequency = rated.voltage * math.sqrt(2 / 3), 2 * math.pi * rated.frequency
-        flux, speed = voltage / frequency * self.Lm / self.Ls, rated.speed or self._synchronous(rated)
-        magnetising, current = flux / self.Lm, math.sqrt(2) * (rated.current or 0.0)
-        guess = (
-            math.sqrt(current**2 - magnetising**2)
-            if current > 1.1 * magnetising
-            else 0.15 * c.coupling * flux / c.leakage
-        )
-        torque = rated.torque or (rated.power / speed if rated.power else c.torque_constant * flux * guess)
+        rated = nameplate(self, "Scaling to this motor")
+        c = circuit_of(self)
+        voltage = rated.voltage * math.sqrt(2 / 3)
+        frequency = 2 * math.pi * rated.frequency
+        flux = voltage / frequency * self.Lm / self.Ls
+        speed = rated.speed or self._synchronous(rated)
+        magnetising = flux / self.Lm
+        current = math.sqrt(2) * (rated.current or 0.0)
+
+        if current > 1.1 * magnetising:
+            torque_current = math.sqrt(current**2 - magnetising**2)
+        else:
+            torque_current = _LEAKAGE_SHARE * c.coupling * flux / c.leakage
+        torque = rated.torque or (rated.power / speed if rated.power else c.torque_constant * flux * torque_current)
         current = current or math.hypot(magnetising, torque / (c.torque_constant * flux))
         return Base(voltage, current, flux, frequency, speed, torque)
 

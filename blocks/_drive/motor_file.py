@@ -75,7 +75,8 @@ def save_motor(motor: Parameters, rated: Parameters | None, path: PathLike) -> N
 
 
 def _lines(parameters: Parameters) -> list[str]:
-    rules, defaults = rules_of(type(parameters)), {f.name: f.default for f in dataclasses.fields(parameters)}
+    rules = rules_of(type(parameters))
+    defaults = {f.name: f.default for f in dataclasses.fields(parameters)}
     return [
         f"{name} = {toml_value(value)}" + (f"  # {rules[name].unit}" if rules[name].unit else "")
         for name, value in given(parameters).items()

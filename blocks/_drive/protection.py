@@ -8,7 +8,9 @@ from .._core.parameters import parameter
 from .._core.ports import Input, Output, State
 from .transforms import inverse_clarke
 
-_OVERCURRENT, _OVERVOLTAGE, _UNDERVOLTAGE = 1.0, 2.0, 3.0
+_OVERCURRENT = 1.0
+_OVERVOLTAGE = 2.0
+_UNDERVOLTAGE = 3.0
 FAULTS = {_OVERCURRENT: "overcurrent", _OVERVOLTAGE: "overvoltage", _UNDERVOLTAGE: "undervoltage"}
 _BACK = 1.1  # of the undervoltage; the windings' energy alone lifts the bus a little once the gates open
 _HALF_TICK = 0.5  # so that a time of whole ticks is not missed by rounding

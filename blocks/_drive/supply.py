@@ -151,7 +151,8 @@ class Inverter(Block):
         """The share of the bus voltage at each pole: 1 or 0, except with no current in a dead time."""
         half: Value = 0.5 / self.frequency
         middle = events.cycle_start(self.frequency) + half
-        rise, fall = middle - half * duty, middle + half * duty
+        rise = middle - half * duty
+        fall = middle + half * duty
         command = events.after(rise) & ~events.after(fall)
         high = np.where(np.isnan(duty), np.nan, np.where(command, 1.0, 0.0))
         if self.dead_time is None:

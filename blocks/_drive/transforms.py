@@ -20,7 +20,8 @@ def clarke(abc: Value) -> Value:
 
 
 def inverse_clarke(vector: Value) -> Value:
-    shared, opposed = -0.5 * vector[0], math.sqrt(3) / 2 * vector[1]
+    shared = -0.5 * vector[0]
+    opposed = math.sqrt(3) / 2 * vector[1]
     return np.stack([vector[0], shared + opposed, shared - opposed])
 
 

@@ -10,6 +10,7 @@ from .._symbols.algebra import conjugate, rotate, unit_vector, wrap
 from .motor import Motor, circuit_of
 
 _FILTER_TIME = 0.1  # s, for the current that the slip is worked out from
+_LEAST_FLUX = 0.3  # of rated; it bounds the slip that a starting current would imply
 
 
 class VoltsPerHertz(Block):
@@ -43,25 +44,32 @@ class VoltsPerHertz(Block):
 
     def prepare(self) -> None:
         base = self.motor.base
-        self._voltage, self._stator_flux, self._flux = (base.voltage, base.voltage / base.electrical_speed, base.flux)
+        self._voltage = base.voltage
+        self._stator_flux = base.voltage / base.electrical_speed
+        self._flux = base.flux
         self.boost = self.motor.Rs * base.flux / self.motor.Lm if self.boost is None else self.boost
 
     def step(self, speed_reference: Value, current: Value, angle: Value, mean_current: Value) -> Value:
-        c, axis = circuit_of(self.motor), unit_vector(angle)  # the axis is where the stator flux should be
+        c = circuit_of(self.motor)
+        axis = unit_vector(angle)  # where the stator flux should be
         along = rotate(current, conjugate(axis))
-        turning, drop = c.pole_pairs * speed_reference, 0.0
+        torque_current = mean_current[1]
+
+        frequency = c.pole_pairs * speed_reference
+        drop = 0.0
         if self.slip_compensation:
-            rotor = np.stack([self._stator_flux, 0.0]) - c.leakage * mean_current
-            least = (0.3 * self._stator_flux) ** 2
-            turning = turning + c.coupling**2 * c.Rr * self._stator_flux * mean_current[1] / np.maximum(
-                rotor @ rotor, least
-            )
-            drop = c.Rs * mean_current[1]
-        emf = np.clip(turning * self._stator_flux + drop, -self._voltage, self._voltage)
-        turning = turning - self.damping * c.slip(along[1] - mean_current[1], self._flux)
-        angle_next = angle + self.period * turning
+            rotor_flux = np.stack([self._stator_flux, 0.0]) - c.leakage * mean_current  # of the inverse-Gamma circuit
+            squared_flux = np.maximum(rotor_flux @ rotor_flux, (_LEAST_FLUX * self._stator_flux) ** 2)
+            slip = c.coupling**2 * c.Rr * self._stator_flux * torque_current / squared_flux
+            frequency = frequency + slip
+            drop = c.Rs * torque_current
+        emf = np.clip(frequency * self._stator_flux + drop, -self._voltage, self._voltage)
+
+        frequency = frequency - self.damping * c.slip(along[1] - torque_current, self._flux)
+        angle_next = angle + self.period * frequency
+        halfway = unit_vector(0.5 * (angle + angle_next))
         return {
-            "voltage": rotate(np.stack([self.boost, emf]), unit_vector(0.5 * (angle + angle_next))),
+            "voltage": rotate(np.stack([self.boost, emf]), halfway),
             "angle": wrap(angle_next),
             "mean_current": mean_current + np.minimum(self.period / _FILTER_TIME, 1.0) * (along - mean_current),
         }

@@ -19,7 +19,8 @@ _SQUARINGS = 14  # the power method then finds the largest singular value to 1e-
 
 def _rank_condition(motor: Motor, period: Value, flux: Value, speed: Value, after: Value, faster: Value) -> Value:
     """det O3, both sides of (17) and the margin, from one tick's flux and electrical speed and the next one's."""
-    c, inertia = circuit_of(motor), motor.inertia
+    c = circuit_of(motor)
+    inertia = motor.inertia
     angle, turned = (margin_angle(motor, flux, speed, after, each) for each in (faster, speed))
     poles = np.hypot(c.rotor_rate, speed) * np.hypot(c.rotor_rate, faster)
     sizes = np.hypot(flux[0], flux[1]) * np.hypot(after[0], after[1])
@@ -73,7 +74,8 @@ def alonge_conditions(result: Run, block: str = "estimator") -> AlongeConditions
     t, period = ticks_of(result, flux)
     names = (f"{block}.filtered_current", f"{block}.current", "motor.current")
     current = as_vectors(logged(result, next((name for name in names if name in result), names[0]))[0].at(t))
-    psi, w = flux.values, motor.pole_pairs * speed.values
+    psi = flux.values
+    w = motor.pole_pairs * speed.values
     A = for_each_row(lambda *row: euler_transition(euler, period, *row), current[:-1], psi[:-1], w[:-1])
     found = _rank_condition(motor, period, psi[:-1].T, w[:-1], psi[1:].T, w[1:])
     return AlongeConditions(t[:-1], **found, transition_determinant=np.linalg.det(A), transition_norm=norms(A))

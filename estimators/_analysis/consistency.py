@@ -91,7 +91,9 @@ def error_consistency(
     """
     state, covariance = logged(result, f"{estimator}.state", f"{estimator}.covariance")
     rows = rows_between(state.t, start, stop)
-    t, x, P = state.t[rows], state.values[rows], covariance.values[rows]
+    t = state.t[rows]
+    x = state.values[rows]
+    P = covariance.values[rows]
     if truth is not None:
         actual = np.reshape(logged(result, truth)[0].at(t), (len(t), -1))
         if actual.shape != x.shape:
@@ -114,7 +116,8 @@ def _judge(t: Array, errors: Array, covariances: Array, confidence: float) -> Co
         white = np.linalg.solve(np.linalg.cholesky(covariances), errors[..., None])[..., 0]
     except np.linalg.LinAlgError:
         raise ParameterError("The covariance is singular in this stretch. Give a later start, or P0 > 0.") from None
-    values, degrees = np.sum(white**2, axis=1), errors.shape[1]
+    values = np.sum(white**2, axis=1)
+    degrees = errors.shape[1]
     tails = np.array([1 + confidence, 1 - confidence]) / 2
     samples = len(t) / _correlation_length(white)
     low, high = chdtri(degrees, tails).tolist()
@@ -124,7 +127,8 @@ def _judge(t: Array, errors: Array, covariances: Array, confidence: float) -> Co
 
 def _correlation_length(white: Array) -> Value:
     """How many ticks count as one sample of a square: the sum of the squared autocorrelations while positive."""
-    varying, lengths = white - white.mean(axis=0), []
+    varying = white - white.mean(axis=0)
+    lengths = []
     for column in np.fft.irfft(abs(np.fft.rfft(varying, 2 * len(white), axis=0)) ** 2, axis=0)[: len(white)].T:
         correlation = column[1 : np.argmax(column <= 0)] / (column[0] or 1.0)
         lengths.append(1 + 2 * np.sum(correlation**2))

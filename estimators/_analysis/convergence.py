@@ -78,31 +78,42 @@ def alonge_bounds(
         raise ParameterError(f"Alonge's theorems are about EKF6, but {estimator!r} is a {type(block).__name__}.")
     state, covariance, *_ = logged(result, f"{estimator}.state", f"{estimator}.covariance", "motor.torque")
     t, period = ticks_of(result, state)
-    rows, system = rows_between(t, start, stop), System(euler_filter(block.motor))
-    t, x, P = t[rows], state.values[rows], covariance.values[rows]
-    u, truth = system.inputs_in(result, t, input), system.assemble(true_states(result, t))
-    Q, R, A = block._process_noise(period), as_matrix(block.R), system.linearised(x, u, period)[0]
+    rows = rows_between(t, start, stop)
+    system = System(euler_filter(block.motor))
+    t = t[rows]
+    x = state.values[rows]
+    P = covariance.values[rows]
+    u = system.inputs_in(result, t, input)
+    truth = system.assemble(true_states(result, t))
+    Q = block._process_noise(period)
+    R = as_matrix(block.R)
+    A = system.linearised(x, u, period)[0]
     if not block.predictor:  # the theorems are about the covariance before a correction
         P = np.concatenate([P[:1], (A @ P @ transposed(A) + Q)[:-1]])
     spreads, q, r = (np.linalg.eigvalsh(each) for each in (P, Q, R))
-    p_min, p_max, N = float(spreads.min()), float(spreads.max()), float(norms(A).max())
+    p_min = float(spreads.min())
+    p_max = float(spreads.max())
+    N = float(norms(A).max())
     if min(p_min, q[0]) <= 0:
         raise ParameterError(f"Alonge's theorems need a positive definite Q and P0, which {estimator!r} has not.")
 
     # A_k is affine in the state, so the paper's J_i are its changes along each state.
     corners = system.linearised(np.eye(7, 6), np.zeros((7, 2)), period)[0]
     slopes = norms(corners[:6] - corners[6])
-    alpha, S = float(slopes.max()), N * (1 + p_max / r[0])
+    alpha = float(slopes.max())
+    S = N * (1 + p_max / r[0])
     beta = 1 / (1 + p_max * S**2 / q[0])
     if tight:
         closed = A.copy()
         closed[:, :, :2] -= A @ P[:, :, :2] @ np.linalg.inv(P[:, :2, :2] + R)
-        roots, S = np.linalg.cholesky(P), float(norms(closed).max())
+        roots = np.linalg.cholesky(P)
+        S = float(norms(closed).max())
         beta = 1 - float(norms(np.linalg.solve(roots[2:], (closed @ roots)[1:-1])).max()) ** 2
     gamma = 6 * q[-1] / p_min + 2 * (N * p_max / r[0]) ** 2 * r[-1] / p_min
     stepped = for_each_row(lambda x, u: system.step(x, u, period), truth[:-1], u[:-1])
     sigma = float(np.linalg.norm((truth[1:] - stepped)[:, :5], axis=1).max())  # a load that jumps is left out
-    error, stretch = np.linalg.norm(x - truth, axis=1), math.sqrt(2 * p_max / beta) if beta > 0 else math.inf
+    error = np.linalg.norm(x - truth, axis=1)
+    stretch = math.sqrt(2 * p_max / beta) if beta > 0 else math.inf
     allowed = min(2 * S / alpha, beta * p_min / (8 * S * alpha * p_max))
     return AlongeBounds(
         M=float(slopes.sum()),
@@ -172,8 +183,11 @@ def yin_conditions(
         raise ParameterError(f"Yin's conditions need a Kalman filter, but {estimator!r} is a {type(block).__name__}.")
     state, spread = logged(result, f"{estimator}.state", f"{estimator}.innovation_covariance")
     t, period = ticks_of(result, state)
-    rows, system = rows_between(t, start, stop), System(block)
-    t, x, S = t[rows], state.values[rows], spread.values[rows]
+    rows = rows_between(t, start, stop)
+    system = System(block)
+    t = t[rows]
+    x = state.values[rows]
+    S = spread.values[rows]
     if not isinstance(horizon, int) or not 1 <= horizon <= len(t):
         raise ParameterError(f"horizon must be a whole number of ticks from 1 to {len(t)}, not {horizon!r}.")
     if isinstance(block, BankBase):
@@ -182,9 +196,12 @@ def yin_conditions(
     else:
         R = np.broadcast_to(as_matrix(block.R), S.shape)
     delta = norms(R) * np.linalg.eigvalsh(np.linalg.inv(R) - np.linalg.inv(S))[:, -1]  # (A-23), as H P H' = S - R
-    scales, (G, H) = system.scales(x.shape[1]), system.linearised(x, system.inputs_in(result, t, input), period)
-    G, whitened = G * scales / scales[:, None], np.linalg.solve(np.linalg.cholesky(R), H * scales)
-    determinant, whole = np.linalg.det(G), len(t) // horizon * horizon
+    scales = system.scales(x.shape[1])
+    G, H = system.linearised(x, system.inputs_in(result, t, input), period)
+    G = G * scales / scales[:, None]
+    whitened = np.linalg.solve(np.linalg.cholesky(R), H * scales)
+    determinant = np.linalg.det(G)
+    whole = len(t) // horizon * horizon
     if not determinant.all():
         raise ParameterError(f"The transition matrix is singular at t = {t[determinant == 0][0]:g} s: (A-24) fails.")
     back, seen = (each[:whole].reshape(-1, horizon, *each.shape[1:]) for each in (np.linalg.inv(G), whitened))

@@ -13,7 +13,8 @@ LEAST_FLUX = 0.05
 
 _SPACING = 2e-3  # s: the signals are read about this often
 _MOST_TURN = 1.5  # rad; or more often, so that the rotor turns no further in between and the flux cannot alias
-_SPEED_WINDOW, _ROTOR_WINDOW = 0.01, 0.1  # s
+_SPEED_WINDOW = 0.01  # s
+_ROTOR_WINDOW = 0.1  # s
 _LEAST_ROTOR_CURRENT = 0.01  # of the rated current
 
 
@@ -37,7 +38,8 @@ def unobservable_line(motor: Motor, torque: Value, flux: float | None = None) ->
     """
     if flux is not None and not flux > 0:
         raise ParameterError(f"flux must be positive, not {flux!r} Wb.")
-    c, flux = circuit_of(motor), flux or motor.base.flux
+    c = circuit_of(motor)
+    flux = flux or motor.base.flux
     return -c.slip(np.asarray(torque, dtype=float) / (c.torque_constant * flux), flux) / c.pole_pairs
 
 
@@ -65,13 +67,15 @@ def unobservable_intervals(
     if ports and "speed" in ports.inputs and "Rr" not in ports.outputs:
         return []
     source = "motor" if "motor.flux" in result and "motor.speed" in result else estimator
-    motor, (flux, speed) = motor_of(result, source), logged(result, f"{source}.flux", f"{source}.speed")
+    motor = motor_of(result, source)
+    flux, speed = logged(result, f"{source}.flux", f"{source}.speed")
     if len(flux.t) < 2:
         return []
     fastest = motor.pole_pairs * np.max(abs(speed.values), where=np.isfinite(speed.values), initial=1.0)
     spacing = min(_SPACING, _MOST_TURN / fastest)
     every = max(1, min(int(spacing / (flux.t[1] - flux.t[0])), len(flux.t) // 100))
-    t, psi = flux.t[::every], flux.values[::every]
+    t = flux.t[::every]
+    psi = flux.values[::every]
     size = np.hypot(*psi.T)
     rated_flux = motor.base.flux if motor.rated else np.nanmax(size)
     electrical = motor.pole_pairs * speed.values[::every]
@@ -94,8 +98,10 @@ def unobservable_intervals(
 
 def _mean(values: Value, t: Array, window: float) -> Value:
     """A centred moving average, over fewer samples at the ends."""
-    half, rows = int(window / (t[1] - t[0]) / 2), np.arange(len(values))
-    first, after = np.maximum(rows - half, 0), np.minimum(rows + half + 1, len(values))
+    half = int(window / (t[1] - t[0]) / 2)
+    rows = np.arange(len(values))
+    first = np.maximum(rows - half, 0)
+    after = np.minimum(rows + half + 1, len(values))
     total = np.append(0.0, np.cumsum(values))
     return (total[after] - total[first]) / (after - first)
 

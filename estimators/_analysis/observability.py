@@ -52,7 +52,9 @@ def observability(
         scales: the states' typical sizes; by default the motor's rated values, or 1.
         tolerance: a singular value counts towards the rank if it is above this share of the largest.
     """
-    system, x, u = System(estimator), np.asarray(states, dtype=float), np.asarray(inputs, dtype=float)
+    system = System(estimator)
+    x = np.asarray(states, dtype=float)
+    u = np.asarray(inputs, dtype=float)
     size = len(system.names) or np.size(getattr(system.estimator, "x0", x.T[..., :1]))
     if x.ndim != 2 or x.shape[1] != size or not len(x) or u.shape[:1] != x.shape[:1]:
         raise ParameterError(
@@ -106,12 +108,14 @@ def observability_at(
 
 def field_oriented(motor: Motor, t: Array, speed: Value, torque: float, size: Array, rise: Value) -> dict[str, Array]:
     """The motor's signals at a speed and a constant torque, while its flux has this size and this slope."""
-    c, electrical = circuit_of(motor), motor.pole_pairs * speed
+    c = circuit_of(motor)
+    electrical = motor.pole_pairs * speed
     across = torque / (c.torque_constant * size)
     frequency = electrical + c.slip(across, size)
     angle = np.append(0.0, np.cumsum((frequency[1:] + frequency[:-1]) / 2 * np.diff(t)))
     axis = np.stack([np.cos(angle), np.sin(angle)])
-    flux, current = size * axis, (size + rise / c.rotor_rate) / c.Lm * axis + across * turn(axis)
+    flux = size * axis
+    current = (size + rise / c.rotor_rate) / c.Lm * axis + across * turn(axis)
     voltage = c.Rs * current + frequency * turn(c.leakage * current + c.coupling * flux) + c.coupling * rise * axis
     return {
         **dict(zip(("current_alpha", "current_beta", "flux_alpha", "flux_beta"), (*current, *flux), strict=True)),
@@ -160,10 +164,12 @@ def _stack(
     if scales.shape != (size,) or not (scales > 0).all() or not 0 < tolerance < 1:
         raise ParameterError(f"scales must be {size} positive numbers, and tolerance between 0 and 1.")
     F, C = (each.reshape(len(starts), -1, *each.shape[1:]) for each in system.linearised(states, inputs, period))
-    blocks, passage = np.empty(C.shape), np.eye(size)
+    blocks = np.empty(C.shape)
+    passage = np.eye(size)
     with np.errstate(all="ignore"):
         for k in range(C.shape[1]):
-            blocks[:, k], passage = C[:, k] @ passage, F[:, k] @ passage
+            blocks[:, k] = C[:, k] @ passage
+            passage = F[:, k] @ passage
     matrix = blocks.reshape(len(starts), -1, size)
     if not math.isfinite(np.sum(matrix)):
         raise ParameterError("The observability matrix is not finite. Check the trajectory, or shorten the window.")

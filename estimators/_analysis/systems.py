@@ -45,9 +45,11 @@ class System:
         if isinstance(self.estimator, KalmanFilter):
             self.model = self.estimator._model
         elif isinstance(estimator, ResistanceEKF | DelayedStateEKF):
-            self.model, self.drives = estimator._model, ("current" if self._delayed else "voltage", "electrical_speed")
+            self.model = estimator._model
+            self.drives = ("current" if self._delayed else "voltage", "electrical_speed")
         elif isinstance(estimator, Observer) and estimator._encoder:
-            self.model, self.drives = _EncoderModel(estimator.motor), ("voltage", "electrical_speed")
+            self.model = _EncoderModel(estimator.motor)
+            self.drives = ("voltage", "electrical_speed")
         elif isinstance(estimator, Observer):
             self.model = FiveStateModel(estimator.motor)
         elif isinstance(estimator, Model):

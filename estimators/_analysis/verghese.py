@@ -19,7 +19,8 @@ class _Linear:
     def __init__(self, observer: FluxObserver) -> None:
         if not isinstance(observer, FluxObserver):
             raise ParameterError(f"One of the flux observers is needed, such as RotorObserver, not {observer!r}.")
-        self.observer, self.order = observer, 2 if isinstance(observer, FullOrderObserver) else 1
+        self.observer = observer
+        self.order = 2 if isinstance(observer, FullOrderObserver) else 1
 
     def probe(self, function: Any, speed: float) -> Any:
         """The complex matrix of a function of the state and the inputs; its columns are z, current and voltage."""
@@ -51,7 +52,8 @@ def error_poles(observer: FluxObserver, speed: Value, *, period: float | None = 
         speed: a constant mechanical speed in rad/s, or an array of them.
         period: in s. The poles are then those of the observer's sampled form, and stable inside the unit circle.
     """
-    linear, speeds = _Linear(observer), _finite("speed", speed)
+    linear = _Linear(observer)
+    speeds = _finite("speed", speed)
     if period is None:
         poles = np.linalg.eigvals(linear.slopes(speeds)[..., :-2])
         return np.take_along_axis(poles, np.argsort(-poles.real), axis=-1)
@@ -79,8 +81,10 @@ def decay_bound(observer: FluxObserver, speed: Value) -> DecayBound:
         observer: one of the flux observers.
         speed: mechanical speeds in rad/s, between the least and greatest of which the speed stays.
     """
-    linear, speeds = _Linear(observer), _finite("speed", speed)
-    c, (still, turning) = circuit_of(observer.motor), linear.slopes([0.0, 1.0])[..., :-2]
+    linear = _Linear(observer)
+    speeds = _finite("speed", speed)
+    c = circuit_of(observer.motor)
+    still, turning = linear.slopes([0.0, 1.0])[..., :-2]
     # In the coordinates that the speed only turns, with their coupling balanced, the squared length is the paper's V.
     basis = np.linalg.eig(turning - still)[1]
     if linear.order == 2:
@@ -91,7 +95,8 @@ def decay_bound(observer: FluxObserver, speed: Value) -> DecayBound:
         weights = 1 / np.linalg.norm(basis, axis=0)
         if min(coupling[0, 1], coupling[1, 0]) > 1e-9 * coupling.max():
             weights = np.sqrt([coupling[0, 1], coupling[1, 0]])
-        overshoot, basis = np.linalg.cond(basis * weights), own * weights
+        overshoot = np.linalg.cond(basis * weights)
+        basis = own * weights
     else:
         overshoot = 1.0
     A = np.linalg.solve(basis, linear.slopes([speeds.min(), speeds.max()])[..., :-2] @ basis)
@@ -112,11 +117,13 @@ def steady_flux_error(observer: FluxObserver, plant: Motor, speed: Value, slip: 
     """
     if not isinstance(plant, Motor):
         raise ParameterError(f"plant must be a Motor, such as motor.replace(Rr=...), not {plant!r}.")
-    linear, c = _Linear(observer), circuit_of(plant)
+    linear = _Linear(observer)
+    c = circuit_of(plant)
     speed, slip = np.broadcast_arrays(_finite("speed", speed), _finite("slip", slip))
     supply = c.pole_pairs * speed + slip
     inputs = np.stack(c.phasors(supply, slip), axis=-1)
-    rows, turning = linear.slopes(speed), np.asarray(1j * supply)
+    rows = linear.slopes(speed)
+    turning = np.asarray(1j * supply)
     try:
         z = np.linalg.solve(
             turning[..., None, None] * np.eye(linear.order) - rows[..., :-2], rows[..., -2:] @ inputs[..., None]

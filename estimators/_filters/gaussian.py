@@ -9,6 +9,8 @@ import numpy as np
 from ...blocks._base import Value
 from ...blocks._core import Parameters
 
+_ROUNDING = 1e-12  # of the largest eigenvalue; a zero one may come out this far below zero
+
 
 class Correction(NamedTuple):
     x: Value
@@ -24,7 +26,8 @@ class Correction(NamedTuple):
 @functools.cache
 def _places(size: int) -> Value:
     rows, columns = np.indices((size, size))
-    lower, upper = np.maximum(rows, columns), np.minimum(rows, columns)
+    lower = np.maximum(rows, columns)
+    upper = np.minimum(rows, columns)
     return lower * (lower + 1) // 2 + upper
 
 
@@ -60,10 +63,13 @@ def as_factor(condition: Value) -> Value:
 
 def correct(x: Value, P: Value, innovation: Value, cross: Value, S: Value, use: Value = True) -> Correction:
     """Condition on a measurement whose covariance with the state is `cross`, unless it is missing or not to be used."""
-    present, S = is_present(innovation), symmetric(S)
+    present = is_present(innovation)
+    S = symmetric(S)
     innovation = np.where(present, innovation, 0.0)
     gain = cross @ (np.linalg.inv(S) * as_factor(present & use))
-    return Correction(x + gain @ innovation, symmetric(P - gain @ cross.T), innovation, S, x, P)
+    corrected = x + gain @ innovation
+    covariance = symmetric(P - gain @ cross.T)
+    return Correction(corrected, covariance, innovation, S, predicted=x, prior=P)
 
 
 def squared_distance(innovation: Value, S: Value) -> Value:
@@ -86,8 +92,10 @@ def as_covariance(owner: Parameters, name: str, value: Any, size: int, definite:
         value = value + np.zeros(size)
     elif not np.allclose(value, value.T, rtol=1e-9, atol=0):
         raise owner.refuse(f"{name} must be symmetric.")
-    spread = value if value.ndim == 1 else np.linalg.eigvalsh(value)
-    if spread.min() <= 0 if definite else spread.min() < -1e-12 * abs(spread).max():
+    eigenvalues = value if value.ndim == 1 else np.linalg.eigvalsh(value)
+    least = eigenvalues.min()
+    is_negative = least < -_ROUNDING * abs(eigenvalues).max()
+    if is_negative or (definite and least <= 0):
         raise owner.refuse(f"{name} must be positive {'' if definite else 'semi-'}definite.")
     return value
 

@@ -73,7 +73,8 @@ class KalmanFilter(Tuned):
         self.x0 = np.atleast_1d(np.array(self.x0, dtype=float))
         if self.x0.shape != (size,):
             raise self.refuse(f"x0 must be a list of {size} numbers, one for each state.")
-        self.Q, self.P0 = (as_covariance(self, name, getattr(self, name), size) for name in ("Q", "P0"))
+        self.Q = as_covariance(self, "Q", self.Q, size)
+        self.P0 = as_covariance(self, "P0", self.P0, size)
         self.R = as_covariance(self, "R", self.R, self._count_measurements(), definite=True)
         self._packed_start = pack_lower(as_matrix(self.P0))
 
@@ -90,10 +91,12 @@ class KalmanFilter(Tuned):
 
     def step(self, x: Value, P: Value, events: Events, **values: Value) -> Value:
         start, end, kept = self._recall(values)
-        u, y = (self._model._input(between(start, end)), measurement(self._model, values, len(as_matrix(self.R))))
-        x, P = self._predict(
-            x + self._disturbance(events), unpack_lower(P), u, self.period, self._rise(self._model, start, end)
-        )
+        u = self._model._input(between(start, end))
+        y = measurement(self._model, values, len(as_matrix(self.R)))
+        x = x + self._disturbance(events)
+        rise = self._rise(self._model, start, end)
+
+        x, P = self._predict(x, unpack_lower(P), u, self.period, rise)
         found = self._correct(x, P + self._process_noise(self.period), y)
         return self._unless_gated(values, kept | self._publish(found) | {"linearisation": u})
 
@@ -133,7 +136,11 @@ class KalmanFilter(Tuned):
             return np.ravel(model.transition(x, u, period))
         method = method or self.method
         rise = 0.0 if method == "euler" else rise
-        return integrate(lambda x, gone: np.ravel(model.derivative(x, u + (gone - 0.5) * rise)), x, period, method)
+
+        def slope(x: Value, share_gone: float) -> Value:
+            return np.ravel(model.derivative(x, u + (share_gone - 0.5) * rise))
+
+        return integrate(slope, x, period, method)
 
     def _measure(self, x: Value) -> Value:
         return np.ravel(self._model.measure(x))
@@ -206,15 +213,19 @@ class Unscented(KalmanFilter):
         return "UKF"
 
     def _transform(self, function: Any, x: Value, P: Value) -> tuple[Value, Value, Value]:
-        n = len(x)
-        spread = self.alpha**2 * (n + self.kappa)
-        steps = np.linalg.cholesky(spread * P).T
-        steps, centre = np.concatenate([steps, -steps]), function(x)
+        """The unscented transform: the mean of function(x), its covariance with x, and its own covariance."""
+        spread = self.alpha**2 * (len(x) + self.kappa)  # van der Merwe's n + lambda
+        weight = 0.5 / spread  # of each sigma point but the centre
+        root = np.linalg.cholesky(spread * P).T
+        steps = np.concatenate([root, -root])  # from the centre to the other sigma points
+
+        centre = function(x)
         away = np.stack([function(x + step) - centre for step in steps])
-        shift = np.sum(away, axis=0) * (0.5 / spread)
+        shift = np.sum(away, axis=0) * weight
         # The weighted covariance about the mean, rewritten about the centre point so that nothing large cancels.
-        covariance = away.T @ away * (0.5 / spread) + (self.beta - self.alpha**2) * np.outer(shift, shift)
-        return centre + shift, steps.T @ away * (0.5 / spread), symmetric(covariance)
+        covariance = away.T @ away * weight + (self.beta - self.alpha**2) * np.outer(shift, shift)
+        cross = steps.T @ away * weight
+        return centre + shift, cross, symmetric(covariance)
 
     def _predict(self, x: Value, P: Value, u: Value, period: Value, rise: Value = 0.0) -> tuple[Value, Value]:
         mean, _, covariance = self._transform(lambda x: self._advance(x, u, period, rise=rise), x, P)

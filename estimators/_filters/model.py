@@ -20,7 +20,8 @@ def integrate(slope: Callable[[Value, float], Value], x: Value, period: Value, m
     if method == "midpoint":
         return x + period * k2
     k3 = slope(x + period / 2 * k2, 0.5)
-    return x + period / 6 * (k1 + 2 * (k2 + k3)) + period / 6 * slope(x + period * k3, 1.0)
+    k4 = slope(x + period * k3, 1.0)
+    return x + period / 6 * (k1 + 2 * (k2 + k3)) + period / 6 * k4
 
 
 class Model(Parameters):

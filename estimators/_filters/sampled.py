@@ -71,12 +71,19 @@ class Estimator(Block):
         A missing value stands at the last one seen.
         """
         kept: dict[str, Value] = {"started": 1.0}
-        start, end = {}, {}
+        start = {}
+        end = {}
         for name in (key.removeprefix("last_") for key in values if key.startswith("last_")):
             last = values[f"last_{name}"]
-            now = kept[f"last_{name}"] = np.where(np.isfinite(values[name]), values[name], last)
-            held = name in ("voltage", "u") and self.input_timing != "sampled"
-            start[name], end[name] = (last, last) if held else (np.where(values["started"] > 0, last, now), now)
+            now = np.where(np.isfinite(values[name]), values[name], last)
+            kept[f"last_{name}"] = now
+            is_held = name in ("voltage", "u") and self.input_timing != "sampled"
+            if is_held:  # the last tick's command has applied until now
+                start[name] = last
+                end[name] = last
+            else:
+                start[name] = np.where(values["started"] > 0, last, now)
+                end[name] = now
         return start, end, kept
 
 

@@ -11,6 +11,8 @@ from ...blocks._symbols import cross, rotate, turn
 from .models import electrical_slopes
 from .observer import Inputs, Observer
 
+_LEAST_FLUX = 0.3  # of rated; a smaller flux would magnify the errors that are divided by it
+
 
 class _Adaptive(Observer):
     """The last state is the speed, which integrates an angular error."""
@@ -24,7 +26,7 @@ class _Adaptive(Observer):
     _encoder = False
 
     def prepare(self) -> None:
-        self._least_flux = 0.3 * self.motor.base.flux
+        self._least_flux = _LEAST_FLUX * self.motor.base.flux
         super().prepare()
 
     def _angle(self, flux: Value, toward: Value) -> Value:
@@ -46,18 +48,26 @@ class MRAS(_Adaptive):
     def _initial(self) -> Value:
         return np.zeros(5)  # stator flux by the voltage model, rotor flux by the current model, speed
 
-    def _compare(self, z: Value, current: Value) -> tuple[Value, Value, Value]:
-        c = circuit_of(self.motor)
-        difference = (z[:2] - c.leakage * current) * (1 / c.coupling) - z[2:4]
-        error = self._angle(z[2:4], difference)
-        return difference, error, z[4] + 4 * math.pi * self.bandwidth * error
-
     def _slope(self, z: Value, inputs: Inputs) -> Value:
-        c, current = circuit_of(self.motor), inputs["current"]
-        difference, error, speed = self._compare(z, current)
-        stator = inputs["voltage"] - c.Rs * current - 2 * math.pi * self.drift_cutoff * c.coupling * difference
-        integral = np.stack([(2 * math.pi * self.bandwidth) ** 2 * error])
-        return np.concatenate([stator, c.flux_slope(current, z[2:4], speed), integral])
+        c = circuit_of(self.motor)
+        current = inputs["current"]
+        stator_flux = z[:2]
+        by_current_model = z[2:4]
+        speed_integral = z[4]
+
+        by_voltage_model = (stator_flux - c.leakage * current) * (1 / c.coupling)
+        difference = by_voltage_model - by_current_model
+        error = self._angle(by_current_model, difference)
+
+        # A PI law of gains 2 p and p^2, which puts a double pole at p.
+        pole = 2 * math.pi * self.bandwidth
+        speed = speed_integral + 4 * math.pi * self.bandwidth * error
+        integral_slope = pole**2 * error
+
+        against_drift = 2 * math.pi * self.drift_cutoff * c.coupling * difference
+        stator_slope = inputs["voltage"] - c.Rs * current - against_drift
+        rotor_slope = c.flux_slope(current, by_current_model, speed)
+        return np.concatenate([stator_slope, rotor_slope, np.stack([integral_slope])])
 
     def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
         return {"flux": z[2:4], "speed": z[4] * (1 / self.motor.pole_pairs)}
@@ -81,17 +91,24 @@ class AdaptiveObserver(_Adaptive):
         return np.zeros(5)  # current, flux, speed
 
     def _slope(self, z: Value, inputs: Inputs) -> Value:
-        c, pole = circuit_of(self.motor), 4 * math.pi * self.bandwidth
-        flux, error = z[2:4], inputs["current"] - z[:2]
+        c = circuit_of(self.motor)
+        flux = z[2:4]
+        speed = z[4]
+        error = inputs["current"] - z[:2]
+        pole = 4 * math.pi * self.bandwidth  # of the current's error; twice the speed's double pole
+
         miss = -pole * c.leakage / c.coupling * error  # of the flux's slope
         along = (miss @ flux) / np.maximum(flux @ flux, self._least_flux**2) * flux
-        gain = (c.rotor_rate + 2 * self.damping * abs(z[4])) / (c.rotor_rate**2 + z[4] ** 2)
-        to_current = (pole - c.resistance / c.leakage) * error - z[4] * turn(error)
-        to_stator_flux = -c.Rs * error - c.coupling * gain * rotate(along, np.stack([c.rotor_rate, z[4]]))
-        feedback = np.concatenate([to_current, (to_stator_flux - c.leakage * to_current) * (1 / c.coupling)])
-        return np.append(
-            electrical_slopes(c, z, inputs["voltage"], z[4]) + feedback, pole / 4 * self._angle(flux, miss)
-        )
+        speed_slope = pole / 4 * self._angle(flux, miss)
+
+        # The flux's gain is b / (1 / Tr - j speed), where b is twice the rate at which its error is to decay.
+        gain = (c.rotor_rate + 2 * self.damping * abs(speed)) / (c.rotor_rate**2 + speed**2)
+        to_current = (pole - c.resistance / c.leakage) * error - speed * turn(error)
+        to_stator_flux = -c.Rs * error - c.coupling * gain * rotate(along, np.stack([c.rotor_rate, speed]))
+        to_rotor_flux = (to_stator_flux - c.leakage * to_current) * (1 / c.coupling)
+
+        by_model = electrical_slopes(c, z, inputs["voltage"], speed)
+        return np.append(by_model + np.concatenate([to_current, to_rotor_flux]), speed_slope)
 
     def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
         return {"filtered_current": z[:2], "flux": z[2:4], "speed": z[4] * (1 / self.motor.pole_pairs)}

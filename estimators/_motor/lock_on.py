@@ -34,7 +34,8 @@ class Guess(NamedTuple):
 
 def follow(state: Value, c: Circuit, voltage: Value, current: Value, rise: Value, period: Value) -> Value:
     """The state after a period of this mean `voltage`, in which the `current` rose by `rise`."""
-    filtered, means = state[:4], state[4:]
+    filtered = state[:4]
+    means = state[4:]
     mean_current = current - 0.5 * rise
     e = (voltage - c.Rs * mean_current - c.leakage / period * rise) * (1 / c.coupling)
     z = c.rotor_rate * c.Lm * mean_current - e
@@ -45,7 +46,10 @@ def follow(state: Value, c: Circuit, voltage: Value, current: Value, rise: Value
 
 
 def guess(state: Value, c: Circuit, base: Base, current: Value, period: Value) -> Guess:
-    e, z, numerator, denominator = state[:2], state[2:4], state[4], state[5]
+    e = state[:2]
+    z = state[2:4]
+    numerator = state[4]
+    denominator = state[5]
     rated_emf = base.electrical_speed * base.flux
     speed = numerator * denominator / (denominator**2 + (_FAINT * rated_emf) ** 4)
     slow = (_FAINT * base.electrical_speed) ** 2  # towards rest, the flux is taken from the current instead

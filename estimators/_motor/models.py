@@ -13,6 +13,9 @@ from .._filters.model import Model
 TUNED_PERIOD = 250e-6
 """The period at which default tunings are stated."""
 
+_RUN_UP_TIME = 0.2  # s to rated speed; it sets the typical size of the speed's slope where the inertia is not known
+_PARAMETER_RANGE = (0.4, 2.5)  # times the motor's Rs and Lm; wider than warming or saturation can take them
+
 
 def motor_inputs(encoder: bool) -> list[Input]:
     """The inputs that all the motor's estimators share."""
@@ -25,8 +28,12 @@ def motor_outputs() -> list[Output]:
 
 
 def electrical_slopes(c: Circuit, x: Value, voltage: Value, electrical_speed: Value) -> Value:
-    flux_slope = c.flux_slope(x[:2], x[2:4], electrical_speed)
-    return np.concatenate([c.current_slope(voltage, x[:2], flux_slope), flux_slope])
+    """The slopes of the stator current and the rotor flux, with which the state `x` starts."""
+    current = x[:2]
+    flux = x[2:4]
+    flux_slope = c.flux_slope(current, flux, electrical_speed)
+    current_slope = c.current_slope(voltage, current, flux_slope)
+    return np.concatenate([current_slope, flux_slope])
 
 
 def acceleration(motor: Motor, net_torque: Value, electrical_speed: Value) -> Value:
@@ -73,7 +80,8 @@ class MotorModel(Model):
         return mean["voltage"]
 
     def _report(self, x: Value, covariance: Value) -> dict[str, Any]:
-        found, per_pair = super()._report(x, covariance), 1 / self.motor.pole_pairs
+        found = super()._report(x, covariance)
+        per_pair = 1 / self.motor.pole_pairs
         return found | {
             "filtered_current": x[:2],
             "flux": x[2:4],
@@ -103,8 +111,10 @@ class SixStateModel(MotorModel):
 
     def derivative(self, x: Value, u: Value) -> Value:
         c = circuit_of(self.motor)
-        mechanical = np.stack([acceleration(self.motor, c.torque(x[:2], x[2:4]) - x[5], x[4]), 0.0])
-        return np.concatenate([electrical_slopes(c, x, u, x[4]), mechanical])
+        speed = x[4]
+        load = x[5]
+        speed_slope = acceleration(self.motor, c.torque(x[:2], x[2:4]) - load, speed)
+        return np.concatenate([electrical_slopes(c, x, u, speed), np.stack([speed_slope, 0.0])])
 
     def _ports(self, states: int, measurements: int) -> list[Input | Output]:
         return [*super()._ports(states, measurements), Output("torque", name="load_torque")]
@@ -124,24 +134,31 @@ class EightStateModel(MotorModel):
     @property
     def scales(self) -> Array:
         motor = self.motor
-        load = motor.base.torque if motor.inertia else motor.base.electrical_speed / 0.2
+        load = motor.base.torque if motor.inertia else motor.base.electrical_speed / _RUN_UP_TIME
         return np.append(super().scales, [load, motor.Rs, motor.Lm])
 
     def _circuit(self, x: Value) -> Circuit:
         motor = self.motor
+        Rs = x[6]
+        Lm = x[7]
         rotor_leakage = motor.Lr - motor.Lm
-        leakage = motor.Ls - motor.Lm + rotor_leakage * (x[7] / (x[7] + rotor_leakage))
-        return circuit_of(motor)._replace(Rs=x[6], Lm=x[7], Lr=x[7] + rotor_leakage, leakage=leakage)
+        Lr = Lm + rotor_leakage
+        leakage = motor.Ls - motor.Lm + rotor_leakage * (Lm / Lr)
+        return circuit_of(motor)._replace(Rs=Rs, Lm=Lm, Lr=Lr, leakage=leakage)
 
     def derivative(self, x: Value, u: Value) -> Value:
-        c, rising = self._circuit(x), x[5]
-        if self.motor.inertia is not None:
-            rising = acceleration(self.motor, c.torque(x[:2], x[2:4]) - x[5], x[4])
-        return np.concatenate([electrical_slopes(c, x, u, x[4]), np.stack([rising, 0.0, 0.0, 0.0])])
+        c = self._circuit(x)
+        speed = x[4]
+        if self.motor.inertia is None:
+            speed_slope = x[5]
+        else:
+            speed_slope = acceleration(self.motor, c.torque(x[:2], x[2:4]) - x[5], speed)
+        return np.concatenate([electrical_slopes(c, x, u, speed), np.stack([speed_slope, 0.0, 0.0, 0.0])])
 
     def constrain(self, x: Value) -> Value:
         nominal = np.stack([self.motor.Rs, self.motor.Lm])
-        return np.concatenate([x[:6], np.clip(x[6:], 0.4 * nominal, 2.5 * nominal)])
+        least, most = _PARAMETER_RANGE
+        return np.concatenate([x[:6], np.clip(x[6:], least * nominal, most * nominal)])
 
     def _ports(self, states: int, measurements: int) -> list[Input | Output]:
         load = [] if self.motor.inertia is None else [Output("torque", name="load_torque")]

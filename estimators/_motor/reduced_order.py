@@ -70,8 +70,13 @@ class ReducedOrderObserver(Observer):
         return np.zeros(5)  # rotor flux, electrical speed, load torque, and the error of the motor's Rs
 
     def _advance(self, z: Value, start: Inputs, end: Inputs) -> Value:
-        flux, speed, load, Rs_error = z[:2], z[2], z[3], z[4]
-        period, base, mean = self.period, Base(*self._base), between(start, end)
+        flux = z[:2]
+        speed = z[2]
+        load = z[3]
+        Rs_error = z[4]
+        period = self.period
+        base = Base(*self._base)
+        mean = between(start, end)
         c = circuit_of(self.motor)._replace(Rs=self.motor.Rs + Rs_error)
         current = mean["current"]
         current_slope = (end["current"] - start["current"]) * (1 / period)

@@ -51,7 +51,8 @@ def controller(
         trip: adds the input `enable` and the outputs `gates` and `fault`. The loops then rest while the gates are open,
             and give no torque until it is `running` again.
     """
-    control, modulator = control or FieldOrientation(), modulator or blocks.Modulator(default_bus(motor))
+    control = control or FieldOrientation()
+    modulator = modulator or blocks.Modulator(default_bus(motor))
     if not isinstance(delay, int) or delay < 0:
         raise ParameterError(f"delay must be a whole number of ticks, 0 or more, not {delay!r}.")
     d = Diagram("controller", period=period)
@@ -91,7 +92,8 @@ def controller(
     else:
         raise ParameterError(f"control must be a FieldOrientation, a DirectTorque or a VoltsPerHertz, not {control!r}.")
 
-    duty, voltage = modulated.duty, modulated.applied_voltage
+    duty = modulated.duty
+    voltage = modulated.applied_voltage
     if compensation:
         duty = add_wired(d, "dead_time_compensation", compensation, duty=duty, current=current).duty
     if delay:

@@ -56,8 +56,10 @@ def chopper_voltage(motor: Motor, link: DCLink) -> float:
 
 def bus_of(motor: Motor, link: DCLink, period: float, *, mains_vary: bool) -> Diagram:
     """From the inverter's DC `current` to the bus's `voltage`. If the `mains` vary, their share is an input."""
-    base, peak = motor.base, mains_peak(motor, link)
-    ohms, apparent_power = base.voltage / base.current, 1.5 * base.voltage * base.current
+    base = motor.base
+    peak = mains_peak(motor, link)
+    ohms = base.voltage / base.current
+    apparent_power = 1.5 * base.voltage * base.current
     frequency = link.mains_frequency or nameplate(motor, "A DC link").frequency
     supply = 2 * math.pi * frequency
     rectifier = blocks.DiodeRectifier(

@@ -20,11 +20,13 @@ from .protection import Protection, trip_for
 
 Source = float | Block | Diagram | Callable[[Value], Value]
 _PERIOD = "controller.period"  # the one that owns a drive's clock
+_CURRENT_BAND = 0.01  # of the rated peak; within it, the inverter's errors pass through zero
 
 
 def step_times(motor: Motor) -> tuple[float, float, float]:
     """When a motor is magnetised, when it has settled at speed, and when it has settled under load."""
-    magnetised, run_up = max(0.2, round(motor.Lr / motor.Rr, 1)), run_up_time(motor)
+    magnetised = max(0.2, round(motor.Lr / motor.Rr, 1))
+    run_up = run_up_time(motor)
     loaded = magnetised + max(0.55, round(1.5 * run_up, 1))
     return magnetised, round(loaded, 2), round(loaded + max(0.75, round(1.5 * run_up, 1)), 2)
 
@@ -122,9 +124,15 @@ def sensorless_drive(
             "Dead time is modelled within a carrier's period, and direct torque control has no carrier. Give "
             "dead_time=None and compensate_dead_time=False."
         )
-    d, period, base = Diagram("sensorless drive"), positive_time("period", period), motor.base
+
+    d = Diagram("sensorless drive")
+    period = positive_time("period", period)
+    base = motor.base
     started, loaded, _ = step_times(motor)
-    carrier, band = 1 / (period * (2 if double_update else 1)), 0.01 * base.current
+
+    # The inverter and its bus.
+    carrier = 1 / (period * (2 if double_update else 1))
+    band = _CURRENT_BAND * base.current
     varying = isinstance(dc_voltage, Block | Diagram) or callable(dc_voltage)
     nominal: Value = default_bus(motor) if dc_voltage is None or varying else dc_voltage
     if link:
@@ -137,6 +145,7 @@ def sensorless_drive(
     if voltage_sensor and not antialiasing and inverter == "pwm":
         raise ParameterError("A voltage_sensor would sample single PWM pulses. Give an antialiasing filter too.")
 
+    # From the reference, through the controller, to the inverter.
     mode = mode_of(control)
     if reference is None:
         reference = blocks.Step(started, getattr(base, mode) / 2)
@@ -162,21 +171,23 @@ def sensorless_drive(
     elif dc_voltage is not None and varying:
         d.connect(_add_source(d, "bus", dc_voltage), "inverter.dc_voltage", "controller.dc_voltage")
 
+    # The machine and its load.
     machine = plant if isinstance(plant, blocks.InductionMachine) else blocks.InductionMachine(plant or motor)
     options = {"variable_resistance": resistances, "brake": passive_load, "position": encoder, "emf": gated}
-    shaft_end = add_wired(d, "motor", machine.replace(**{k: True for k, on in options.items() if on}), voltage=applied)
+    machine = machine.replace(**{option: True for option, needed in options.items() if needed})
+    shaft_end = add_wired(d, "motor", machine, voltage=applied)
     d.connect(shaft_end.current, "inverter.current", optional=True)
     for name, source in zip(("Rs", "Rr"), resistances or (), strict=False):
         d.connect(_add_source(d, name, source), shaft_end[name])
     _add_load(d, load, shaft, passive_load)
 
+    # What is measured.
     sampled = _add_measurement(d, "", shaft_end.current, antialiasing, current_sensor or blocks.Sensor(), period)
-    seen = (
-        sampled
-        if current_fault is None
-        else add_wired(d, "fault", current_fault.inherit(Block(period=period)), u=sampled).y
-    )
-    current = seen = add_wired(d, "clarke", blocks.Clarke(), u=seen).y
+    reading = sampled
+    if current_fault is not None:
+        reading = add_wired(d, "fault", current_fault.inherit(Block(period=period)), u=sampled).y
+    seen = add_wired(d, "clarke", blocks.Clarke(), u=reading).y
+    current = seen
     if current_fault and current_fault.kind == "missing":  # only an estimator can do without a sample
         current = add_wired(d, "controller_clarke", blocks.Clarke(), u=sampled).y
     d.connect(current, "controller.current")
@@ -185,6 +196,7 @@ def sensorless_drive(
         measured = _add_measurement(d, "voltage_", applied, antialiasing, voltage_sensor, period)
         voltage = add_wired(d, "voltage_clarke", blocks.Clarke(), u=measured).y
 
+    # The estimator, which closes the loop.
     block = estimator_for(estimator, motor)
     # Unfiltered, a measured voltage is still the held one.
     timing = estimators.Estimator(period=period, input_timing="sampled" if voltage_sensor and antialiasing else None)
@@ -301,7 +313,8 @@ def _add_gates(d: Diagram, enable: Source | None) -> None:
 
 
 def _add_load(d: Diagram, load: Source, shaft: blocks.TwoMassShaft | None, passive: bool) -> None:
-    torque, speed = _add_source(d, "load", load), d["motor"].speed
+    torque = _add_source(d, "load", load)
+    speed = d["motor"].speed
     if passive:
         if shaft:
             raise ParameterError("A passive load acts on the motor's own shaft. Leave out shaft or passive_load.")
@@ -309,7 +322,8 @@ def _add_load(d: Diagram, load: Source, shaft: blocks.TwoMassShaft | None, passi
         torque = d.add("no_load", blocks.Constant(0.0)).y
     if shaft:
         second = add_wired(d, "shaft", shaft, load_torque=torque, speed=speed)
-        torque, speed = second.torque, second.load_speed
+        torque = second.torque
+        speed = second.load_speed
     d.connect(torque, "motor.load_torque")
     d.connect(speed, "load.speed", optional=True)
 
@@ -323,7 +337,8 @@ def _add_measurement(
 
 
 def _close_loop(d: Diagram, encoder: blocks.Encoder | None, until: float | None, period: float) -> None:
-    measured, feedback = d["motor"].speed, d["estimator"].speed
+    measured = d["motor"].speed
+    feedback = d["estimator"].speed
     if encoder:
         measured = add_wired(d, "encoder", encoder.inherit(Block(period=period)), angle="motor.angle").speed
     if until is not None:

@@ -10,6 +10,11 @@ from ...diagrams import Diagram, Node, Port
 
 _AVOIDANCE_SMOOTHING = 1.6  # Hz, on the torque; slower than the speed loop, so that its transients pass
 _AVOIDANCE_EASING = 3.0  # Hz, on the flux's share; so that the d current is not kicked
+_CURRENT_BANDWIDTH = 200.0  # Hz, the most that is chosen by default
+_DELAY_CYCLES = 0.075  # of a cycle at that bandwidth may the loop's delay last, which costs 27 degrees of phase
+_OUTER_BANDWIDTH = 5.0  # Hz, the most for flux and speed; well below the estimators' own
+_OVERLOAD = 1.5  # the default current limit, over rated
+_LEAST_FLUX = 1 / 16  # of the reference; a smaller estimate gives no direction to orient on
 
 
 class FieldOrientation(Parameters):
@@ -112,7 +117,7 @@ def run_up_time(motor: Motor) -> float:
 
 def speed_bandwidth(motor: Motor) -> float:
     """The default, in Hz."""
-    return min(5.0, 2 / run_up_time(motor))
+    return min(_OUTER_BANDWIDTH, 2 / run_up_time(motor))
 
 
 def add_field_orientation(
@@ -123,9 +128,8 @@ def add_field_orientation(
     wiring.frame()
     wiring.flux_loop()
     wiring.torque_current()
-    wiring.current_loops(
-        settings.current_bandwidth or min(200.0, 0.075 / ((max(lag.ticks, 1) + 0.5) * period + lag.time))
-    )
+    loop_delay = (max(lag.ticks, 1) + 0.5) * period + lag.time
+    wiring.current_loops(settings.current_bandwidth or min(_CURRENT_BANDWIDTH, _DELAY_CYCLES / loop_delay))
     command = wiring.add("inverse_park", blocks.InversePark("axis"), u="voltage.y", axis="orientation.axis")
     if settings.field_weakening:
         d.connect("voltage.y", "field_weakening.voltage")
@@ -147,10 +151,14 @@ class _Wiring:
     def __init__(
         self, d: Diagram, motor: Motor, settings: FieldOrientation, limit: Port, permits: Permits | None
     ) -> None:
-        self.d, self.motor, self.settings, self.permits = d, motor, settings, permits
+        self.d = d
+        self.motor = motor
+        self.settings = settings
+        self.permits = permits
         self.voltage_limit = self.gated("gated_voltage_limit", limit)
-        self.c, self.flux = circuit_of(motor), settings.flux or motor.base.flux
-        self.current_limit = settings.current_limit or 1.5 * motor.base.current
+        self.c = circuit_of(motor)
+        self.flux = settings.flux or motor.base.flux
+        self.current_limit = settings.current_limit or _OVERLOAD * motor.base.current
         self.direct = settings.orientation == "direct"
 
     def add(self, name: str, block: blocks.Block, /, **sources: Port | str) -> Port:
@@ -161,7 +169,7 @@ class _Wiring:
         return self.add(name, blocks.Product(), u1=signal, u2=self.permits.current) if self.permits else signal
 
     def frame(self) -> None:
-        least = self.flux / 16
+        least = _LEAST_FLUX * self.flux
         if self.direct:
             block = blocks.DirectOrientation(self.motor, least)
             add_wired(self.d, "orientation", block, flux="flux", current="current", speed="speed")
@@ -170,7 +178,8 @@ class _Wiring:
         self.add("park", blocks.Park("axis"), u="current", axis="orientation.axis")
 
     def flux_loop(self) -> None:
-        s, c = self.settings, self.c
+        s = self.settings
+        c = self.c
         source: blocks.Block = blocks.Constant(self.flux)
         if s.flux_perturbation is not None:
             size = s.flux_perturbation * self.flux
@@ -186,9 +195,9 @@ class _Wiring:
                 "magnetising", blocks.Gain(1 / c.Lm, "current"), u=self.gated("gated_flux", reference)
             )
             return
-        rate = 2 * math.pi * (s.flux_bandwidth or min(5.0, 2 * c.rotor_rate))
+        rate = 2 * math.pi * (s.flux_bandwidth or min(_OUTER_BANDWIDTH, 2 * c.rotor_rate))
         error = self.add("flux_error", blocks.Sum("+-"), u1=reference, u2="orientation.magnitude")
-        pi = blocks.PI(rate / (c.rotor_rate * c.Lm), rate / c.Lm, self.current_limit)
+        pi = blocks.PI(kp=rate / (c.rotor_rate * c.Lm), ki=rate / c.Lm, limit=self.current_limit)
         if self.permits:
             limit = self.add("gated_current_limit", blocks.Gain(self.current_limit, "current"), u=self.permits.current)
             self.d_current = self.add("flux_pi", pi.replace(limit="input"), u=error, limit=limit)
@@ -230,16 +239,17 @@ class _Wiring:
         rate = 2 * math.pi * (s.speed_bandwidth or speed_bandwidth(self.motor))
         kp = rate * inertia_of(self.motor, "A speed loop") / (self.c.torque_constant * self.flux)
         error = self.add("speed_error", blocks.Sum("+-"), u1="speed_reference", u2="speed")
-        pi = blocks.PI(kp, kp * rate * s.speed_zero, "input", "freeze", period=s.speed_period)
+        pi = blocks.PI(kp, ki=kp * rate * s.speed_zero, limit="input", anti_windup="freeze", period=s.speed_period)
         return self.add("speed_pi", pi, u=error, limit=limit)
 
     def current_loops(self, bandwidth: float) -> None:
-        rate, decoupled = 2 * math.pi * bandwidth, self.settings.decoupling
+        rate = 2 * math.pi * bandwidth
+        decoupled = self.settings.decoupling
         if decoupled:
             flux = self.gated("gated_magnitude", self.d["orientation"].magnitude)
             frame: dict[str, Port | str] = {"flux": flux, "electrical_speed": "orientation.electrical_speed"}
             add_wired(self.d, "decoupling", blocks.Decoupling(self.motor), current="park.y", speed="speed", **frame)
-        pi = blocks.PI(rate * self.c.leakage, rate * self.c.resistance, "input", feedforward=decoupled)
+        pi = blocks.PI(kp=rate * self.c.leakage, ki=rate * self.c.resistance, limit="input", feedforward=decoupled)
         for index, (axis, reference) in enumerate((("d", self.d_current), ("q", self.q_current))):
             measured = self.add(f"i_{axis}", blocks.Select(index), u="park.y")
             error = self.add(f"{axis}_error", blocks.Sum("+-"), u1=reference, u2=measured)

@@ -66,7 +66,8 @@ def plot_motor(
 
 def _figures(motor: Motor, breakdown_speed: float) -> list[list[tuple[float, float]]]:
     """The points that the nameplate gives, for the torque and for the current."""
-    rated, base = nameplate(motor, "plot_motor"), motor.base
+    rated = nameplate(motor, "plot_motor")
+    base = motor.base
     torque = base.torque if rated.torque or rated.power else None
     torques = (
         (rated.speed, torque, 1.0),

@@ -120,7 +120,8 @@ def corners(sizes: ErrorSizes) -> list[tuple[Flaws, Point]]:
         saturation=sizes.saturation,
         core_loss=sizes.core_loss,
     )
-    light, heavy = sizes.least_inertia, sizes.most_inertia
+    light = sizes.least_inertia
+    heavy = sizes.most_inertia
     drives = [
         shared._replace(
             Rs=1 + hot * sizes.Rs,
@@ -141,13 +142,15 @@ def corners(sizes: ErrorSizes) -> list[tuple[Flaws, Point]]:
 def course(motor: Motor, flaws: Flaws, point: Point) -> Course:
     """What the drive is asked to do."""
     test, a, b, hold = point
-    base, t = motor.base, READY
+    base = motor.base
+    t = READY
     if test == "reversal":  # +10% to -10% in 10 s against rated load
         return Course([(t, 0), (t + 0.5, 0.1), (3, 0.1), (13, -0.1)], [(2, 0), (2.5, 1)], (3, 13.5))
     if test == "zero-speed":  # rated load on, off, and reversed
         return Course([(0, 0)], [(t, 0), (t, 1), (3, 1), (3, 0), (4, 0), (4, -1), (5.5, -1)], (t, 5.5))
     if test == "zero-frequency":  # generating at the speed of the slip, with 50 to 100% of rated load
-        load, c = 0.5 + 0.5 * a, circuit_of(motor)
+        load = 0.5 + 0.5 * a
+        c = circuit_of(motor)
         slip = c.slip(load * base.torque / (c.torque_constant * base.flux), base.flux) / (c.pole_pairs * base.speed)
         return Course([(t, 0), (2, 0.1), (2.5, 0.1), (3.5, -slip)], [(2, 0), (2.5, load)], (3.5, 3.5 + hold))
     if test == "generating":  # 2 to 15% of rated speed, 25 to 100% of rated load
@@ -166,7 +169,8 @@ def course(motor: Motor, flaws: Flaws, point: Point) -> Course:
 
 def plant(motor: Motor, flaws: Flaws) -> Motor:
     """The motor as it really is. Its Lm is off by `flaws.Lm` at rated flux. Dry friction is left to the load."""
-    circuit, base = motor.to_inverse_gamma(), motor.base
+    circuit = motor.to_inverse_gamma()
+    base = motor.base
     flux = base.flux * motor.Lm / motor.Lr
     saturation = max(flaws.saturation, _NEXT_TO_NOTHING)
     core_loss = max(flaws.core_loss, _NEXT_TO_NOTHING) * base.torque * base.speed
@@ -190,7 +194,8 @@ def rough_drive(motor: Motor, sizes: ErrorSizes, /, **options: Any) -> Diagram:
     for name in options:
         if name.partition(".")[0] in (*_OWN_OPTIONS, "current_sensor"):
             raise ParameterError(f"The scorecard sets {name} itself. Choose the sizes of its errors instead.")
-    current, still = motor.base.current, blocks.Profile(np.zeros(_POINTS), np.zeros(_POINTS))
+    current = motor.base.current
+    still = blocks.Profile(np.zeros(_POINTS), np.zeros(_POINTS))
     sensor = blocks.Sensor(sizes.noise * current, np.zeros(3), np.zeros(3), _ADC_RANGE * current, _ADC_BITS)
     own = {
         "reference": still,

@@ -92,7 +92,8 @@ def _direct_on_line(motor: Motor, estimator: str | Block | Maker | None = None, 
 
 def _field_weakening(motor: Motor, **options: Any) -> Built:
     """Run up to twice rated speed on the lab inverter, then apply a quarter of rated load."""
-    started, base = step_times(motor)[0], motor.base
+    started = step_times(motor)[0]
+    base = motor.base
     loaded = started + max(1.3, round(5 * run_up_time(motor), 1))
     own = {"reference": blocks.Step(started, 2 * base.speed), "load": blocks.Step(loaded, base.torque / 4)}
     drive = _drive(motor, options, control=FieldOrientation(field_weakening=True), **own, **_lab(motor))
@@ -101,7 +102,8 @@ def _field_weakening(motor: Motor, **options: Any) -> Built:
 
 def _low_speed_regeneration(motor: Motor, **options: Any) -> Built:
     """At 10% of rated speed, rated load and then its reverse; lab inverter, stator 20% more resistive."""
-    (started, loaded, settled), base = step_times(motor), motor.base
+    started, loaded, settled = step_times(motor)
+    base = motor.base
     span = 2 * (settled - loaded)
     load = blocks.Profile(loaded + span * np.array([0, 0.1, 1, 1.2]), base.torque * np.array([0, 1, 1, -1]))
     own = {"reference": blocks.Step(started, 0.1 * base.speed), "load": load, "plant": motor.replace(Rs=1.2 * motor.Rs)}
@@ -131,7 +133,8 @@ def _encoder_failure(motor: Motor, **options: Any) -> Built:
 
 def _volts_per_hertz(motor: Motor, **options: Any) -> Built:
     """A V/Hz ramp to 80% of rated speed, then rated load; the estimator only watches."""
-    started, ramp = step_times(motor)[0], max(0.8, round(2 * run_up_time(motor), 1))
+    started = step_times(motor)[0]
+    ramp = max(0.8, round(2 * run_up_time(motor), 1))
     own = {
         "reference": blocks.Profile([started, started + ramp], [0, 0.8 * motor.base.speed]),
         "load": blocks.Step(started + ramp + 0.5, motor.base.torque),
@@ -146,7 +149,8 @@ def _dtc(motor: Motor, **options: Any) -> Built:
 
 def _braking(motor: Motor, **options: Any) -> Built:
     """Behind a diode rectifier, brake from 90% to 20% of rated speed into the chopper, then take half load."""
-    (started, loaded, settled), base = step_times(motor), motor.base
+    started, loaded, settled = step_times(motor)
+    base = motor.base
     braked = round(loaded + run_up_time(motor), 2)
     span = settled - loaded
     own = {
@@ -158,7 +162,8 @@ def _braking(motor: Motor, **options: Any) -> Built:
 
 def _power_dip(motor: Motor, **options: Any) -> Built:
     """Driving a fan, the mains fail for 0.2 s: the drive trips, coasts, and catches the motor with no encoder."""
-    (started, loaded, settled), base = step_times(motor), motor.base
+    started, loaded, settled = step_times(motor)
+    base = motor.base
     failed = round(loaded + 2 * run_up_time(motor), 2)
     own = {
         "reference": blocks.Step(started, 0.7 * base.speed),
