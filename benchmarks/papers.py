@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from driveblocks import studies
-from driveblocks.studies._papers.claims import claim_rows, table_rows
+from driveblocks.studies._papers.claims import titled_tables
 
 PAGES = Path(__file__).parents[1] / "docs" / "papers"
 GENERATED = re.compile(r"(?<=<!-- generated -->\n).*(?=<!-- end -->)", re.DOTALL)
@@ -37,9 +37,9 @@ def main():
         f"all four papers: {time.perf_counter() - began:.0f} s ({time.process_time():.0f} s of CPU); target {TARGET} s"
     )
     for name, paper in found.items():
-        parts = [markdown(claim_rows(paper.claims))]
-        parts += [f"**{title}**\n\n{markdown(table_rows(table))}" for title, table in paper.tables.items()]
-        page, tables = PAGES / f"{name}.md", "\n" + "\n".join(parts) + "\n"
+        parts = [f"**{title}**\n\n{markdown(rows)}" for title, rows in titled_tables(paper)]
+        tables = "\n" + "\n".join(parts) + "\n"
+        page = PAGES / f"{name}.md"
         text = page.read_text(encoding="utf-8")
         start, end = GENERATED.search(text).span()
         if write:

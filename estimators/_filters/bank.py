@@ -148,7 +148,7 @@ class BankBase(Filter):
             mean, covariance = member._predict(mean, covariance, u, self.period, rise)
             evidence = []
             for judge in self._members:
-                expected, _, spread = judge._expect(mean, covariance + judge._process_noise(self.period))
+                expected, _, spread = judge._expect(mean, covariance + self._switching_noise(member, judge))
                 evidence.append(log_likelihood(y - expected, symmetric(spread + as_matrix(judge.R))))
             # The row multiplies the likelihoods outside the logarithm, which saves one for every entry.
             logs = np.where(is_present(y), np.stack(evidence), 0.0)
@@ -156,6 +156,10 @@ class BankBase(Filter):
             weights = np.maximum(row, _LEAST) * np.exp(np.maximum(logs - np.max(logs), -600.0))
             rows.append(weights * (1 / np.sum(weights)))
         return np.stack(rows)
+
+    def _switching_noise(self, before: KalmanFilter, after: KalmanFilter) -> Value:
+        """Yin's D_ij of (21) and (28). The paper gives it no values, so as a departure Q_j stands in for it."""
+        return after._process_noise(self.period)
 
 
 class Bank(BankBase):

@@ -18,10 +18,18 @@ from .field_orientation import FieldOrientation, add_wired
 
 _ALONGE = "alonge-750w"
 
+YIN_FLUX = 0.9  # Wb
+_YIN_SPEED_BANDWIDTH = 8.0  # Hz, as in the paper's Fig. 17
+_YIN_SPEED_ZERO = 5.0  # rad/s, of the speed PI
+_YIN_NOISE = 0.01  # A rms, on each axis
+_YIN_KNEE = 1.15  # Wb, at which the magnetising current has doubled; 1.17 times the flux on the rated mains
+_YIN_KNEE_EXPONENT = 20.0  # so sharp that the paper's Lm holds within 1% at the flux reference
+
 
 def _alonge_drive(motor: Motor, times: list[float], speeds: list[float], options: dict[str, Any]) -> Diagram:
     """Speeds are electrical. Another motor gets the same shares of its rated values, and the default tuning."""
-    paper, base = Motor.load(_ALONGE).base, motor.base
+    paper = Motor.load(_ALONGE).base
+    base = motor.base
     own = motor.name == _ALONGE
     settings: dict[str, Any] = {
         "estimator": estimators.EKF6.published(motor) if own else "ekf6",
@@ -58,24 +66,30 @@ def alonge_low_speed(motor: Motor, **options: Any) -> tuple[Diagram, float]:
 
 
 def yin_drive(motor: Motor, estimator: str | Block, **options: Any) -> Diagram:
-    """Indirect field orientation at 250 us with one tick of delay, and 0.01 A rms of noise on each axis.
+    """Indirect field orientation at 250 us with one tick of delay, on the rectified mains.
 
-    The paper's filters lag in ramps, which raises the flux. The bus is high enough that their errors are still
-    their own, and not the voltage limit's: raising it further hardly changes them.
+    The paper's filters lag in ramps, which turns torque current into flux. So the plant saturates, as iron does.
     """
-    c, flux = circuit_of(motor), 0.9
-    twice_rated = 2 * (nameplate(motor, "Yin's drive").torque or motor.base.torque) / (c.torque_constant * flux)
+    c = circuit_of(motor)
+    rated_torque = nameplate(motor, "Yin's drive").torque or motor.base.torque
+    most_torque_current = 2 * rated_torque / (c.torque_constant * YIN_FLUX)
     control = FieldOrientation(
         "indirect",
-        flux=flux,
+        flux=YIN_FLUX,
         current_bandwidth=200,
-        speed_bandwidth=8,
-        speed_zero=5 / (2 * math.pi * 8),
-        current_limit=math.hypot(flux / c.Lm, twice_rated),
+        speed_bandwidth=_YIN_SPEED_BANDWIDTH,
+        speed_zero=_YIN_SPEED_ZERO / (2 * math.pi * _YIN_SPEED_BANDWIDTH),
+        current_limit=math.hypot(YIN_FLUX / c.Lm, most_torque_current),
+        field_weakening=True,  # rated load at 50 Hz needs more voltage than the bus has
     )
-    sensor = blocks.Sensor(noise=0.01 * math.sqrt(1.5))  # on each phase; Clarke's transform averages some away
-    own: dict[str, Any] = {"control": control, "dc_voltage": 800.0, "delay": 1, "current_sensor": sensor}
-    return drive_with(motor, own | {"estimator": estimator}, options)
+    own: dict[str, Any] = {
+        "estimator": estimator,
+        "control": control,
+        "plant": motor.replace(saturation_flux=_YIN_KNEE, saturation_exponent=_YIN_KNEE_EXPONENT),
+        "delay": 1,
+        "current_sensor": blocks.Sensor(noise=_YIN_NOISE * math.sqrt(1.5)),  # Clarke's transform averages some away
+    }
+    return drive_with(motor, own, options)
 
 
 def verghese_bench(motor: Motor, speed: float, observers: Mapping[str, Block], *, swing: float = 0.0) -> Diagram:
@@ -83,11 +97,13 @@ def verghese_bench(motor: Motor, speed: float, observers: Mapping[str, Block], *
 
     `swing` adds a 5 Hz sine to the speed.
     """
-    rated, c = nameplate(motor, "Verghese's bench"), circuit_of(motor)
+    rated = nameplate(motor, "Verghese's bench")
+    c = circuit_of(motor)
     supply = 2 * math.pi * rated.frequency
     current, voltage = c.phasors(supply, supply - c.pole_pairs * speed)
     flux = motor.base.voltage / voltage
-    i, psi = ((value.real, value.imag) for value in (current * flux, flux))
+    i = ((current * flux).real, (current * flux).imag)
+    psi = (flux.real, flux.imag)
     d = Diagram("flux observers")
     grid = d.add("grid", blocks.ThreePhaseSource(rated.voltage, rated.frequency)).voltage
     shaft = d.add("shaft", blocks.Sine(swing, 5.0, offset=speed)).y
@@ -123,7 +139,8 @@ def resistance_drive(
     on the flux from 0.5 s later. With no `cutoff` there are no filters, and the inverter is averaged.
     """
     motor = Motor.load("rotor-resistance-50nm")
-    c, flux = circuit_of(motor), RESISTANCE_FLUX
+    c = circuit_of(motor)
+    flux = RESISTANCE_FLUX
     control = FieldOrientation(
         flux=flux,
         current_bandwidth=200,
@@ -133,7 +150,8 @@ def resistance_drive(
         flux_perturbation=perturbation,
         perturbation_time=RESISTANCE_START + 0.5,
     )
-    i_d, i_q = flux / c.Lm, load / (c.torque_constant * flux)
+    i_d = flux / c.Lm
+    i_q = load / (c.torque_constant * flux)
     axis = unit_vector(-RESISTANCE_START * (c.pole_pairs * speed + c.slip(i_q, flux)))
     machine = blocks.InductionMachine(
         motor, initial_current=rotate(np.array([i_d, i_q]), axis), initial_flux=flux * axis, initial_speed=speed

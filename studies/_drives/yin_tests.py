@@ -18,6 +18,7 @@ HIGH, LOW = 100 * PI, 10 * PI
 ONSET = 2.5  # s: when faults and load steps come
 RATED_LOAD = 7.45
 SEEDS = 4
+SLEW = 25 * PI  # rad/s^2, of the paper's Fig. 20; it gives none for the decelerations of Figs. 7 and 9
 _AFTERMATH = 0.35  # s for which the error is watched after a fault
 
 PAPER_FIGURES = {
@@ -55,13 +56,15 @@ class YinTest:
     belief: dict[str, float] = field(default_factory=dict)
     """Factors on the estimator's parameters."""
     encoder_fails: bool = False
+    plant: dict[str, float] = field(default_factory=dict)
+    """Factors on the plant's resistances."""
 
 
 def _tests() -> dict[str, YinTest]:
     fault = (ONSET, 2.85)
     places = {
         "HI": YinTest(HIGH, fault, spread=0.01),
-        "DEC": YinTest(HIGH, fault, ((2.0, HIGH), (2.9, LOW)), spread=0.02),
+        "DEC": YinTest(HIGH, fault, ((2.0, HIGH), (2.0 + (HIGH - LOW) / SLEW, LOW)), spread=0.02),
         "LO": YinTest(LOW, fault, spread=0.1),
     }
     widths = {"1 sample": 250e-6, "1 ms": 1e-3, "10 ms": 1e-2}
@@ -96,7 +99,8 @@ SCORED = [name for name in YIN_TESTS if name != "decel, no fault"]
 
 def yin_diagram(test: YinTest, estimator: str | Block, seed: int = 0, **options: Any) -> Diagram:
     """One test's drive. `seed` picks the fault's onset; give it to `run` too. Options go to `sensorless_drive`."""
-    motor, onset = Motor.load("yin-1100w"), ONSET + test.spread * (seed % SEEDS) / SEEDS
+    motor = Motor.load("yin-1100w")
+    onset = ONSET + test.spread * (seed % SEEDS) / SEEDS
     block = estimators.create(estimator, motor) if isinstance(estimator, str) else estimator
     changes = {name: factor * getattr(motor, name) for name, factor in test.belief.items()}
     if "Lm" in changes:  # the leakages stay; otherwise 1.3 Lm would exceed Ls
@@ -114,6 +118,7 @@ def yin_diagram(test: YinTest, estimator: str | Block, seed: int = 0, **options:
         "current_fault": blocks.Fault(onset, test.pulse or 1.0, size=np.array([2, -1, -1]) * bool(test.pulse)),
         "encoder_until": ONSET if test.encoder_fails else None,
     }
+    own |= {f"plant.{name}": factor * getattr(motor, name) for name, factor in test.plant.items()}
     return yin_drive(motor, block, **own | options)
 
 

@@ -1,5 +1,6 @@
 """Alonge et al., Figs. 2 to 6 and the theorems. Speeds are electrical, as in the paper."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -22,35 +23,45 @@ CITATION = (
 )
 _SPEED = "speed (el. rad/s)"
 _LOG = ["reference", "load", "motor", "estimator", "controller.voltage", "estimator.state"]
-_FASTER_LOAD, _NO_FRICTION = "load entry of Q × 100", "no dry friction"
+_FASTER_LOAD = "load entry of Q × 100"
+_NO_FRICTION = "no dry friction"
+_POLE_PAIRS = 2
+_LOAD = 4.0  # N m, from 2 to 8 s
+_START = 0.5  # s, when the reference leaves zero
+_LOADED = (7.0, 8.0)  # s, the load's last second
+_STAGES = {"start": (_START, 2.0), "load on": (2.0, 7.0), "settled": _LOADED, "load off": (8.0, 10.0)}
 _LOST = 0.5  # rad/s: a margin below this meets (17)
 
 
 class _Test:
     def __init__(self, name: str, log: tuple[str, ...] = (), **options: Any) -> None:
-        self.result = r = scenario(name, **{"inverter": "average"} | options).run(log=[*_LOG, *log], progress=False)
-        self.t, self.state = r["estimator.speed"].t, r["estimator.state"].values
-        self.reference, self.speed, self.estimate = (
-            2 * r[name].values for name in ("reference.y", "motor.speed", "estimator.speed")
-        )
+        built = scenario(name, **{"inverter": "average"} | options)
+        self.result = result = built.run(log=[*_LOG, *log], progress=False)
+        self.t = result["estimator.speed"].t
+        self.state = result["estimator.state"].values
+        self.reference = _POLE_PAIRS * result["reference.y"].values
+        self.speed = _POLE_PAIRS * result["motor.speed"].values
+        self.estimate = _POLE_PAIRS * result["estimator.speed"].values
         self.error = self.estimate - self.speed
-        self.flux, self.flux_estimate = abs(phasor(r["motor.flux"])), abs(phasor(r["estimator.flux"]))
+        self.miss = self.speed - self.reference
+        self.top_speed = float(self.reference.max())
+        self.flux = abs(phasor(result["motor.flux"]))
+        self.flux_estimate = abs(phasor(result["estimator.flux"]))
 
     def mean(self, values: Any, start: float, stop: float) -> float:
         return float(values[within(self.t[: len(values)], start, stop)].mean())
 
-    def miss(self, *spans: tuple[float, float]) -> list[float]:
-        """How far the true speed is from the reference in each span, on average, in percent."""
-        return [
-            100 * self.mean(abs(self.speed - self.reference), *s) / abs(self.mean(self.reference, *s)) for s in spans
-        ]
+    def rms(self, speeds: Array, start: float = _START, stop: float = math.inf) -> float:
+        """In percent of the greatest reference."""
+        return 100 * math.sqrt(self.mean(speeds**2, start, stop)) / self.top_speed
 
     def lost_share(self, start: float, stop: float) -> float:
         """The percentage of the ticks at which the estimates meet (17)."""
         return 100 * self.mean(abs(self.margin()) < _LOST, start, stop)
 
     def margin(self) -> Array:
-        flux, motor = self.state[:, 2:4].T, Motor.load("alonge-750w")
+        motor = Motor.load("alonge-750w")
+        flux = self.state[:, 2:4].T
         angle = margin_angle(motor, flux[:, :-1], self.estimate[:-1], flux[:, 1:], self.estimate[1:])
         return np.asarray(angle / self.t[1])
 
@@ -58,31 +69,43 @@ class _Test:
 def experiments(sheet: Worksheet) -> None:
     motor = Motor.load("alonge-750w")
     published = EKF6.published(motor)
-    fast, slow = _Test("alonge-reversal", ("estimator.covariance",)), _Test("alonge-low-speed")
+    fast = _Test("alonge-reversal", ("estimator.covariance",))
+    slow = _Test("alonge-low-speed")
     retuned = _Test("alonge-low-speed", estimator=published.replace(Q=published.Q * np.array([1, 1, 1, 1, 1, 100])))
     _tracking(sheet, motor, fast, slow, retuned)
     conditions = {"Fig. 2": analysis.alonge_conditions(fast.result), "Fig. 3": analysis.alonge_conditions(slow.result)}
     _observability(sheet, motor, fast, slow, conditions)
     _transition(sheet, motor, fast, conditions)
+    _theorems(sheet, fast, conditions["Fig. 2"])
 
 
 def _tracking(sheet: Worksheet, motor: Motor, fast: _Test, slow: _Test, retuned: _Test) -> None:
     switched = _Test("alonge-reversal", inverter="pwm")
-    errors = [test.mean(test.error, 7, 8) for test in (fast, switched)]
-    sheet.claim(
-        "Fig. 2", "Speed error under load, averaged inverter / PWM and filter (rad/s)", "tracks", below(1), errors
+    errors = [test.mean(test.error, *_LOADED) for test in (fast, switched)]
+    statement = "Speed error under load, averaged inverter / PWM and filter (rad/s)"
+    sheet.claim("Fig. 2", statement, "tracks", below(1), errors)
+    flux_error = fast.mean(fast.flux_estimate - fast.flux, *_LOADED) / fast.mean(fast.flux, *_LOADED)
+    load_error = fast.mean(fast.state[:, 5], *_LOADED) / (_LOAD + motor.coulomb_friction) - 1
+    statement = "Error in flux / load torque under load (%)"
+    sheet.claim("Fig. 2", statement, "tracks", below(5), [100 * flux_error, 100 * load_error])
+    for source, test, changes in (("Fig. 2", fast, {}), ("Fig. 3", slow, {_FASTER_LOAD: retuned})):
+        whole = f"rms over the whole run (% of {test.top_speed:g} rad/s)"
+        changed = {change: other.rms(other.error) for change, other in changes.items()}
+        sheet.claim(source, f"Speed error, {whole}", "tracks", below(10), test.rms(test.error), changed)
+        changed = {change: other.rms(other.miss) for change, other in changes.items()}
+        sheet.claim(source, f"Speed off its reference, {whole}", "copes", below(10), test.rms(test.miss), changed)
+    columns = {"as printed": slow, f"with the {_FASTER_LOAD}": retuned}
+    sheet.table(
+        "Fig. 3 by stage: rms speed error (% of 3 rad/s)",
+        {
+            f"{stage}, {start:g} to {stop:g} s": {name: t.rms(t.error, start, stop) for name, t in columns.items()}
+            for stage, (start, stop) in _STAGES.items()
+        },
     )
-    flux_error = 100 * fast.mean(fast.flux_estimate - fast.flux, 7, 8) / fast.mean(fast.flux, 7, 8)
-    load_error = 100 * (fast.mean(fast.state[:, 5], 7, 8) / (4 + motor.coulomb_friction) - 1)
-    sheet.claim("Fig. 2", "Error in flux / load torque under load (%)", "tracks", below(5), [flux_error, load_error])
-    spans = ((1.5, 2), (3, 8), (9, 10))  # from a second after each step
-    statement = "Speed off its reference before / under / after the load"
-    sheet.claim("Fig. 2", f"{statement} / reversed (%)", "copes", below(10), fast.miss(*spans, (11, 16)))
-    changed = {_FASTER_LOAD: retuned.miss(*spans)}
-    sheet.claim("Fig. 3", f"{statement}, at 3 rad/s (%)", "copes", below(10), slow.miss(*spans), changed)
-    sheet.claim(
-        "Fig. 3", "Speed error once settled under load (rad/s)", "tracks", below(0.3), slow.mean(slow.error, 7.5, 8)
-    )
+    _draw_tracking(sheet, fast, slow, retuned)
+
+
+def _draw_tracking(sheet: Worksheet, fast: _Test, slow: _Test, retuned: _Test) -> None:
     for name, test, caption in (
         ("fig2", fast, "Fig 2: 100 rad/s, load and reversal. The published filter closes all four loops."),
         ("fig3", slow, "Fig 3: 3 rad/s with the published Q. The rotor sticks while the estimate reads the reference."),
@@ -93,7 +116,8 @@ def _tracking(sheet: Worksheet, motor: Motor, fast: _Test, slow: _Test, retuned:
         ),
     ):
         with sheet.figure(name, caption, 5, height=1.5) as panels:
-            r, t = test.result, test.t
+            r = test.result
+            t = test.t
             current = np.hypot(*as_vectors(r["motor.current"].values).T)
             draw(panels[0], _SPEED, t, {"true": test.speed, "estimate": test.estimate, "reference": test.reference})
             draw(panels[1], "error (el. rad/s)", t, {"estimate - true": test.error})
@@ -133,7 +157,8 @@ def _observability(
 
 
 def _transition(sheet: Worksheet, motor: Motor, fast: _Test, conditions: dict[str, analysis.AlongeConditions]) -> None:
-    c, T = circuit_of(motor), fast.t[1]
+    c = circuit_of(motor)
+    T = fast.t[1]
     mu1 = (1 - T * c.resistance / c.leakage) * (1 - T * c.rotor_rate) - T**2 * c.rotor_rate * c.Rr / c.leakage
     printed = (1 - T * motor.viscous_friction / (motor.inertia or np.nan)) * mu1
     least = np.array([each.transition_determinant.min() for each in conditions.values()])
@@ -151,6 +176,8 @@ def _transition(sheet: Worksheet, motor: Motor, fast: _Test, conditions: dict[st
                 draw(panel, label, each.t, {f"test of {test}": getattr(each, field)})
             panel.ticklabel_format(axis="y", useOffset=False)
 
+
+def _theorems(sheet: Worksheet, fast: _Test, conditions: analysis.AlongeConditions) -> None:
     settled: dict[str, Any] = {"start": 7.0, "stop": 7.99}
     bounds = {
         "0 to 20 s": analysis.alonge_bounds(fast.result),
@@ -158,23 +185,16 @@ def _transition(sheet: Worksheet, motor: Motor, fast: _Test, conditions: dict[st
         "7 to 8 s, best S and beta": analysis.alonge_bounds(fast.result, **settled, tight=True),
     }
     whole, proof, best = bounds.values()
-    norm = conditions["Fig. 2"].transition_norm  # it starts from a zero state, so its first value is that of A
+    norm = conditions.transition_norm  # it starts from a zero state, so its first value is that of A
     ratio = ((norm - norm[0])[2:] / (whole.M * np.linalg.norm(fast.state[2:-1], axis=1))).max()
     sheet.claim("Prop. 4", "Greatest (‖A_k‖ - ‖A‖) / (M ‖x‖)", "at most 1", below(1), ratio)
     met = Rule("at most 1", lambda ours: ours[0] <= 1)
-    for source, statement, (ours, changed) in (
-        (
-            "Thm. 2",
-            "Settled error over the error that it allows",
-            [b.initial_error / b.initial_error_allowed for b in (proof, best)],
-        ),
-        (
-            "Thm. 3",
-            "Its bound over the error that it allows",
-            [b.discretisation_bound / b.discretisation_allowed for b in (proof, best)],
-        ),
-    ):
-        sheet.claim(source, statement, "a guarantee", met, ours, {"best S and beta": changed})
+    ours, changed = (bound.initial_error / bound.initial_error_allowed for bound in (proof, best))
+    statement = "Settled error over the error that it allows"
+    sheet.claim("Thm. 2", statement, "a guarantee", met, ours, {"best S and beta": changed})
+    ours, changed = (bound.discretisation_bound / bound.discretisation_allowed for bound in (proof, best))
+    statement = "Its bound over the error that it allows"
+    sheet.claim("Thm. 3", statement, "a guarantee", met, ours, {"best S and beta": changed})
     columns = {window: asdict(found) for window, found in bounds.items()}
     sheet.table(
         "The theorems' constants in the test of Fig. 2; the bounds are far too loose to serve as a guarantee",

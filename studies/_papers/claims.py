@@ -9,8 +9,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 Numbers: TypeAlias = tuple[float, ...]
+Rows: TypeAlias = list[list[str]]
 Verdict: TypeAlias = Literal["reproduced", "reproduced with a stated change", "not reproduced"]
 VERDICTS: tuple[Verdict, ...] = ("reproduced", "reproduced with a stated change", "not reproduced")
+_LEAST_SERIES = 3  # claims; fewer are not worth a table of their own
 
 
 def numbers(values: Any) -> Numbers:
@@ -23,8 +25,12 @@ def show(values: Any) -> str:
         return values
 
     def one(value: float) -> str:
-        digits = 5 if 0 < abs(value - 1) < 0.005 else 4 if 1000 <= abs(value) < 1e4 else 3
-        return f"{value + 0.0:.{digits}g}" if math.isfinite(value) else "∞" if value > 0 else "undefined"
+        if not math.isfinite(value):
+            return "∞" if value > 0 else "undefined"
+        if 0 < abs(value - 1) < 0.005:
+            return f"{value:.5g}"
+        digits = 4 if 1000 <= abs(value) < 1e4 else 3  # so that thousands need no exponent
+        return f"{value + 0.0:.{digits}g}"  # adding zero drops the sign of -0
 
     return " / ".join(map(one, numbers(values)))
 
@@ -60,7 +66,7 @@ def within_factor(paper: Any, factor: float) -> Rule:
 
 
 def falling(share: float) -> Rule:
-    text = f"each {f'at least {100 * share:g}% ' if share else ''}below the one before"
+    text = f"each at least {100 * share:g}% below the one before" if share else "each below the one before"
     return Rule(text, lambda ours: [math.isfinite(a) and b < (1 - share) * a for a, b in itertools.pairwise(ours)])
 
 
@@ -86,10 +92,12 @@ def judge(
     source: str, statement: str, paper: Any, rule: Rule, ours: Any, changed: Mapping[str, Any] | None = None
 ) -> Claim:
     tried = {change: numbers(values) for change, values in (changed or {}).items()}
-    holds = bool(np.all(rule.test(numbers(ours))))
-    change = None if holds else next((name for name, values in tried.items() if np.all(rule.test(values))), None)
+    verdict: Verdict = "reproduced"
+    change = None
+    if not np.all(rule.test(numbers(ours))):
+        change = next((name for name, values in tried.items() if np.all(rule.test(values))), None)
+        verdict = "reproduced with a stated change" if change else "not reproduced"
     printed = paper if isinstance(paper, str) else numbers(paper)
-    verdict = VERDICTS[0 if holds else 1 if change else 2]
     return Claim(source, statement, printed, rule.text, numbers(ours), tried, verdict, change)
 
 
@@ -103,19 +111,54 @@ class Reproduction:
     figures: dict[str, str] = field(default_factory=dict)
 
 
-def claim_rows(claims: Sequence[Claim]) -> list[list[str]]:
-    """A heading and a row of text for each claim. A change is shown only where it was needed."""
-    rows = [["Source", "Claim", "Paper", "Criterion", "Ours", "Verdict"]]
+def titled_tables(paper: Reproduction) -> list[tuple[str, Rows]]:
+    """All of a paper's results as text: its claims, and then its further tables."""
+    return _claim_tables(paper.claims) + [(title, _table_rows(table)) for title, table in paper.tables.items()]
+
+
+def _claim_tables(claims: Sequence[Claim]) -> list[tuple[str, Rows]]:
+    """The claims as titled tables of text, each with its heading row.
+
+    A series of claims that differ only after the colon of their statements has a table to itself.
+    """
+    tables = []
+    single: list[Claim] = []
+    for (measure, criterion), found in itertools.groupby(claims, lambda c: (c.statement.split(": ")[0], c.criterion)):
+        series = list(found)
+        if len(series) >= _LEAST_SERIES:
+            tables.append((f"{measure}. Criterion: {criterion}", _series_rows(series)))
+        else:
+            single += series
+    if single:
+        tables.append(("Other claims" if tables else "Claims", _single_rows(single)))
+    return tables
+
+
+def _series_rows(claims: Sequence[Claim]) -> Rows:
+    """A column for each change."""
+    changes = list(dict.fromkeys(change for claim in claims for change in claim.changed))
+    rows = [["Source", "Test", "Paper", "As printed", *(f"With {change}" for change in changes), "Verdict"]]
     for claim in claims:
-        ours = [show(claim.ours)]
-        for change, values in claim.changed.items() if claim.verdict != VERDICTS[0] else ():
-            ours.append(f"{change}: {show(values)}")
-            if change == claim.change:
-                break
-        rows.append([claim.source, claim.statement, show(claim.paper), claim.criterion, "\n".join(ours), claim.verdict])
+        test = claim.statement.partition(": ")[2]
+        changed = [show(claim.changed.get(change, "")) for change in changes]
+        rows.append([claim.source, test, show(claim.paper), show(claim.ours), *changed, claim.verdict])
     return rows
 
 
-def table_rows(table: Mapping[str, Mapping[str, float]]) -> list[list[str]]:
+def _single_rows(claims: Sequence[Claim]) -> Rows:
+    """Changes are shown only where they were needed, up to the first that meets the criterion."""
+    rows = [["Source", "Claim", "Paper", "Criterion", "As printed", "With a change", "Verdict"]]
+    for claim in claims:
+        tried = []
+        for change, values in claim.changed.items() if claim.verdict != VERDICTS[0] else ():
+            tried.append(f"{change}: {show(values)}")
+            if change == claim.change:
+                break
+        measured = [show(claim.ours), "\n".join(tried)]
+        rows.append([claim.source, claim.statement, show(claim.paper), claim.criterion, *measured, claim.verdict])
+    return rows
+
+
+def _table_rows(table: Mapping[str, Mapping[str, float]]) -> Rows:
     columns = list(dict.fromkeys(column for row in table.values() for column in row))
     return [["", *columns], *([name, *(show(row.get(c, "")) for c in columns)] for name, row in table.items())]

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ...blocks._base import for_json, write_text
-from .claims import VERDICTS, Reproduction, claim_rows, table_rows
+from .claims import VERDICTS, Reproduction, Rows, titled_tables
 
 FORMAT = 1
 
@@ -21,10 +21,9 @@ td { white-space: pre-line } h2 { margin-top: 3rem } figure { margin: 2rem 0 } i
 .v0 { background: #d9f0e6 } .v1 { background: #fcefcf } .v2 { background: #f9ded0 }
 """
 _PREFACE = (
-    "Each claim is measured on a simulation of the paper's own setup, with only its misprints corrected, and judged "
-    "by the criterion beside it. Where it fails, the same measure follows each change that was tried. The criteria "
-    "for claims made only in words are ours. The plant is ideal, so a figure measured on hardware may differ for "
-    "reasons that no simulation shows."
+    "“As printed” is a simulation of the paper's own setup, with its misprints corrected and its gaps filled. The "
+    "same measure follows for each change that was tried. The criteria are ours. A figure measured on hardware may "
+    "differ for reasons that no simulation shows."
 )
 
 
@@ -41,8 +40,8 @@ def write_report(found: Mapping[str, Reproduction], folder: Path) -> None:
         _table([["Paper", *VERDICTS], *counts]),
     ]
     for name, paper in found.items():
-        parts += [f'<h2 id="{name}">{name}</h2><p>{escape(paper.citation)}</p>', _table(claim_rows(paper.claims))]
-        parts += [f"<h3>{escape(title)}</h3>{_table(table_rows(table))}" for title, table in paper.tables.items()]
+        parts.append(f'<h2 id="{name}">{name}</h2><p>{escape(paper.citation)}</p>')
+        parts += [f"<h3>{escape(title)}</h3>{_table(rows)}" for title, rows in titled_tables(paper)]
         for file, caption in paper.figures.items():
             picture = base64.b64encode((folder / file).read_bytes()).decode()
             parts.append(
@@ -56,7 +55,7 @@ def count_verdicts(paper: Reproduction) -> dict[str, int]:
     return {verdict: sum(claim.verdict == verdict for claim in paper.claims) for verdict in VERDICTS}
 
 
-def _table(rows: list[list[str]]) -> str:
+def _table(rows: Rows) -> str:
     shades: dict[str, str] = {verdict: f' class="v{n}"' for n, verdict in enumerate(VERDICTS)}
     lines = [
         "".join(f"<{tag}{shades.get(cell, '')}>{escape(cell)}</{tag}>" for cell in row)

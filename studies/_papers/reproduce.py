@@ -39,7 +39,8 @@ def reproduce(
         for name in bar:
             bar.set_description(name)
             module = importlib.import_module(f".{_MODULES[name]}", __package__)
-            module.experiments(sheet := Worksheet(name, module.CITATION, folder))
+            sheet = Worksheet(name, module.CITATION, folder)
+            module.experiments(sheet)
             found[name] = sheet.found
     if folder:
         write_report(found, folder)

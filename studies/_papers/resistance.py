@@ -1,9 +1,11 @@
 """The paper on observers of flux and rotor resistance: Tables I to III, and Figs. 2 and 3."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ...blocks import Motor
 from ...diagrams import Result
@@ -17,7 +19,9 @@ CITATION = (
     "A paper on the local observability of the complete-order (COO) and reduced-order (ROO) observers of rotor flux "
     "and rotor resistance. The copy at hand has no title or authors."
 )
-_PERIOD, _LENGTH = 1e-4, 1.5
+_PERIOD = 1e-4  # s
+_LENGTH = 1.5  # s for which the observers run
+_NAMES = ("COO", "ROO")
 _REPAIRED = "limits, second order, R from (18)"
 
 
@@ -57,7 +61,8 @@ _PRINTED = {"Table I": [5] * 4 + [3] * 4, "Table II": [5, 5, 5, 4, 3, 3, 3, 2], 
 
 def ranks(motor: Motor, case: Case, converged: bool) -> tuple[int, int]:
     """Of the COO and the ROO over 0.1 s. Estimates that have not converged are wrong, and wander unless frozen."""
-    t, turn = np.linspace(0, 0.1, 1000, endpoint=False), 2 * math.pi * 10
+    t = np.linspace(0, 0.1, 1000, endpoint=False)
+    turn = 2 * math.pi * 10  # rad/s, of the sine on the flux
     shapes = {
         "constant": (0 * t, 0 * t),
         "sine": (np.sin(turn * t), turn * np.cos(turn * t)),
@@ -67,7 +72,8 @@ def ranks(motor: Motor, case: Case, converged: bool) -> tuple[int, int]:
     known = field_oriented(motor, t, case.speed + case.acceleration * t, case.load, RESISTANCE_FLUX + size, rise)
     if not converged:
         for name, rate, value in (("flux_alpha", 40, 0.8), ("flux_beta", 70, 0.4), ("Rr", 50, 2 * motor.Rr)):
-            known[name] = value * (1 + 0.5 * np.sin(rate * t) * (name.partition("_")[0] not in case.frozen))
+            wander = 0.0 if name.partition("_")[0] in case.frozen else 0.5
+            known[name] = value * (1 + wander * np.sin(rate * t))
     found = []
     for observer in (ResistanceEKF(motor), DelayedStateEKF(motor)):
         system = System(observer)
@@ -90,7 +96,8 @@ class Track:
 
     def __init__(self, result: Result, name: str) -> None:
         resistance = result[f"{name}.Rr"]
-        self.t, self.Rr = resistance.t - RESISTANCE_START, resistance.values
+        self.t = resistance.t - RESISTANCE_START
+        self.Rr = resistance.values
         self.true_flux = phasor(result["motor.flux"], resistance.t)
         self.flux = phasor(result[f"{name}.flux"]) / self.true_flux
         self.error = self.Rr / Motor.load("rotor-resistance-50nm").Rr - 1
@@ -98,7 +105,8 @@ class Track:
 
     def settling(self, since: float = 0.0) -> float:
         """How long after `since` Rr and the flux's size are within 5% for good."""
-        last = np.max(self.t[(abs(self.error) > 0.05) | (abs(abs(self.flux) - 1) > 0.05)], initial=since)
+        astray = (abs(self.error) > 0.05) | (abs(abs(self.flux) - 1) > 0.05)
+        last = np.max(self.t[astray], initial=since)
         return math.inf if last > _LENGTH - 0.2 else float(last - since)
 
     @property
@@ -118,77 +126,77 @@ def experiments(sheet: Worksheet) -> None:
     printed = observers(motor, published=True)
     watching = printed | {f"{name} repaired": block for name, block in observers(motor, published=False).items()}
     watching["ROO with (18)"] = printed["ROO"].replace(noise="derived")
-    loaded, at_rest = traces(100, 50, watching), traces(0, 0, watching, perturbation=0.1)
-
-    def pair(found: dict[str, Track], measure: Any) -> list[list[float]]:
-        return [[measure(found[name + form]) for name in printed] for form in ("", " repaired")]
-
-    fast, with_18 = below(0.2), loaded["ROO with (18)"].settling()
-    sheet.claim("Fig. 2", "Settling time of the COO (s)", "below 0.2", fast, loaded["COO"].settling())
-    sheet.claim(
-        "Fig. 2", "Settling time of the ROO (s)", "below 0.2", fast, loaded["ROO"].settling(), {"R from (18)": with_18}
-    )
-    ours, _ = pair(loaded, Track.settling)
-    sheet.claim(
-        "Fig. 2",
-        "Settling time of the ROO / COO (s)",
-        "COO first",
-        falling(0),
-        ours[::-1],
-        {"R from (18)": [with_18, ours[0]]},
-    )
-    ours, changed = pair(at_rest, lambda trace: 100 * abs(trace.error[np.searchsorted(trace.t, 0.499)]))
-    sheet.claim("Fig. 3", "Error in Rr at rest, at 0.5 s, COO / ROO (%)", "wrong", above(20), ours)
-    ours, changed = pair(at_rest, lambda trace: trace.settling(0.5))
-    statement = "Settling time once the flux is perturbed, ROO / COO (s)"
-    sheet.claim(
-        "Fig. 3", statement, "both settle, COO first", below(1) & falling(0), ours[::-1], {_REPAIRED: changed[::-1]}
-    )
-    idle = traces(100, 0, watching)
-    ours, changed = pair(idle, lambda trace: trace.bias)
-    sheet.claim(
-        "Sec. IV",
-        "Error in Rr at 100 rad/s with no load, COO / ROO (%)",
-        "observable",
-        below(5),
-        ours,
-        {_REPAIRED: changed},
-    )
-    ideal = traces(100, 50, watching, cutoff=None)
-    ours, changed = np.subtract(pair(loaded, lambda trace: trace.bias), pair(ideal, lambda trace: trace.bias))
-    statement = "What PWM and filters add to the error in Rr, COO / ROO (points)"
-    sheet.claim("Sec. V", statement, "not significant", below(1), ours, {_REPAIRED: changed})
+    loaded = traces(100, 50, watching)
+    at_rest = traces(0, 0, watching, perturbation=0.1)
+    _settling(sheet, loaded, at_rest)
+    _biases(sheet, loaded, idle=traces(100, 0, watching), ideal=traces(100, 50, watching, cutoff=None))
     costs = step_costs(printed, motor, _PERIOD)
     sheet.claim("Sec. IV", "Cost of a ROO step over a COO step", "smaller", below(1), costs["ROO"] / costs["COO"])
 
-    for name, found, caption in (
-        (
-            "fig2",
-            loaded,
-            "Fig 2: 100 rad/s and 50 N m, with PWM and antialiasing filters. The estimates start far off.",
-        ),
-        ("fig3", at_rest, "Fig 3: at rest with no load. From 0.5 s a 10% sine on the flux makes Rr observable."),
-    ):
-        with sheet.figure(name, caption, 2, 2, height=2.3) as panels:
-            for n, (title, form) in enumerate((("as published", ""), (f"with {_REPAIRED}", " repaired"))):
-                shown, first = {name: found[name + form] for name in printed}, found["COO"]
-                fluxes = {name: abs(trace.flux * trace.true_flux) for name, trace in shown.items()}
-                draw(panels[n], "|flux| (Wb)", first.t, fluxes, title)
-                draw(panels[2 + n], "Rr (ohm)", first.t, {name: trace.Rr for name, trace in shown.items()})
-                truth: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8}
-                draw(panels[n], "|flux| (Wb)", first.t, {"true": abs(first.true_flux)}, **truth)
-                draw(panels[2 + n], "Rr (ohm)", first.t, {"true": motor.Rr + 0 * first.t}, **truth)
-                panels[n].set(yscale="log", ylim=(0.3, 100))
-                panels[2 + n].set_ylim(-0.5, 7.5)
-            if found is loaded:
-                panels[0].set_xscale("symlog", linthresh=0.01)
-                panels[0].xaxis.set_major_formatter("{x:g}")
+    caption = "Fig 2: 100 rad/s and 50 N m, with PWM and antialiasing filters. The estimates start far off."
+    with sheet.figure("fig2", caption, 2, 2, height=2.3) as panels:
+        _draw(panels, loaded, motor)
+        panels[0].set_xscale("symlog", linthresh=0.01)
+        panels[0].xaxis.set_major_formatter("{x:g}")
+    caption = "Fig 3: at rest with no load. From 0.5 s a 10% sine on the flux makes Rr observable."
+    with sheet.figure("fig3", caption, 2, 2, height=2.3) as panels:
+        _draw(panels, at_rest, motor)
+
+
+def _both_forms(found: dict[str, Track], measure: Callable[[Track], float]) -> list[list[float]]:
+    """A measure of the COO and the ROO: as printed, and repaired."""
+    return [[measure(found[name + form]) for name in _NAMES] for form in ("", " repaired")]
+
+
+def _settling(sheet: Worksheet, loaded: dict[str, Track], at_rest: dict[str, Track]) -> None:
+    complete = loaded["COO"].settling()
+    reduced = loaded["ROO"].settling()
+    with_18 = loaded["ROO with (18)"].settling()
+    sheet.claim("Fig. 2", "Settling time of the COO (s)", "below 0.2", below(0.2), complete)
+    sheet.claim("Fig. 2", "Settling time of the ROO (s)", "below 0.2", below(0.2), reduced, {"R from (18)": with_18})
+    statement = "Settling time of the ROO / COO (s)"
+    sheet.claim("Fig. 2", statement, "COO first", falling(0), [reduced, complete], {"R from (18)": [with_18, complete]})
+
+    ours, _ = _both_forms(at_rest, lambda track: 100 * abs(track.error[np.searchsorted(track.t, 0.499)]))
+    sheet.claim("Fig. 3", "Error in Rr at rest, at 0.5 s, COO / ROO (%)", "wrong", above(20), ours)
+    ours, changed = _both_forms(at_rest, lambda track: track.settling(0.5))
+    statement = "Settling time once the flux is perturbed, ROO / COO (s)"
+    rule = below(1) & falling(0)
+    sheet.claim("Fig. 3", statement, "both settle, COO first", rule, ours[::-1], {_REPAIRED: changed[::-1]})
+
+
+def _biases(sheet: Worksheet, loaded: dict[str, Track], idle: dict[str, Track], ideal: dict[str, Track]) -> None:
+    def biases(found: dict[str, Track]) -> Any:
+        return np.array(_both_forms(found, lambda track: track.bias))
+
+    ours, changed = biases(idle)
+    statement = "Error in Rr at 100 rad/s with no load, COO / ROO (%)"
+    sheet.claim("Sec. IV", statement, "observable", below(5), ours, {_REPAIRED: changed})
+    ours, changed = biases(loaded) - biases(ideal)
+    statement = "What PWM and filters add to the error in Rr, COO / ROO (points)"
+    sheet.claim("Sec. V", statement, "not significant", below(1), ours, {_REPAIRED: changed})
+
+
+def _draw(panels: list[Axes], found: dict[str, Track], motor: Motor) -> None:
+    """Flux above Rr; as published on the left, and repaired on the right."""
+    t = found["COO"].t
+    truth: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8}
+    for n, (title, form) in enumerate((("as published", ""), (f"with {_REPAIRED}", " repaired"))):
+        flux, resistance = panels[n::2]
+        shown = {name: found[name + form] for name in _NAMES}
+        draw(flux, "|flux| (Wb)", t, {name: abs(track.flux * track.true_flux) for name, track in shown.items()}, title)
+        draw(flux, "|flux| (Wb)", t, {"true": abs(found["COO"].true_flux)}, **truth)
+        flux.set(yscale="log", ylim=(0.3, 100))
+        draw(resistance, "Rr (ohm)", t, {name: track.Rr for name, track in shown.items()})
+        draw(resistance, "Rr (ohm)", t, {"true": np.full_like(t, motor.Rr)}, **truth)
+        resistance.set_ylim(-0.5, 7.5)
 
 
 def _tables(sheet: Worksheet, motor: Motor) -> None:
     listed = {}
     for table, cases in _TABLES.items():
-        free, true = ([ranks(motor, case, converged) for case in cases.values()] for converged in (False, True))
+        free = [ranks(motor, case, converged=False) for case in cases.values()]
+        true = [ranks(motor, case, converged=True) for case in cases.values()]
         for estimates, found in (("arbitrary", free), ("converged", true)):
             statement = f"Ranks of the COO's rows, then the ROO's, with {estimates} estimates"
             sheet.claim(table, statement, _PRINTED[table], near(_PRINTED[table], 0), np.transpose(found))

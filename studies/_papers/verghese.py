@@ -6,7 +6,7 @@ import numpy as np
 
 from ...blocks import Block, Motor
 from ...blocks._base import Array
-from ...estimators import CurrentModel, FullOrderObserver, RotorObserver, VoltageModel, analysis
+from ...estimators import CurrentModel, FullOrderObserver, RotorObserver, StatorObserver, VoltageModel, analysis
 from .._drives.paper_drives import verghese_bench
 from .claims import above, below, falling, near
 from .worksheet import Worksheet, draw, phasor, within
@@ -15,14 +15,18 @@ CITATION = (
     "G. C. Verghese and S. R. Sanders, “Observers for Flux Estimation in Induction Machines”, 1988. The machine's "
     "parameters are fitted to the printed eigenvalues, so those check the equations but are no independent result."
 )
-_SPEED, _PERIOD, _STOP = 377.0, 1e-4, 1.0
+_SPEED = 377.0  # rad/s; the machine has one pole pair
+_PERIOD = 1e-4  # s
+_STOP = 1.0  # s
+_PRINTED_TR = 0.18  # s, the rotor time constant
 _FLUX = "flux error, axis 1 (Wb)"
 
 
 class _Test:
     def __init__(self, motor: Motor, speed: float, observers: dict[str, Block], swing: float = 0.0) -> None:
         self.result = verghese_bench(motor, speed, observers, swing=swing).run(_STOP, step=_PERIOD, progress=False)
-        self.t, self.flux = self.result["motor.flux"].t, phasor(self.result["motor.flux"])
+        self.t = self.result["motor.flux"].t
+        self.flux = phasor(self.result["motor.flux"])
 
     def error(self, name: str) -> Any:
         return phasor(self.result[f"{name}.flux"]) - self.flux
@@ -34,7 +38,8 @@ class _Test:
         """The time constant of the error's size, and the rate at which it turns."""
         rows = within(self.t, start, stop)
         error = self.error(name)[rows]
-        growth, turning = np.polyfit(self.t[rows], np.transpose([np.log(abs(error)), np.unwrap(np.angle(error))]), 1)[0]
+        growth = np.polyfit(self.t[rows], np.log(abs(error)), 1)[0]
+        turning = np.polyfit(self.t[rows], np.unwrap(np.angle(error)), 1)[0]
         return -1 / growth, turning
 
     def draw(self, panel: Any, label: str, lines: dict[str, Array], stop: float, title: str = "") -> None:
@@ -47,12 +52,15 @@ def experiments(sheet: Worksheet) -> None:
     observers: dict[str, Any] = {
         "current-model": CurrentModel(motor),
         "rotor-observer": RotorObserver(motor),
+        "stator-observer": StatorObserver(motor),
         "voltage-model": VoltageModel(motor),
         "uncorrected": FullOrderObserver.uncorrected(motor),
         "corrected": FullOrderObserver.published(motor),
     }
-    running, still = _Test(motor, _SPEED, observers), _Test(motor, 0.0, observers)
+    running = _Test(motor, _SPEED, observers)
+    still = _Test(motor, 0.0, observers)
     _reduced(sheet, running, _Test(motor, _SPEED, observers, swing=20.0))
+    _stator_observer(sheet, motor)
     _uncorrected(sheet, observers["uncorrected"], still, running)
     _corrected(sheet, still, running)
     _sampled(sheet, motor, running)
@@ -63,34 +71,46 @@ def _reduced(sheet: Worksheet, running: _Test, swinging: _Test) -> None:
     for name, what, paper in (("current-model", "(9)", (0.18, 377)), ("rotor-observer", "(23)", (0.09, 754))):
         statement = f"Time constant (s) / frequency (rad/s) of the error of {what}"
         sheet.claim("Fig. 1", statement, paper, near(paper, 0.02), running.mode(name))
-    ours = [swinging.mode(name)[0] for name in ("current-model", "rotor-observer")]
-    sheet.claim(
-        "(12), (20)", "The same time constants while the speed varies (s)", (0.18, 0.09), near((0.18, 0.09), 0.02), ours
-    )
+    names = ("current-model", "rotor-observer")
+    paper = (0.18, 0.09)
+    ours = [swinging.mode(name)[0] for name in names]
+    sheet.claim("(12), (20)", "The same time constants while the speed varies (s)", paper, near(paper, 0.02), ours)
     size = abs(running.error("voltage-model"))
     sheet.claim("(31)", "Last error of the voltage model over its first", 1, near(1, 0.01), size[-1] / size[0])
     caption = "Fig 1: the rotor observer against the current model. Its error decays and turns twice as fast."
     with sheet.figure("fig1", caption, 4, height=1.6) as panels:
-        test, names = swinging, ("current-model", "rotor-observer")
+        test = swinging
+        estimates = {name: test.flux + test.error(name) for name in names}
         test.draw(panels[0], "speed (rad/s)", {"speed": test.result["shaft.y"].values}, 0.4)
-        test.draw(
-            panels[1], "flux, axis 1 (Wb)", {"true": test.flux} | {n: test.flux + test.error(n) for n in names}, 0.4
-        )
+        test.draw(panels[1], "flux, axis 1 (Wb)", {"true": test.flux} | estimates, 0.4)
         for panel, name in zip(panels[2:], names, strict=True):
             test.draw(panel, "error, axis 1 (Wb)", {name: test.error(name)}, 0.4)
+
+
+def _stator_observer(sheet: Worksheet, motor: Motor) -> None:
+    """For K = h M / Tr, (35) makes the error's pole h / (h - 1) times that of the current model."""
+    gains = {f"h{n}": h for n, h in enumerate((2.0, -1.0))}
+    unit_gain = motor.Lm * motor.Rr / motor.Lr
+    test = _Test(motor, _SPEED, {name: StatorObserver(motor, h * unit_gain) for name, h in gains.items()})
+    for name, h in gains.items():
+        faster = h / (h - 1)
+        paper = (_PRINTED_TR / faster, _SPEED * faster)
+        statement = f"Time constant (s) / frequency (rad/s) of the error of (32), with K = {h:g} M / Tr"
+        sheet.claim("(35)", statement, paper, near(paper, 0.02), test.mode(name))
 
 
 def _uncorrected(sheet: Worksheet, observer: FullOrderObserver, still: _Test, running: _Test) -> None:
     at_rest, (slower, faster) = analysis.error_poles(observer, [0.0, _SPEED])
     sheet.claim("Sec. VI-A", "Eigenvalues at rest (1/s)", (-2.77, -182), near((-2.77, -182), 0.005), at_rest.real)
-    paper, ours = (-93, 354, -91.7, 22.7), (faster.real, faster.imag, slower.real, slower.imag)
+    paper = (-93, 354, -91.7, 22.7)
+    ours = (faster.real, faster.imag, slower.real, slower.imag)
     sheet.claim("Sec. VI-A", "Eigenvalues at 377 rad/s, real / imaginary parts (1/s)", paper, near(paper, 0.005), ours)
     found = (still.mode("uncorrected")[0], running.mode("uncorrected", 0.0, 0.1)[0])
-    sheet.claim(
-        "Fig. 2", "Time constant at rest / at 377 rad/s (s)", (0.36, 1 / 91.7), near((0.36, 1 / 91.7), 0.05), found
-    )
+    constants = (0.36, 1 / 91.7)
+    sheet.claim("Fig. 2", "Time constant at rest / at 377 rad/s (s)", constants, near(constants, 0.05), found)
     motor = observer.motor
-    printed = np.linalg.eigvalsh([[motor.Ls, motor.Lm], [motor.Lm, motor.Lr]])[-1] / (2 * min(motor.Rs, motor.Rr))
+    largest_inductance = np.linalg.eigvalsh([[motor.Ls, motor.Lm], [motor.Lm, motor.Lr]])[-1]
+    printed = largest_inductance / (2 * min(motor.Rs, motor.Rr))
     statement = "The bound (41) over the squared error's time constant"
     sheet.claim("(41)", f"{statement}, at rest", "good", near(1, 0.05), printed / (found[0] / 2))
     sheet.claim("(41)", f"{statement}, at 377 rad/s", "conservative", above(2), printed / (found[1] / 2))
@@ -108,9 +128,8 @@ def _corrected(sheet: Worksheet, still: _Test, running: _Test) -> None:
     error = running.current_error("corrected")[:400]
     weights = np.linalg.lstsq(np.column_stack([error[1:-1], error[:-2]]), error[2:])[0]
     turning = np.sort(np.angle(np.roots([1, *-weights]))) / _PERIOD
-    sheet.claim(
-        "Fig. 3", "Frequencies in the error at 377 rad/s (rad/s)", (754, 3770), near((754, 3770), 0.02), turning
-    )
+    paper = (754, 3770)
+    sheet.claim("Fig. 3", "Frequencies in the error at 377 rad/s (rad/s)", paper, near(paper, 0.02), turning)
     caption = "Fig 3: the full-order observer with p1 = 2 and p2 = 10. The decay is the same at any speed."
     with sheet.figure("fig3", caption, 2, 2, height=2.2) as panels:
         for n, (title, test) in enumerate((("at rest", still), ("at 377 rad/s", running))):
@@ -146,7 +165,8 @@ def _sampled(sheet: Worksheet, motor: Motor, running: _Test) -> None:
 
 
 def _against_speed(sheet: Worksheet, motor: Motor, observers: dict[str, Any]) -> None:
-    speeds, believed = np.linspace(0, 367, 200), motor.replace(Rr=1.5 * motor.Rr)
+    speeds = np.linspace(0, 367, 200)
+    believed = motor.replace(Rr=1.5 * motor.Rr)
     gains = {f"{g} × as fast": RotorObserver(believed, (1 - 1 / g) * motor.Lr / motor.Lm) for g in (1, 2, 10)}
     errors = {name: 100 * abs(analysis.steady_flux_error(o, motor, speeds, 10.0)) for name, o in gains.items()}
     for where, column in (("at 367 rad/s", -1), ("at rest", 0)):
@@ -159,7 +179,8 @@ def _against_speed(sheet: Worksheet, motor: Motor, observers: dict[str, Any]) ->
     )
     caption = "Against speed. The slowest pole of each observer, and the rotor observer's error at 10 rad/s of slip."
     with sheet.figure("speed", caption, 2, height=2.3) as panels:
-        for (name, observer), dashes in zip(observers.items(), ("-", "-", "-", "-", "--"), strict=True):
+        for name, observer in observers.items():
+            dashes = {"stator-observer": ":", "corrected": "--"}.get(name, "-")  # both lie on the rotor observer's
             poles = analysis.error_poles(observer, speeds)[:, 0]
             draw(panels[0], "real part of pole (1/s)", speeds, {name: poles.real}, linestyle=dashes)
         draw(panels[1], "error from 1.5 Rr (%)", speeds, errors)

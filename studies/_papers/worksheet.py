@@ -18,12 +18,17 @@ from ...estimators._analysis import field_oriented
 from .._drives.field_orientation import add_wired
 from .claims import Reproduction, Rule, judge
 
+_TIMED_TICKS = 20_000
+_TIMINGS = 7  # of each estimator, in turns, so that a busy computer slows all alike
+
 
 class Worksheet:
     """Figures are saved in `folder`, if there is one, under names that start with the paper's."""
 
     def __init__(self, name: str, citation: str, folder: Path | None) -> None:
-        self.found, self._name, self._folder = Reproduction(citation), name, folder
+        self.found = Reproduction(citation)
+        self._name = name
+        self._folder = folder
 
     def claim(
         self, source: str, statement: str, paper: Any, rule: Rule, ours: Any, changed: Mapping[str, Any] | None = None
@@ -44,7 +49,8 @@ class Worksheet:
             if n % columns == columns - 1:
                 add_legend(panel)
         if self._folder:
-            save_figure(figure, self._folder / (file := f"{self._name}-{name}.png"), dpi=100)
+            file = f"{self._name}-{name}.png"
+            save_figure(figure, self._folder / file, dpi=100)
             self.found.figures[file] = caption
 
 
@@ -76,18 +82,23 @@ def scale_beyond(panel: Axes, linear: float) -> None:
 
 def step_costs(estimators: Mapping[str, Block], motor: Motor, period: float) -> dict[str, float]:
     """The microseconds that a compiled step of each takes here, at best, on a loaded motor's steady signals."""
-    base, ticks, diagrams = motor.base, 20_000, []
+    base = motor.base
     steady = field_oriented(motor, np.array([0, period]), base.speed / 2, base.torque, np.full(2, base.flux), 0.0)
     first, second = as_complex(steady["current"])
     turn = second / first
     rotation = [[turn.real, -turn.imag], [turn.imag, turn.real]]  # much cheaper than a sine
+    diagrams = []
     for estimator in estimators.values():
-        diagrams.append(d := Diagram(period=period))
-        speed, sources = d.add("speed", blocks.Constant(base.speed / 2)).y, {}
+        d = Diagram(period=period)
+        speed = d.add("speed", blocks.Constant(base.speed / 2)).y
+        sources = {}
         for port in ("voltage", "current"):
             source = blocks.StateSpace(rotation, [0, 0], np.eye(2), initial=steady[port][0], domain="z")
             sources[port] = add_wired(d, port, source, u=speed).y
         add_wired(d, "estimator", estimator, **sources)
         d.connect(speed, "estimator.speed", optional=True)
-    runs = [[d.run(ticks * period, decimate=100, progress=False).run_seconds for d in diagrams] for _ in range(7)]
-    return dict(zip(estimators, (1e6 / ticks * np.min(runs, axis=0)).tolist(), strict=True))
+        diagrams.append(d)
+    stop = _TIMED_TICKS * period
+    seconds = [[d.run(stop, decimate=100, progress=False).run_seconds for d in diagrams] for _ in range(_TIMINGS)]
+    microseconds = 1e6 * np.min(seconds, axis=0) / _TIMED_TICKS
+    return dict(zip(estimators, microseconds.tolist(), strict=True))

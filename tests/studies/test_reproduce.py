@@ -9,7 +9,16 @@ import pytest
 
 from driveblocks import studies
 from driveblocks._cli import main
-from driveblocks.studies._papers.claims import Reproduction, above, below, falling, judge, near, within_factor
+from driveblocks.studies._papers.claims import (
+    Reproduction,
+    above,
+    below,
+    falling,
+    judge,
+    near,
+    titled_tables,
+    within_factor,
+)
 from driveblocks.studies._papers.report import write_report
 
 DOCS = Path(__file__).parents[2] / "docs" / "papers"
@@ -18,7 +27,7 @@ DOCS = Path(__file__).parents[2] / "docs" / "papers"
 def documented(paper):
     """The statements and verdicts in a paper's page."""
     rows = (line.strip("| ").split(" | ") for line in (DOCS / f"{paper}.md").read_text(encoding="utf-8").splitlines())
-    return [(row[1], row[-1]) for row in rows if len(row) == 6 and "reproduced" in row[-1]]
+    return [(row[1], row[-1]) for row in rows if len(row) == 7 and "reproduced" in row[-1]]
 
 
 @pytest.mark.parametrize(
@@ -40,6 +49,16 @@ def test_the_verdict_follows_from_the_numbers(rule, passes, fails):
     assert judge("", "", "", rule, [math.nan] * len(fails), {"a": fails}).verdict == "not reproduced"
 
 
+def test_a_series_of_claims_has_a_table_with_a_column_for_each_change():
+    series = [judge("Fig. 1", f"Peak: test {n}", 1, below(2), n, {"a": 9, "b": 0.5}) for n in (1, 2, 3)]
+    single = judge("Fig. 2", "Peak: alone", "small", below(1), 5, {"a": 0, "b": 7})
+    (title, rows), (_, others) = titled_tables(Reproduction("", [*series, single]))
+    assert title == "Peak. Criterion: size below 2"
+    assert rows[0][3:6] == ["As printed", "With a", "With b"]
+    assert rows[3] == ["Fig. 1", "test 3", "1", "3", "9", "0.5", "reproduced with a stated change"]
+    assert others[1:] == [["Fig. 2", "Peak: alone", "small", "size below 1", "5", "a: 0", single.verdict]]
+
+
 def test_the_command_writes_figures_numbers_and_a_report(tmp_path, capsys):
     out = tmp_path / "new folder" / "é"
     assert main(["reproduce", "verghese", "--out", str(out)]) == 0
@@ -49,7 +68,7 @@ def test_the_command_writes_figures_numbers_and_a_report(tmp_path, capsys):
     assert [(claim["statement"], claim["verdict"]) for claim in paper["claims"]] == documented("verghese")
     assert sorted(paper["figures"]) == sorted(path.name for path in out.glob("*.png"))
     assert re.findall(r'(?:src|href)="(.{15})', page) == ["data:image/png;"] * 5
-    assert "14 reproduced, 0 reproduced with a stated change, 1 not reproduced" in capsys.readouterr().out
+    assert "16 reproduced, 0 reproduced with a stated change, 1 not reproduced" in capsys.readouterr().out
 
 
 def test_the_rotor_resistance_page_has_the_verdicts_of_today():
