@@ -13,12 +13,13 @@ from .sampled import Filter, between, measurement
 
 _LEAST = 1e-30  # the floor of a probability that has to be divided by
 _HOPELESS = -1e30  # the floor of a log weight
+_FAINTEST = -600.0  # the floor of an exponent: it stops short of underflow, which is slow
 
 
 def _normalise(logs: Value) -> tuple[Value, Value]:
     """Log weights shifted to sum to one, and the weights. None falls to minus infinity."""
     logs = np.maximum(logs - np.max(logs), _HOPELESS)
-    weights = np.exp(np.maximum(logs, -600.0))  # stopping short of underflow, which is slow
+    weights = np.exp(np.maximum(logs, _FAINTEST))
     total = np.sum(weights)
     return logs - np.log(total), weights * (1 / total)
 
@@ -37,6 +38,17 @@ def _merge(weights: Value, means: list[Value], covariances: list[Value]) -> tupl
     mean = sum(w * x for w, x in zip(weights, means, strict=True))
     parts = zip(weights, means, covariances, strict=True)
     return mean, symmetric(sum(w * (P + np.outer(x - mean, x - mean)) for w, x, P in parts))
+
+
+def _interact(
+    log_weights: Value, transition: Value, means: list[Value], covariances: list[Value]
+) -> tuple[list[Value], list[Value], Value]:
+    """Each member's start, mixed from all, and the log of its prior weight: Yin's (29) to (32)."""
+    weights = np.exp(np.maximum(log_weights, _FAINTEST))
+    joint = np.maximum(weights[:, None] * transition, _LEAST)
+    prior = np.sum(joint, axis=0)
+    mixed = [_merge(column * (1 / total), means, covariances) for column, total in zip(joint.T, prior, strict=True)]
+    return [mean for mean, _ in mixed], [covariance for _, covariance in mixed], np.log(prior)
 
 
 class BankBase(Filter):
@@ -78,10 +90,12 @@ class BankBase(Filter):
         self._means = np.stack([np.asarray(member.x0) for member in members])
         self._covariances = np.stack([member._packed_start for member in members])
         self._logs = np.log(np.maximum(self.probabilities, _LEAST))
-        self._tunes, self._model = self._mixing == "self-tuning", members[0]._model
+        self._tunes = self._mixing == "self-tuning"
+        self._model = members[0]._model
 
     def declare(self) -> list[Declaration]:
-        first, n = self._members[0], len(self._members)
+        first = self._members[0]
+        n = len(self._members)
         return [
             *self._outline(self._model, np.size(first.x0), len(as_matrix(first.R))),
             Output("probability", shape=n, name="probabilities"),
@@ -93,34 +107,30 @@ class BankBase(Filter):
         ]
 
     def caption(self) -> str:
-        return {"static": "MM", "interacting": "IMM", "self-tuning": "MC-MM"}[
-            self._mixing
-        ] + f" of {len(self._members)}"
+        kinds = {"static": "MM", "interacting": "IMM", "self-tuning": "MC-MM"}
+        return f"{kinds[self._mixing]} of {len(self._members)}"
 
     def step(self, x: Value, P: Value, log_weights: Value, markov: Value, events: Events, **values: Value) -> Value:
         start, end, kept = self._recall(values)
-        u, rise = self._model._input(between(start, end)), self._rise(self._model, start, end)
+        u = self._model._input(between(start, end))
+        rise = self._rise(self._model, start, end)
         y = measurement(self._model, values, len(as_matrix(self._members[0].R)))
         y = np.where(np.isfinite(y @ y), y, np.nan)  # one too large to square could not be weighed
-        means, covariances = list(x + self._disturbance(events)), [unpack_lower(packed) for packed in P]
+        means = list(x + self._disturbance(events))
+        covariances = [unpack_lower(packed) for packed in P]
         transition = self._retune(markov, means, covariances, u, rise, y) if self._tunes else self.transition
         if self._mixing != "static":
-            joint = np.maximum(np.exp(np.maximum(log_weights, -600.0))[:, None] * transition, _LEAST)
-            prior = np.sum(joint, axis=0)
-            mixed = [
-                _merge(column * (1 / total), means, covariances) for column, total in zip(joint.T, prior, strict=True)
-            ]
-            means, covariances, log_weights = [m[0] for m in mixed], [m[1] for m in mixed], np.log(prior)
+            means, covariances, log_weights = _interact(log_weights, transition, means, covariances)
         found = []
         for member, mean, covariance in zip(self._members, means, covariances, strict=True):
             mean, covariance = member._predict(mean, covariance, u, self.period, rise)
             found.append(member._correct(mean, covariance + member._process_noise(self.period), y))
-        log_weights, weights, sound = _weigh(log_weights, found, is_present(y))
+        log_weights, weights, sound = _weigh(log_weights, found, is_present(y))  # Yin's (33) to (35)
 
         def gathered(name: str, otherwise: Value = 0.0) -> list[Value]:
             return [np.where(ok, getattr(each, name), otherwise) for ok, each in zip(sound, found, strict=True)]
 
-        mean, covariance = _merge(weights, gathered("x"), gathered("P"))
+        mean, covariance = _merge(weights, gathered("x"), gathered("P"))  # (36) and (37)
         innovation, spread = _merge(weights, gathered("innovation"), gathered("S"))
         results = (
             kept
@@ -143,7 +153,8 @@ class BankBase(Filter):
         self, markov: Value, means: list[Value], covariances: list[Value], u: Value, rise: Value, y: Value
     ) -> Value:
         """Yin's (20) to (27), with rows normalised: member i's prediction, judged by member j's noise."""
-        blended, rows = (1 - self.forgetting) * markov + self.forgetting * self.transition, []
+        blended = (1 - self.forgetting) * markov + self.forgetting * self.transition
+        rows = []
         for member, mean, covariance, row in zip(self._members, means, covariances, blended, strict=True):
             mean, covariance = member._predict(mean, covariance, u, self.period, rise)
             evidence = []
@@ -153,7 +164,7 @@ class BankBase(Filter):
             # The row multiplies the likelihoods outside the logarithm, which saves one for every entry.
             logs = np.where(is_present(y), np.stack(evidence), 0.0)
             logs = np.where(np.isfinite(logs), logs, _HOPELESS)
-            weights = np.maximum(row, _LEAST) * np.exp(np.maximum(logs - np.max(logs), -600.0))
+            weights = np.maximum(row, _LEAST) * np.exp(np.maximum(logs - np.max(logs), _FAINTEST))
             rows.append(weights * (1 / np.sum(weights)))
         return np.stack(rows)
 

@@ -55,7 +55,8 @@ class _MotorBank(BankBase, Tuned):
         wild = {name: values[name] @ values[name] > limit**2 for name, limit in limits.items()}
         for name, is_wild in wild.items():
             values[name] = np.where(is_wild & (values["wild_ticks"] < _MOST_SKIPPED), np.nan, values[name])
-        count = np.where(wild["voltage"] | wild["current"], np.minimum(values["wild_ticks"] + 1, _MOST_SKIPPED), 0.0)
+        one_more = np.minimum(values["wild_ticks"] + 1, _MOST_SKIPPED)
+        count = np.where(wild["voltage"] | wild["current"], one_more, 0.0)
         return super().step(x, P, log_weights, markov, events, **values) | {"wild_ticks": count}
 
     @classmethod
@@ -70,7 +71,9 @@ class _MotorBank(BankBase, Tuned):
         """
         paper: dict[str, Any] = {
             "Q": [
-                [i, i, flux, flux, speed] for i, flux, speed in ((5e-3, 5e-4, 0.1), (2e-2, 3e-3, 1), (0.5, 2e-2, 10))
+                [5e-3, 5e-3, 5e-4, 5e-4, 0.1],
+                [2e-2, 2e-2, 3e-3, 3e-3, 1],
+                [0.5, 0.5, 2e-2, 2e-2, 10],
             ],
             "R": (0.01, 0.1, 10.0),
             "P0": YIN_START,
@@ -81,18 +84,24 @@ class _MotorBank(BankBase, Tuned):
 
 
 class MMEKF(_MotorBank):
-    """A static bank: its members never exchange estimates, so it settles on one for good."""
+    """A static bank: its members never exchange estimates, so it settles on one for good.
+
+    It is (13) to (19) of Yin et al.
+    """
 
     _kind = "static"
 
 
 class IMMEKF(_MotorBank):
-    """An interacting bank, with a fixed Markov matrix."""
+    """An interacting bank, with a fixed Markov matrix: (29) to (37) of Yin et al."""
 
     _kind = "interacting"
 
 
 class MCMMEKF(_MotorBank):
-    """An interacting bank whose Markov matrix tunes itself."""
+    """An interacting bank whose Markov matrix tunes itself: (20) to (27) of Yin et al., and then (29) to (37).
+
+    It departs from the paper in `forgetting`, and in taking Q_j for the D_ij of (21), which the paper gives no values.
+    """
 
     _kind = "self-tuning"

@@ -13,7 +13,9 @@ from .._filters.sampled import between
 from .models import electrical_slopes
 from .observer import Inputs, Observer
 
-_ONE, _ZERO = np.array([1.0, 0.0]), np.zeros(2)
+_ONE = np.array([1.0, 0.0])
+_ZERO = np.zeros(2)
+_LEAST_FLUX = 0.1  # of rated; below it, the voltage model does not divide by the flux to find the speed
 
 
 def _inverse(z: Value) -> Value:
@@ -39,7 +41,7 @@ def _root(z: Value) -> Value:
 
 
 class FluxObserver(Observer):
-    """Linear at a given speed, so it can be sampled exactly."""
+    """Linear at a given speed, so it can be sampled exactly, as in (51) and (52) of Verghese and Sanders."""
 
     method: Literal["exact", "exact-held", "euler"] = parameter(
         default="exact",
@@ -112,7 +114,8 @@ class _Reduced(FluxObserver):
 
     def _both_models(self, z: Value, inputs: Inputs) -> tuple[Value, Value]:
         """The flux's slope by the rotor's equation, and the stator flux's by the stator's."""
-        c, current = circuit_of(self.motor), inputs["current"]
+        c = circuit_of(self.motor)
+        current = inputs["current"]
         rotor = c.flux_slope(current, self._flux(z, current), c.pole_pairs * inputs["speed"])
         return rotor, inputs["voltage"] - c.Rs * current
 
@@ -131,7 +134,10 @@ class _RotorForm(_Reduced):
 
 
 class CurrentModel(_RotorForm):
-    """The rotor's equation, simulated from current and encoder. Its error decays with the rotor time constant."""
+    """The rotor's equation, simulated from current and encoder. Its error decays with the rotor time constant.
+
+    It is (9) of Verghese and Sanders, and its error obeys their (11).
+    """
 
     def _unless_gated(self, values: Inputs, found: dict[str, Value]) -> dict[str, Value]:
         return found  # it reads no voltage, so it follows a coasting motor
@@ -140,7 +146,8 @@ class CurrentModel(_RotorForm):
 class RotorObserver(_RotorForm):
     """The current model, corrected by the error in the voltage that it predicts.
 
-    The error's pole is the current model's over 1 - (k1 + j k2) Lm / Lr.
+    It is (15) of Verghese and Sanders with the gain (25), in the form (22) to (24) that needs no derivatives. By their
+    (17), the error's pole is the current model's over 1 - (k1 + j k2) Lm / Lr.
     """
 
     k1: OptionalNumber = parameter(
@@ -159,8 +166,8 @@ class RotorObserver(_RotorForm):
 class StatorObserver(_Reduced):
     """The voltage model, corrected by the error in the current that it predicts.
 
-    With h = (k1 + j k2) Tr / Lm, the error's pole is the current model's times h / (h - 1). A real h between 0 and 1 is
-    unstable.
+    It is (32) and (33) of Verghese and Sanders. With h = (k1 + j k2) Tr / Lm, their (35) makes the error's pole the
+    current model's times h / (h - 1). A real h between 0 and 1 is unstable.
     """
 
     k1: OptionalNumber = parameter(
@@ -187,7 +194,7 @@ class StatorObserver(_Reduced):
 class VoltageModel(FluxObserver):
     """The stator's equation, integrated. It needs no encoder, but an error or an offset never decays.
 
-    The speed is the one that makes the rotor's equation hold.
+    The flux is (31) of Verghese and Sanders. The speed is our addition: the one that makes the rotor's equation hold.
     """
 
     bandwidth: float = parameter(
@@ -196,8 +203,10 @@ class VoltageModel(FluxObserver):
     _encoder = False
 
     def _initial(self) -> Value:
-        c, self._least = circuit_of(self.motor), 0.1 * self.motor.base.flux
-        return [*(c.coupling * self.initial_flux + c.leakage * self.initial_current), *self.initial_flux, 0.0]
+        c = circuit_of(self.motor)
+        self._least = _LEAST_FLUX * self.motor.base.flux
+        stator_flux = c.coupling * self.initial_flux + c.leakage * self.initial_current
+        return [*stator_flux, *self.initial_flux, 0.0]
 
     def _estimate(self, z: Value, inputs: Inputs) -> dict[str, Value]:
         c = circuit_of(self.motor)
@@ -205,9 +214,13 @@ class VoltageModel(FluxObserver):
 
     def _slope(self, z: Value, inputs: Inputs) -> Value:
         """z is the stator flux, a rotor flux that follows it by the rotor's equation, and that equation's speed."""
-        c, current, rate = circuit_of(self.motor), inputs["current"], 2 * math.pi * self.bandwidth
-        flux, follower = self._estimate(z, inputs)["flux"], z[2:4]
-        following = c.flux_slope(current, flux, z[4]) + 2 * rate * (flux - follower)
+        c = circuit_of(self.motor)
+        current = inputs["current"]
+        rate = 2 * math.pi * self.bandwidth
+        flux = self._estimate(z, inputs)["flux"]
+        follower = z[2:4]
+        electrical_speed = z[4]
+        following = c.flux_slope(current, flux, electrical_speed) + 2 * rate * (flux - follower)
         lead = cross(follower, flux) / np.maximum(flux @ flux, self._least**2)
         return np.concatenate([inputs["voltage"] - c.Rs * current, following, np.stack([rate**2 * lead])])
 
@@ -218,7 +231,10 @@ class VoltageModel(FluxObserver):
 
 
 class FullOrderObserver(FluxObserver):
-    """Estimates current and flux, corrected by the current's error through the gains k1 + j w k2 and k3 + j w k4."""
+    """Estimates current and flux, corrected by the current's error through the gains k1 + j w k2 and k3 + j w k4.
+
+    It is (45) of Verghese and Sanders. The gains follow from `poles` by their (47), (49) and (50).
+    """
 
     poles: Value = parameter(
         default=(2.0, 4.0),
@@ -235,10 +251,13 @@ class FullOrderObserver(FluxObserver):
         if np.shape(self.poles) != (2,) or (self.gains is not None and np.shape(self.gains) != (4,)):
             raise self.refuse("poles must be (p1, p2), and gains (k1, k2, k3, k4).")
         if self.gains is None:
-            c, (p1, p2) = circuit_of(self.motor), self.poles
+            c = circuit_of(self.motor)
+            p1, p2 = self.poles
             k2 = p1 + p2 - 1
             k4 = (p1 * p2 - k2) * c.leakage / c.coupling
-            self.gains = np.array([c.resistance / c.leakage - k2 * c.rotor_rate, k2, -(c.Lm + k4) * c.rotor_rate, k4])
+            k1 = c.resistance / c.leakage - k2 * c.rotor_rate  # (47a)
+            k3 = -(c.Lm + k4) * c.rotor_rate  # (47b)
+            self.gains = np.array([k1, k2, k3, k4])
         super().prepare()
 
     @classmethod
@@ -247,7 +266,7 @@ class FullOrderObserver(FluxObserver):
 
     @classmethod
     def uncorrected(cls, motor: Motor, **changes: Any) -> Self:
-        """The fourth-order model, simulated from voltage and encoder.
+        """The fourth-order model, the paper's (42), simulated from voltage and encoder.
 
         Args:
             motor: the motor as the model believes it to be.
@@ -262,9 +281,12 @@ class FullOrderObserver(FluxObserver):
         return {"filtered_current": z[:2], "flux": z[2:], "speed": inputs["speed"]}
 
     def _slope(self, z: Value, inputs: Inputs) -> Value:
-        speed, error = self.motor.pole_pairs * inputs["speed"], z[:2] - inputs["current"]
+        speed = self.motor.pole_pairs * inputs["speed"]
+        error = z[:2] - inputs["current"]
         k1, k2, k3, k4 = np.ravel(self.gains)
-        correction = np.concatenate([k1 * error + k2 * speed * turn(error), k3 * error + k4 * speed * turn(error)])
+        on_current = k1 * error + k2 * speed * turn(error)
+        on_flux = k3 * error + k4 * speed * turn(error)
+        correction = np.concatenate([on_current, on_flux])
         return electrical_slopes(circuit_of(self.motor), z, inputs["voltage"], speed) + correction
 
     def _mean_slope(self, slope: Value, speed: Value) -> Value:
@@ -273,13 +295,21 @@ class FullOrderObserver(FluxObserver):
         f(A T) = f(p) + f[p, q] (A T - p), where f[p, q] = (exp[p, q] - f(p)) / q and q is the larger. It holds for
         poles of any size, and for equal ones.
         """
-        (a, c), (b, d) = (self.period * self._free_slope(unit, speed).reshape(2, 2) for unit in np.eye(4)[::2])
-        middle, half_gap = 0.5 * (a + d), 0.5 * (a - d)
+        # A T is [[a, b], [c, d]]: its columns are the slopes of a unit current and of a unit flux.
+        unit_current, unit_flux = np.eye(4)[::2]
+        a, c = self.period * self._free_slope(unit_current, speed).reshape(2, 2)
+        b, d = self.period * self._free_slope(unit_flux, speed).reshape(2, 2)
+
+        middle = 0.5 * (a + d)
+        half_gap = 0.5 * (a - d)
         root = _root(rotate(half_gap, half_gap) + rotate(b, c))
         outward = np.where(middle @ root >= 0, root, -root)
-        p, q = middle - outward, middle + outward
+        p = middle - outward
+        q = middle + outward
+
         between_exps = rotate(_exp(middle + root), _mean_exp(-2 * root))  # exp[p, q], in the order that cannot overflow
-        at_p, tiny = _mean_exp(p), q @ q < 1e-12
+        at_p = _mean_exp(p)
+        tiny = q @ q < 1e-12  # f[p, q] tends to one half
         divided = np.where(tiny, _ONE / 2, rotate(between_exps - at_p, _inverse(np.where(tiny, _ONE, q))))
         moved = self.period * self._free_slope(slope, speed)
         rows = zip(slope.reshape(2, 2), moved.reshape(2, 2), strict=True)

@@ -35,7 +35,8 @@ def default_tuning(model: MotorModel) -> dict[str, Any]:
 class EKF5(Extended):
     """The five-state extended Kalman filter of current, flux and speed, as in Yin et al.
 
-    The states are the stator current and the rotor flux, each as alpha and beta, and the electrical speed.
+    The states are the stator current and the rotor flux, each as alpha and beta, and the electrical speed. It predicts
+    by their (8) and (9), and corrects by (10) to (12).
     """
 
     motor: Motor = parameter(doc="The motor as the filter believes it to be. Its inertia is not used.")
@@ -61,7 +62,7 @@ class EKF6(Extended):
     """The six-state extended Kalman filter of Alonge et al., which adds the load torque. It needs the inertia.
 
     The states are the stator current and the rotor flux, each as alpha and beta, the electrical speed and the load
-    torque.
+    torque. The model is their (3), and with `predictor` the filter is their (18), (20) and (21).
 
     Example:
         >>> motor = db.Motor.load("motulator-2200w")
@@ -98,18 +99,15 @@ class EKF6(Extended):
         if not self.predictor:
             return super().step(x, P, events, **values)
         kept = self._recall(values)[2]
-        x, P, u = x + self._disturbance(events), unpack_lower(P), kept["last_voltage"]
+        x = x + self._disturbance(events)
+        P = unpack_lower(P)
+        u = kept["last_voltage"]
         found = self._correct(x, P, values["current"])
         A = jacobian(self._linearised_step, x, u, self.period)
-        results = (
-            kept
-            | self._publish(found._replace(x=x, P=P))
-            | {
-                "x": self._advance(x, u, self.period) + A @ (found.x - x),
-                "P": pack_lower(symmetric(A @ found.P @ A.T) + self._process_noise(self.period)),
-            }
-        )
-        return self._unless_gated(values, results)
+        outputs = self._publish(found._replace(x=x, P=P))
+        next_x = self._advance(x, u, self.period) + A @ (found.x - x)  # (18); the gain (21) is A times the usual one
+        next_P = symmetric(A @ found.P @ A.T) + self._process_noise(self.period)  # (20)
+        return self._unless_gated(values, kept | outputs | {"x": next_x, "P": pack_lower(next_P)})
 
 
 class UKF(Unscented):

@@ -10,11 +10,13 @@ from ...blocks._core import Declaration, Output, State, parameter
 from ...blocks._drive import Motor, circuit_of
 from ...blocks._symbols import conjugate, jacobian, norm, rotate
 from .._filters.gaussian import Correction, as_covariance, as_matrix, correct, pack_lower, symmetric, unpack_lower
-from .._filters.model import Model, integrate
+from .._filters.model import Method, Model, integrate
 from .._filters.sampled import Estimator, between
 from .models import electrical_slopes, motor_inputs, motor_outputs
 
 _PAPER_SCALES = {"current": 11.66, "flux": 1.13, "Rr": 0.706}  # of the motor that its tuning is for
+_RR_RANGE = 10  # with limits, the factor by which Rr may differ from the motor's
+_MOST_FLUX = 2  # with limits, times rated
 
 
 class CompleteOrderModel(Model):
@@ -94,10 +96,11 @@ class _ResistanceObserver(Estimator):
     )
 
     def _setup(self, model: CompleteOrderModel | ReducedOrderModel, delta: float, start: Value) -> None:
-        self._model, size = model, len(model.state_names)
+        self._model = model
+        size = len(model.state_names)
         paper = np.array([_PAPER_SCALES[name.partition("_")[0]] for name in model.state_names])
         self._units = (model.scales / paper) ** 2 if self.scaled else np.ones(size)
-        self._most_flux = 2 * self.motor.base.flux if self.limits else None
+        self._most_flux = _MOST_FLUX * self.motor.base.flux if self.limits else None
         self.delta = self.delta or delta
         self.x0 = np.append(np.zeros(size - 1), self.motor.Rr) if self.x0 is None else self.x0
         if np.shape(self.x0) != (size,):
@@ -135,11 +138,12 @@ class _ResistanceObserver(Estimator):
 
     def step(self, x: Value, P: Value, surprise: Value, **values: Value) -> Value:
         start, end, kept = self._recall(values)
-        Q = np.diag((self.zeta * surprise + self.delta) * self._units)
-        y = np.where(values["started"] > 0, values["current"], np.nan)  # the first tick only reads the inputs
+        started = values["started"] > 0  # the first tick only reads the inputs
+        Q = np.diag((self.zeta * surprise + self.delta) * self._units)  # (4) and (19)
+        y = np.where(started, values["current"], np.nan)
         found = self._filter(x, unpack_lower(P), Q, start, end, y)
-        x = np.where(values["started"] > 0, self._limit(found.x), x)
-        P = np.where(values["started"] > 0, found.P, unpack_lower(P))
+        x = np.where(started, self._limit(found.x), x)
+        P = np.where(started, found.P, unpack_lower(P))
         results = (
             kept
             | self._model._report(x, P)
@@ -162,11 +166,15 @@ class _ResistanceObserver(Estimator):
         if self._most_flux is None:
             return x
         flux = x[-3:-1] * (self._most_flux / np.maximum(norm(x[-3:-1]), self._most_flux))
-        return np.concatenate([x[:-3], flux, np.clip(x[-1:], 0.1 * self.motor.Rr, 10 * self.motor.Rr)])
+        Rr = np.clip(x[-1:], (1 / _RR_RANGE) * self.motor.Rr, _RR_RANGE * self.motor.Rr)
+        return np.concatenate([x[:-3], flux, Rr])
 
 
 class ResistanceEKF(_ResistanceObserver):
-    """The complete-order observer: an extended Kalman filter of current, flux and Rr, with R = 2 H P H' + 1e-3 I."""
+    """The complete-order observer: an extended Kalman filter of current, flux and Rr, with R = 2 H P H' + 1e-3 I.
+
+    In the paper on rotor-resistance observers, its model is (1) and (2), its state (5), and its R and Q (3) and (4).
+    """
 
     filtered_current = Output("current", "alpha-beta")
     innovation = Output("current", "alpha-beta")
@@ -189,15 +197,18 @@ class ResistanceEKF(_ResistanceObserver):
     ) -> Correction:
         u = self._drive(between(start, end, 0.5 if self.second_order else 0.0), "voltage")
         F = jacobian(self._euler, x, u, self.period)
-        x = integrate(
-            lambda x, _: self._model.derivative(x, u), x, self.period, "midpoint" if self.second_order else "euler"
-        )
+        method: Method = "midpoint" if self.second_order else "euler"
+        x = integrate(lambda x, _: self._model.derivative(x, u), x, self.period, method)
         P = symmetric(F @ P @ F.T) + Q
-        return correct(x, P, y - x[:2], P[:, :2], 3 * P[:2, :2] + 1e-3 * self._units[0] * np.eye(2))
+        S = 3 * P[:2, :2] + 1e-3 * self._units[0] * np.eye(2)  # H P H' + R
+        return correct(x, P, y - x[:2], P[:, :2], S)
 
 
 class DelayedStateEKF(_ResistanceObserver):
-    """The reduced-order observer of flux and Rr. It measures the flux's increment by the voltage model."""
+    """The reduced-order observer of flux and Rr. It measures the flux's increment by the voltage model.
+
+    In the paper on rotor-resistance observers, its model is (15) to (17), its state (20), its R (18) and its Q (19).
+    """
 
     noise: Literal["derived", "listed"] = parameter(
         default="derived",
@@ -236,20 +247,31 @@ class DelayedStateEKF(_ResistanceObserver):
     def _filter(
         self, x: Value, P: Value, Q: Value, start: Mapping[str, Value], end: Mapping[str, Value], y: Value
     ) -> Correction:
-        c, mean = circuit_of(self.motor), between(start, end, 0.5 if self.second_order else 0.0)
+        c = circuit_of(self.motor)
+        mean = between(start, end, 0.5 if self.second_order else 0.0)
         stator = self.period * (mean["voltage"] - c.Rs * mean["current"])
-        increment = (stator - c.leakage * (y - start["current"])) * (1 / c.coupling)
-        advance, u = self._trapezoid if self.second_order else self._euler, self._drive(mean, "current")
-        F, predicted = jacobian(advance, x, u, self.period), advance(x, u, self.period)
+        increment = (stator - c.leakage * (y - start["current"])) * (1 / c.coupling)  # (16)
+
+        advance = self._trapezoid if self.second_order else self._euler  # (15)
+        u = self._drive(mean, "current")
+        F = jacobian(advance, x, u, self.period)
+        predicted = advance(x, u, self.period)
         Q = Q * np.array([1.0, 1.0, 0.0]) + Q * np.array([0.0, 0.0, 1.0]) * self.resistance_weight
-        spread, C = symmetric(F @ P @ F.T) + Q, (F - np.eye(3))[:2]
-        if self.noise == "listed":
-            R = 8 * spread[:2, :2] + 1e-2 * self._units[0] * np.eye(2)
-        else:
-            factor = np.linalg.cholesky(spread)
-            whitened = list(F @ P[:, :2])
-            for k in range(3):  # forward substitution
-                whitened[k] = (whitened[k] - sum(factor[k, j] * whitened[j] for j in range(k))) / factor[k, k]
-            R = P[:2, :2] - np.stack(whitened).T @ np.stack(whitened)
+        spread = symmetric(F @ P @ F.T) + Q
+
+        C = (F - np.eye(3))[:2]  # H F + J of (17): the measurement depends on this state and the last
+        R = self._measurement_noise(F, P, spread)
         innovation = increment - (predicted[:2] - x[:2])
-        return correct(predicted, spread, innovation, F @ P @ C.T + Q[:, :2], C @ P @ C.T + Q[:2, :2] + R)
+        cross_covariance = F @ P @ C.T + Q[:, :2]
+        S = C @ P @ C.T + Q[:2, :2] + R
+        return correct(predicted, spread, innovation, cross_covariance, S)
+
+    def _measurement_noise(self, F: Value, P: Value, spread: Value) -> Value:
+        """As listed, or (18) in the form J (P - P F' spread^-1 F P) J', which inverts neither P nor Q."""
+        if self.noise == "listed":
+            return 8 * spread[:2, :2] + 1e-2 * self._units[0] * np.eye(2)
+        factor = np.linalg.cholesky(spread)
+        whitened = list(F @ P[:, :2])
+        for k in range(3):  # forward substitution
+            whitened[k] = (whitened[k] - sum(factor[k, j] * whitened[j] for j in range(k))) / factor[k, k]
+        return P[:2, :2] - np.stack(whitened).T @ np.stack(whitened)
