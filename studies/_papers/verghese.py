@@ -72,9 +72,10 @@ def _reduced(sheet: Worksheet, running: _Test, swinging: _Test) -> None:
         statement = f"Time constant (s) / frequency (rad/s) of the error of {what}"
         sheet.claim("Fig. 1", statement, paper, near(paper, 0.02), running.mode(name))
     names = ("current-model", "rotor-observer")
-    paper = (0.18, 0.09)
+    constants = (0.18, 0.09)
     ours = [swinging.mode(name)[0] for name in names]
-    sheet.claim("(12), (20)", "The same time constants while the speed varies (s)", paper, near(paper, 0.02), ours)
+    statement = "The same time constants while the speed varies (s)"
+    sheet.claim("(12), (20)", statement, constants, near(constants, 0.02), ours)
     size = abs(running.error("voltage-model"))
     sheet.claim("(31)", "Last error of the voltage model over its first", 1, near(1, 0.01), size[-1] / size[0])
     caption = "Fig 1: the rotor observer against the current model. Its error decays and turns twice as fast."
