@@ -19,6 +19,16 @@ PUBLIC = {name: getattr(module, name) for module in MODULES for name in module._
 GENERATE = runpy.run_path(str(Path(__file__).parents[1] / "docs/generate.py"))
 
 
+def test_every_public_parameter_and_argument_is_explained():
+    found = [
+        each
+        for _, items in GENERATE["public"]()
+        for name, item in items.items()
+        for each in GENERATE["unexplained"](name, item)
+    ]
+    assert not found, f"Give a parameter its doc=, and an argument its line under Args: {', '.join(found)}"
+
+
 def test_that_check_finds_what_is_unexplained():
     class Lag(db.Block):
         """`bare` is only mentioned."""

@@ -52,19 +52,28 @@ def _interact(
 
 
 class BankBase(Filter):
-    """`transition[i][j]` is the chance that member j follows member i; by default 0.8 to stay.
+    """A member that diverges starts again from the others' estimate. If all do at once, the run fails."""
 
-    `probabilities` are the members' at the start; by default equal. A static bank ignores the transitions. A
-    self-tuning one multiplies them by each pair's likelihood, after mixing in the share `forgetting` of the
-    given matrix; at 0 the matrix collapses within a few dozen ticks, to a floor of 1e-30 from which only a gross
-    outlier revives a member.
-
-    A member that diverges starts again from the others' estimate. If all do at once, the run fails.
-    """
-
-    transition: OptionalValue = parameter(default=None, at_least=0, kw_only=True)
-    probabilities: OptionalValue = parameter(default=None, at_least=0, kw_only=True)
-    forgetting: float = parameter(default=0.1, at_least=0, at_most=1, kw_only=True)
+    transition: OptionalValue = parameter(
+        default=None,
+        at_least=0,
+        kw_only=True,
+        doc="The Markov matrix: `transition[i][j]` is the chance that member j follows member i. By default the "
+        "chance to stay is 0.8. A static bank ignores it, and a self-tuning one multiplies it by each pair's "
+        "likelihood.",
+    )
+    probabilities: OptionalValue = parameter(
+        default=None, at_least=0, kw_only=True, doc="The members' probabilities at the start; by default equal."
+    )
+    forgetting: float = parameter(
+        default=0.1,
+        at_least=0,
+        at_most=1,
+        kw_only=True,
+        doc="The share of the given `transition` that a self-tuning bank mixes back in at each tick. At 0 the "
+        "matrix collapses within a few dozen ticks, to a floor of 1e-30 from which only a gross outlier revives "
+        "a member.",
+    )
 
     def _setup(self) -> tuple[tuple[KalmanFilter, ...], str]:
         """The members, and how they interact."""
@@ -174,13 +183,20 @@ class BankBase(Filter):
 
 
 class Bank(BankBase):
-    """A bank of any number of filters with the same states: "static", "interacting" (IMM) or "self-tuning".
+    """A bank of any number of filters with the same states, weighted by how well each explains the measurements.
 
-    Its ports are the first member's, and `probabilities`. The bank's period and input timing apply to all.
+    Its ports are the first member's, and `probabilities`. The bank's period and input timing apply to all. A member
+    that diverges starts again from the others' estimate. If all do at once, the run fails.
     """
 
-    members: Sequence[KalmanFilter]
-    mixing: Literal["static", "interacting", "self-tuning"] = "interacting"
+    members: Sequence[KalmanFilter] = parameter(
+        doc="The filters, such as `EKF` or `UKF`. They must have the same states and measurements."
+    )
+    mixing: Literal["static", "interacting", "self-tuning"] = parameter(
+        default="interacting",
+        doc='"static" members never exchange estimates. "interacting" (IMM) mixes them at each tick by '
+        '`transition`, and "self-tuning" also adapts that matrix.',
+    )
 
     def _setup(self) -> tuple[tuple[KalmanFilter, ...], str]:
         return tuple(self.members), self.mixing
