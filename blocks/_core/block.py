@@ -15,19 +15,7 @@ from .ports import Crossing, Declaration, Delayed, Input, Output, State, Stream
 
 
 class Block(Parameters):
-    """A block declares parameters, ports and states, and gives pure methods written with NumPy::
-
-        class Lag(Block):
-            time_constant: float = parameter(unit="s", above=0)
-            u = Input()
-            y = Output()
-            x = State()
-
-            def output(self, x):
-                return x
-
-            def derivative(self, u, x):
-                return (u - x) / self.time_constant
+    """A block declares parameters, ports and states, and gives pure methods written with NumPy.
 
     A method names what it needs: inputs, states, noise, the time `t`, or `events`. It returns one value, a
     tuple in the order declared, or a dict by name.
@@ -41,6 +29,23 @@ class Block(Parameters):
       after a crossing says whether that one fired.
 
     A block with both `derivative` and `update` is sampled if it has or inherits a period.
+
+    Example:
+        >>> class Lag(db.Block):
+        ...     time_constant: float = db.parameter(unit="s", above=0, doc="How slowly it follows.")
+        ...     u = db.Input()
+        ...     y = db.Output()
+        ...     x = db.State()
+        ...
+        ...     def output(self, x):
+        ...         return x
+        ...
+        ...     def derivative(self, u, x):
+        ...         return (u - x) / self.time_constant
+        >>> d = db.Diagram()
+        >>> d.connect(d.add("step", blocks.Step()).y, d.add("lag", Lag(0.5)).u)
+        >>> print(d.run(1.0)["lag.y"].at(0.5).round(3))
+        0.632
     """
 
     period: OptionalNumber = parameter(

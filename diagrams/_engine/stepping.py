@@ -28,13 +28,15 @@ _LOOKS = 50  # at the signals in each stretch of settling
 class Run:
     """A simulation under way, as `Diagram.start` gives it. `run["motor.speed"]` is a signal's present value.
 
-    What is set or written at a tick counts for that tick already, as a `Step` at that time would::
+    What is set or written at a tick counts for that tick already, as a `Step` at that time would.
 
-        run = drive.start()
-        run.advance(0.5)
-        run.set("reference.after", 50.0)
-        run.advance(1.0)
-        run.result().plot()
+    Example:
+        >>> run = studies.scenario("speed-load-step", estimator="ekf6").diagram.start()
+        >>> run.advance(0.5)
+        >>> run.set("reference.after", 50.0)
+        >>> run.advance(1.5)
+        >>> round(run["motor.speed"])
+        50
     """
 
     def __init__(self, diagram: Wiring, options: Options) -> None:

@@ -25,19 +25,21 @@ def integrate(slope: Callable[[Value, float], Value], x: Value, period: Value, m
 
 
 class Model(Parameters):
-    """A differential equation and a measurement, written with NumPy. Jacobians are derived from them::
-
-        class Pendulum(Model):
-            length: float
-
-            def derivative(self, x, u):
-                return np.stack([x[1], u - 9.81 / self.length * np.sin(x[0])])
-
-            def measure(self, x):
-                return x[0]
+    """A differential equation and a measurement, written with NumPy. Jacobians are derived from them.
 
     Its filter has the inputs `u` and `measurement`. A model in discrete time gives `transition` instead of
     `derivative`.
+
+    Example:
+        >>> class Pendulum(estimators.Model):
+        ...     length: float
+        ...
+        ...     def derivative(self, x, u):
+        ...         return np.stack([x[1], u - 9.81 / self.length * np.sin(x[0])])
+        ...
+        ...     def measure(self, x):
+        ...         return x[0]
+        >>> ekf = estimators.EKF(Pendulum(0.5), x0=[0, 0], Q=1e-4, R=0.01, period=0.01)
     """
 
     has_input: ClassVar[bool] = True
