@@ -21,9 +21,10 @@ def markdown(rows):
 
 
 def verdicts(text):
-    """Those on cost are left out, since they vary with the computer."""
+    """With the tables' titles, which may hold a count. Those on cost are left out, since they vary by computer."""
+    titles = {(line,) for line in text.splitlines() if line.startswith("**")}
     rows = (line.strip("| ").split(" | ") for line in text.splitlines() if "reproduced |" in line or "change |" in line)
-    return {(row[0], row[1], row[-1]) for row in rows if "Cost" not in row[1]}
+    return titles | {(row[0], row[1], row[-1]) for row in rows if "Cost" not in row[1]}
 
 
 def main():

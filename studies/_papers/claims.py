@@ -12,6 +12,8 @@ Numbers: TypeAlias = tuple[float, ...]
 Rows: TypeAlias = list[list[str]]
 Verdict: TypeAlias = Literal["reproduced", "reproduced with a stated change", "not reproduced"]
 VERDICTS: tuple[Verdict, ...] = ("reproduced", "reproduced with a stated change", "not reproduced")
+_MOST_ON_A_LINE = 3  # numbers; a longer list may wrap
+_MET = "\N{NO-BREAK SPACE}✓"  # marks the change that met the criterion
 _LEAST_SERIES = 3  # claims; fewer are not worth a table of their own
 
 
@@ -32,7 +34,9 @@ def show(values: Any) -> str:
         digits = 4 if 1000 <= abs(value) < 1e4 else 3  # so that thousands need no exponent
         return f"{value + 0.0:.{digits}g}"  # adding zero drops the sign of -0
 
-    return " / ".join(map(one, numbers(values)))
+    texts = [one(value) for value in numbers(values)]
+    slash = "\N{NO-BREAK SPACE}/\N{NO-BREAK SPACE}" if len(texts) <= _MOST_ON_A_LINE else " / "
+    return slash.join(texts)
 
 
 class Rule(NamedTuple):
@@ -134,13 +138,17 @@ def _claim_tables(claims: Sequence[Claim]) -> list[tuple[str, Rows]]:
     return tables
 
 
+def _changed(claim: Claim, change: str) -> str:
+    return show(claim.changed.get(change, "")) + (_MET if change == claim.change else "")
+
+
 def _series_rows(claims: Sequence[Claim]) -> Rows:
     """A column for each change."""
     changes = list(dict.fromkeys(change for claim in claims for change in claim.changed))
     rows = [["Source", "Test", "Paper", "As printed", *(f"With {change}" for change in changes), "Verdict"]]
     for claim in claims:
         test = claim.statement.partition(": ")[2]
-        changed = [show(claim.changed.get(change, "")) for change in changes]
+        changed = [_changed(claim, change) for change in changes]
         rows.append([claim.source, test, show(claim.paper), show(claim.ours), *changed, claim.verdict])
     return rows
 
@@ -150,8 +158,8 @@ def _single_rows(claims: Sequence[Claim]) -> Rows:
     rows = [["Source", "Claim", "Paper", "Criterion", "As printed", "With a change", "Verdict"]]
     for claim in claims:
         tried = []
-        for change, values in claim.changed.items() if claim.verdict != VERDICTS[0] else ():
-            tried.append(f"{change}: {show(values)}")
+        for change in claim.changed if claim.verdict != VERDICTS[0] else ():
+            tried.append(f"{change}: {_changed(claim, change)}")
             if change == claim.change:
                 break
         measured = [show(claim.ours), "\n".join(tried)]

@@ -22,7 +22,8 @@ td { white-space: pre-line } h2 { margin-top: 3rem } figure { margin: 2rem 0 } i
 """
 _PREFACE = (
     "“As printed” is a simulation of the paper's own setup, with its misprints corrected and its gaps filled. The "
-    "same measure follows for each change that was tried. The criteria are ours. A figure measured on hardware may "
+    "same measure follows for each change that was tried, and ✓ marks the first that meets the criterion. "
+    "The criteria are ours. A figure measured on hardware may "
     "differ for reasons that no simulation shows."
 )
 

@@ -36,4 +36,9 @@ def default_estimator(sheet: Worksheet) -> None:
     for name, (test, figure, options) in cases.items():
         ours = {drive: peak_error(test, block, **flaws, **options) for drive, flaws in drives.items()}
         rows[name] = {"the paper's MC": figure, **ours}
-    sheet.table("Our robust-ekf: peak speed error (rad/s), the worst of four noise seeds", rows)
+    clean, flawed = (sum(rows[name][drive] < figure for name, figure in PAPER_FIGURES.items()) for drive in drives)
+    sheet.table(
+        f"Our robust-ekf's peak speed error (rad/s), the worst of four noise seeds: below {clean} of the paper's "
+        f"{len(PAPER_FIGURES)} figures, and below {flawed} with imperfections",
+        rows,
+    )

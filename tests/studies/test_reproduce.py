@@ -55,8 +55,8 @@ def test_a_series_of_claims_has_a_table_with_a_column_for_each_change():
     (title, rows), (_, others) = titled_tables(Reproduction("", [*series, single]))
     assert title == "Peak. Criterion: size below 2"
     assert rows[0][3:6] == ["As printed", "With a", "With b"]
-    assert rows[3] == ["Fig. 1", "test 3", "1", "3", "9", "0.5", "reproduced with a stated change"]
-    assert others[1:] == [["Fig. 2", "Peak: alone", "small", "size below 1", "5", "a: 0", single.verdict]]
+    assert rows[3] == ["Fig. 1", "test 3", "1", "3", "9", "0.5\xa0✓", "reproduced with a stated change"]
+    assert others[1:] == [["Fig. 2", "Peak: alone", "small", "size below 1", "5", "a: 0\xa0✓", single.verdict]]
 
 
 def test_the_command_writes_figures_numbers_and_a_report(tmp_path, capsys):
