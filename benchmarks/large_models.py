@@ -146,14 +146,23 @@ def in_new_process(name, size):
 
 
 def answer_to_ctrl_c(name, size, after):
-    """In seconds of the wall clock, until the process has ended."""
+    """Seconds of the wall clock until the process reports it, and until it has ended."""
     command = [sys.executable, __file__, "--once", name, str(size)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         time.sleep(after)
         assert process.poll() is None
         began = time.perf_counter()
         process.send_signal(signal.SIGINT)
-    return time.perf_counter() - began
+        assert process.stderr.readline().startswith(b"Traceback")
+        reported = time.perf_counter() - began
+        process.stderr.read()
+    return reported, time.perf_counter() - began
+
+
+def interruptions():
+    reported, ended = np.max([answer_to_ctrl_c("own rod", 10_000, after) for after in (1, 2, 4, 6)], axis=0)
+    verdict("the slowest answer to Ctrl-C", reported, most=1, unit=" s")
+    verdict("  until the process has ended", ended, most=1, unit=" s")
 
 
 def main(names):
@@ -163,8 +172,7 @@ def main(names):
         verdict(f"{name}, {size}", large, most=4, unit=" s")
         verdict(f"  over size {size // 10}", large / small, most=12)
     if not names:
-        slowest = max(answer_to_ctrl_c("own rod", 10_000, after) for after in (1, 2, 4, 6))
-        verdict("the slowest answer to Ctrl-C", slowest, most=1, unit=" s")
+        interruptions()
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ _PRODUCTS = (ca.OP_MUL, ca.OP_SQ)
 _SIMPLIFIED = (ca.OP_ADD, ca.OP_DIV)
 _BEFORE_SIMPLIFIED = (ca.OP_IF_ELSE_ZERO, CONSTANT)  # what the first operand of one that can be simplified is
 
-_MOST_MERGED_BY_CASADI = 50_000  # instructions; it also simplifies what it merges, but takes longer than all the rest
+_MOST_MERGED_BY_CASADI = 20_000  # instructions; it also simplifies what it merges, but takes longer than all the rest
 
 
 @dataclass(eq=False, slots=True)

@@ -29,7 +29,7 @@ def lower(body: Sequence[Statement], memory: Allocator, fuse: bool, most_written
 
     `prepare(memory)` computes what depends on parameters alone. `run(memory, buffers, passes, callback)`
     repeats the body until it returns a status or has made that many passes. If there are more operations than
-    `most_written`, the largest tasks go on tapes.
+    `most_written`, or half as many in one task, the largest tasks go on tapes.
     """
     module = _Module(memory, fuse, body, most_written)
     for prelude in memory.preludes:
@@ -50,7 +50,7 @@ def _tasks_in(body: Sequence[Statement]) -> Iterator[Task]:
 
 def _to_be_taped(sizes: dict[Task, int], most_written: int) -> set[Task]:
     left, chosen = sum(sizes.values()), set[Task]()
-    if left > most_written:
+    if left > most_written or max(sizes.values()) > most_written // 2:  # LLVM's time grows faster than a task does
         for task in sorted(sizes, key=sizes.__getitem__, reverse=True):
             if left > most_written // 8 and sizes[task] >= _SHORTEST_TAPE:
                 chosen.add(task)

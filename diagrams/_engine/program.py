@@ -26,8 +26,8 @@ from .memory_map import MemoryMap
 from .samples import place_of
 from .tasks import Fetch, If, Record, Slots, Statement, Status, Task, Together, is_not_finite, smaller
 
-MOST_WRITTEN = 10_000
-"""Operations that are compiled at once, in about a second. A larger program starts on tapes."""
+MOST_WRITTEN = 18_000
+"""Operations that are compiled at once, in under two seconds. A larger program starts on tapes."""
 _ONE_RUN: ContextVar[bool] = ContextVar("one run", default=False)
 _MOST_WRITTEN_FOR_ONE_RUN = 400
 _MOST_EVER_WRITTEN = 60_000  # beyond this the code overflows the processor's caches, and gains little on a tape

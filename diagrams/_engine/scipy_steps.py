@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from ...blocks._base import Array
 from ...blocks._symbols import CASADI_LOCK
+from .._plan import checking
 from .._plan.decisions import Decisions
 from . import crossings as rules
 from .delays import NODES, fit_polynomial, gap_allowed, sooner
@@ -70,9 +71,17 @@ class ScipyStepper:
         path, layout = decisions.evaluation.path, self._layout
         reads = [self._floats.view(layout.slots_read(path, name)) for name in decisions.evaluation.method.call.reads]
         arguments = [self._floats.view(layout.parameters[path]), *self._times.reshape(3, 1), *reads]
+        results = [np.zeros(decisions.compact.nnz_out(n)) for n in range(4)]
+        if lookups := decisions.evaluation.method.lookups:
+
+            def look_up_first() -> None:
+                found = checking.evaluate(decisions.compact, lookups.on_floats(arguments[0], arguments[1:]))
+                for result, values in zip(results, found, strict=True):
+                    result[:] = values
+
+            return look_up_first, results, None
         with CASADI_LOCK:
-            results = [np.zeros(decisions.function.nnz_out(n)) for n in range(4)]
-            buffer, evaluate = decisions.function.buffer()
+            buffer, evaluate = decisions.compact.buffer()
         for n, array in enumerate(arguments):
             buffer.set_arg(n, array.data)
         for n, array in enumerate(results):

@@ -14,7 +14,7 @@ from enum import IntEnum
 import casadi as ca
 
 from ...blocks._core import Block, has, interface
-from ...blocks._symbols import CASADI_LOCK, Lookup
+from ...blocks._symbols import Lookup
 from .._wiring.wiring import End
 from .sorting import Evaluation
 from .tracing import Method
@@ -50,13 +50,6 @@ class Decisions:
     compact: ca.Function
     watched: int
     phases: int
-
-    @functools.cached_property
-    def function(self) -> ca.Function:
-        """The same with large arrays spelled out."""
-        lookups = self.evaluation.method.lookups
-        with CASADI_LOCK:
-            return lookups.spelled_out(self.compact) if lookups else self.compact
 
 
 def find_decisions(

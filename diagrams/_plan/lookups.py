@@ -57,7 +57,9 @@ class Lookups:
 
 def view_of(table: Table, numbers: Array) -> Array:
     """A table's entries, given the block's numbers."""
-    return (numbers if table.constants is None else table.constants)[table.places()]
+    first = (numbers if table.constants is None else table.constants)[table.start :]
+    strides = [stride * first.strides[0] for stride in table.strides]
+    return np.lib.stride_tricks.as_strided(first, table.shape, strides, writeable=False)
 
 
 def look_up_floats(lookup: Lookup, numbers: Array, argument: Array) -> Array:

@@ -12,6 +12,7 @@ NOTICE_AFTER = 2.0
 """In s."""
 BEGAN: ContextVar[float | None] = ContextVar("began", default=None)
 """When the wait began, by `time.perf_counter`, if it has several stages."""
+_MANY_OBJECTS = 200_000
 _NOTICE = "Compiling a large diagram; Ctrl-C stops it."
 _IS_COMPILING: ContextVar[bool] = ContextVar("is compiling", default=False)
 
@@ -31,6 +32,9 @@ def compiling() -> Iterator[None]:
     finally:
         _IS_COMPILING.reset(token)
         if was_collecting:
+            if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
+                gc.freeze()  # there and back makes them all old, without the search that would else come first
+                gc.unfreeze()
             gc.enable()
 
 
