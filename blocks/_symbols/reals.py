@@ -102,6 +102,9 @@ def binary(code: int) -> Callable[[Term, Term], Term]:
     raw = _raw(code)
 
     def apply(x: Term, y: Term) -> Term:
+        notes = NOTES.get()
+        if type(x) is type(y) is ca.SX and not (notes and notes.literal):  # the common case, kept quick
+            return _casadi.SX_binary(code, x, y)
         result = raw(x, y)
         if is_literal() and not _is_as_written(result, [x, y]):
             hidden = _opaque(x, x if _identities([x]) else y)
@@ -154,9 +157,10 @@ def add(x: Term, y: Term) -> Term:
 
 def multiply(x: Term, y: Term) -> Term:
     """A constant zero gives zero even beside NaN; that keeps sparse matrices cheap."""
-    for constant, other in ((x, y), (y, x)):
-        if type(constant) is not ca.SX and constant in (0, 1):
-            return other if constant else 0.0
+    if type(x) is not ca.SX and x in (0, 1):
+        return y if x else 0.0
+    if type(y) is not ca.SX and y in (0, 1):
+        return x if y else 0.0
     return _product(x, y)
 
 

@@ -63,8 +63,11 @@ def to_casadi(value: Value) -> ca.SX:
     """A traced or plain value as a dense CasADi column of floats, in row-major order."""
     if type(value) is Symbol:
         return value.sx
-    terms = [as_sx(scalars.term_of(cast(item, FLOAT))) for item in np.asarray(value, dtype=object).flat]
-    return terms[0] if len(terms) == 1 else ca.densify(ca.SX(ca.vcat(terms)))
+    items = np.asarray(value, dtype=object).flat
+    terms = [item.sx if type(item) is Symbol else as_sx(scalars.term_of(cast(item, FLOAT))) for item in items]
+    if len(terms) == 1:
+        return terms[0]
+    return ca.densify(ca.vcat(terms)) if terms else ca.SX(0, 0)
 
 
 def objects(value: Any) -> Any:

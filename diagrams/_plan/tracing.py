@@ -183,11 +183,12 @@ def _explain(error: Exception) -> str:
 def _method(block: Block, call: Call, shapes: tuple[Shape, ...], recording: Recording) -> Method:
     columns = []
     for target, column, given, shape in zip(call.targets, recording.columns, recording.shapes, shapes, strict=True):
-        fit(block, target, np.zeros(given), shape)  # for its refusal of a shape that does not fit
+        if given != shape:
+            fit(block, target, np.zeros(given), shape)  # for its refusal of a shape that does not fit
         columns.append(column if given == shape else ca.repmat(column, math.prod(shape), 1))
     function = ca.Function("method", recording.arguments, [*columns, recording.event])
     inputs = frozenset(interface(block).inputs)
-    method = Method(call, shapes, _needs(call, inputs, columns), function, lookups=recording.lookups)
+    method = Method(call, shapes, _needs(call, inputs, recording), function, lookups=recording.lookups)
     if not recording.alarms:
         return method
     # A target may be computed before the block's other inputs are, and must not heed an alarm that reads those.
@@ -196,10 +197,11 @@ def _method(block: Block, call: Call, shapes: tuple[Shape, ...], recording: Reco
     return dataclasses.replace(method, alarms=ca.Function("alarms", recording.arguments, counts))
 
 
-def _needs(call: Call, inputs: frozenset[str], columns: list[ca.SX]) -> tuple[frozenset[str], ...]:
+def _needs(call: Call, inputs: frozenset[str], recording: Recording) -> tuple[frozenset[str], ...]:
+    """For each target, the inputs that it depends on."""
     if inputs.isdisjoint(call.reads):
-        return (frozenset(),) * len(columns)
-    return tuple(read_by(column, call) & inputs for column in columns)
+        return (frozenset(),) * len(recording.columns)
+    return tuple(read_by(column, call) & inputs for column in recording.columns)
 
 
 def _verify(block: Block, found: Trace, reads: Mapping[str, Shape]) -> None:
