@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import itertools
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
@@ -199,9 +200,15 @@ def _method(block: Block, call: Call, shapes: tuple[Shape, ...], recording: Reco
 
 def _needs(call: Call, inputs: frozenset[str], recording: Recording) -> tuple[frozenset[str], ...]:
     """For each target, the inputs that it depends on."""
-    if inputs.isdisjoint(call.reads):
-        return (frozenset(),) * len(recording.columns)
-    return tuple(read_by(column, call) & inputs for column in recording.columns)
+    columns = recording.columns
+    read = {name: symbols for name, symbols in zip(call.reads, recording.arguments[4:], strict=False) if name in inputs}
+    if recording.lookups or len(columns) <= len(read):
+        return tuple(read_by(column, call) & inputs for column in columns)
+    # With many targets, one pass over all of them for each input is quicker.
+    whole = ca.vcat(columns)
+    follows = {name: ca.which_depends(whole, symbols, 1, True) for name, symbols in read.items()}
+    spans = itertools.pairwise(itertools.accumulate((column.numel() for column in columns), initial=0))
+    return tuple(frozenset(name for name in read if any(follows[name][start:stop])) for start, stop in spans)
 
 
 def _verify(block: Block, found: Trace, reads: Mapping[str, Shape]) -> None:
