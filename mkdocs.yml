@@ -37,6 +37,7 @@ nav:
       - modes.md
       - algebraic-loops.md
       - stepping.md
+      - large-models.md
       - pictures.md
   - The drive:
       - motors.md
