@@ -19,22 +19,29 @@ _HALF_TICK = 0.5  # so that a time of whole ticks is not missed by rounding
 class Trip(Block):
     """Opens the gates while `enable` is 0.5 or less, and on a fault; each limit that is left out is not watched.
 
-    `gates` is 1 while the inverter may switch. `fault` is 0, or the first cause: 1 for overcurrent, 2 for
-    overvoltage and 3 for undervoltage. The first two stand until `enable` is taken away. Undervoltage clears once the
-    bus has been 10% above its limit for `restart_delay`. `running` is `gates`, but waits for `catch_time` after
-    each restart.
+    `gates` is 1 while the inverter may switch. `fault` is 0, or the first cause: 1 for overcurrent, 2 for overvoltage
+    and 3 for undervoltage. The first two stand until `enable` is taken away.
     """
 
     overcurrent: OptionalNumber = parameter(default=None, unit="A", above=0, doc="The most in any phase.")
     overvoltage: OptionalNumber = parameter(default=None, unit="V", above=0, doc="The most on the bus.")
     undervoltage: OptionalNumber = parameter(default=None, unit="V", above=0, doc="The least on the bus.")
     restart_delay: float = parameter(
-        default=0.1, unit="s", at_least=0, infinite=True, doc="For which the bus must be back; inf for no restart."
+        default=0.1,
+        unit="s",
+        at_least=0,
+        infinite=True,
+        doc="Undervoltage clears once the bus has been 10% above its limit for this long; inf for no restart.",
     )
     coast_time: float = parameter(
         default=0.0, unit="s", at_least=0, doc="The least for which the gates stay open, so that the flux dies away."
     )
-    catch_time: float = parameter(default=0.0, unit="s", at_least=0, doc="From closing the gates to `running`.")
+    catch_time: float = parameter(
+        default=0.0,
+        unit="s",
+        at_least=0,
+        doc="How long the output `running`, which otherwise equals `gates`, waits after each restart.",
+    )
 
     _decides = True
     enable = Input("any", shape=())

@@ -66,9 +66,9 @@ class Stop(Block):
 
 
 class TransportDelay(Block):
-    """The input as it was `delay` seconds ago, and `initial` until then.
+    """The input as it was some time ago.
 
-    It is for continuous signals; `Delay` is for a whole number of ticks. No integration step is longer than it.
+    It is for continuous signals; `Delay` is for a whole number of ticks. No integration step is longer than the delay.
     """
 
     delay: float = parameter(unit="s", above=0, doc="How far the output lags.")

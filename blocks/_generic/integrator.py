@@ -14,22 +14,29 @@ _EDGES = ("rising", "falling", "either")
 
 
 class Integrator(Block):
-    """The integral of its input, from `initial`.
+    """The integral of its input.
 
-    With `limits` it stops at either one until its input turns back, or with `wrap` comes round to the other.
-
-    With `reset` it has an input of that name, which is true above zero. It goes back to `initial` at that input's
-    edges, or for "level" stays there while it is true. Nothing feeds through, so its own output may reset it; a sampled
-    one therefore shows a reset from the next tick on.
+    Nothing feeds through, so its own output may reset it; a sampled one therefore shows a reset from the next tick on.
     """
 
     initial: Value = parameter(default=0.0, doc="The value at the start, and after a reset.")
     limits: OptionalValue = parameter(
-        default=None, infinite=True, kw_only=True, doc="The lower and upper limit, each a number or each a vector."
+        default=None,
+        infinite=True,
+        kw_only=True,
+        doc="The lower and upper limit, each a number or each a vector. It stops at either one until its input "
+        "turns back.",
     )
-    wrap: bool = parameter(default=False, kw_only=True, doc="Come round at the limits, by default -pi and pi.")
+    wrap: bool = parameter(
+        default=False,
+        kw_only=True,
+        doc="Come round from one limit to the other in place of stopping. The limits are then by default -pi and pi.",
+    )
     reset: Literal["rising", "falling", "either", "level"] | None = parameter(
-        default=None, kw_only=True, doc="What on the input `reset` takes it back to `initial`."
+        default=None,
+        kw_only=True,
+        doc="Adds an input of this name, which is true above zero. The integral goes back to `initial` at these "
+        'edges of it, or for "level" stays there while it is true.',
     )
 
     prefers_continuous = True
