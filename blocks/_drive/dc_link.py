@@ -16,8 +16,10 @@ class DiodeRectifier(Block):
     time, so add twice the mains' inductance per phase to L.
     """
 
-    inductance: float = parameter(unit="H", above=0, doc="Of the DC inductor.")
-    resistance: float = parameter(default=0.0, unit="ohm", at_least=0, doc="In series with it.")
+    inductance: float = parameter(unit="H", above=0, doc="The DC inductor's inductance.")
+    resistance: float = parameter(
+        default=0.0, unit="ohm", at_least=0, doc="The resistance in series with the DC inductor."
+    )
     initial_current: float = parameter(default=0.0, unit="A", at_least=0, doc="In the inductor at the start.")
 
     voltage = Input("voltage", "abc")
@@ -58,7 +60,7 @@ def _bridge_voltage(phases: Value) -> Value:
 class BusCapacitor(Block):
     """The DC link's capacitor: C du/dt = `current`. The bridges' diodes keep its `voltage` from reversing."""
 
-    capacitance: float = parameter(unit="F", above=0, doc="Of the whole bank.")
+    capacitance: float = parameter(unit="F", above=0, doc="The capacitance of the whole bank.")
     initial_voltage: float = parameter(default=0.0, unit="V", at_least=0, doc="To which it is charged at the start.")
 
     current = Input("current")
@@ -83,7 +85,7 @@ class BrakingChopper(Block):
     It gives the `current` that it draws, and the `energy` that it has turned to heat since the start.
     """
 
-    resistance: float = parameter(unit="ohm", above=0, doc="Of the braking resistor.")
+    resistance: float = parameter(unit="ohm", above=0, doc="The braking resistor's resistance.")
 
     _is_gentle = True
     dc_voltage = Input("voltage")

@@ -24,8 +24,12 @@ class Trip(Block):
     """
 
     overcurrent: OptionalNumber = parameter(default=None, unit="A", above=0, doc="The most in any phase.")
-    overvoltage: OptionalNumber = parameter(default=None, unit="V", above=0, doc="The most on the bus.")
-    undervoltage: OptionalNumber = parameter(default=None, unit="V", above=0, doc="The least on the bus.")
+    overvoltage: OptionalNumber = parameter(
+        default=None, unit="V", above=0, doc="The bus voltage above which it trips."
+    )
+    undervoltage: OptionalNumber = parameter(
+        default=None, unit="V", above=0, doc="The bus voltage below which it trips."
+    )
     restart_delay: float = parameter(
         default=0.1,
         unit="s",

@@ -31,7 +31,13 @@ class DCLink(Parameters):
     mains_voltage: float | None = parameter(
         default=None, unit="V", above=0, kw_only=True, doc="Line to line, rms; by default the motor's."
     )
-    mains_frequency: float | None = parameter(default=None, unit="Hz", above=0, kw_only=True, doc="As the motor's.")
+    mains_frequency: float | None = parameter(
+        default=None,
+        unit="Hz",
+        above=0,
+        kw_only=True,
+        doc="The frequency of the mains; by default the motor's rated one.",
+    )
     chopper: bool = parameter(default=True, kw_only=True, doc="Whether there is a braking chopper.")
     chopper_voltage: float | None = parameter(
         default=None,

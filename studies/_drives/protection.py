@@ -28,7 +28,7 @@ class Protection(Parameters):
         at_least=0,
         infinite=True,
         kw_only=True,
-        doc="For which the bus must be back after undervoltage; inf for no restart.",
+        doc="How long the bus must be back after undervoltage before the drive restarts; inf for no restart.",
     )
     coast_time: float | None = parameter(
         default=None,
