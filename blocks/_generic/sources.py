@@ -128,7 +128,7 @@ class Profile(Block):
             return self._by_choices(t, events)
         count = count_reached(events, self.times)
         last = np.maximum(count - 1, 0)
-        slope = indexed(self._slopes, np.where(count > 0, last, len(self.times) - 1)[()])
+        slope = indexed(self._slopes, count - 1)  # the last is zero, which also serves before the first point
         return indexed(self.values, last) + slope * (t - indexed(self.times, last))
 
     def _by_choices(self, t: Value, events: Events) -> Value:

@@ -398,3 +398,28 @@ def test_a_run_loads_no_library_that_it_does_not_need():
     loaded = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
     assert "casadi" in loaded
     assert not {"networkx", "scipy", "matplotlib", "importlib.metadata", "numpy.random"}.intersection(loaded)
+
+
+def test_a_stiff_loop_through_a_long_lookup_settles(programs):
+    points = np.linspace(-2, 2, 300)
+    d = chain(blocks.Lookup(points, 1 - 3 * points), blocks.LowPass(1e7))
+    d.connect(d["b1"].y, d["b0"].u)
+    assert d.run(1.0, step=0.1)["b1.y"].values[-1] == pytest.approx(0.25, rel=1e-7)
+    assert [implicit for _, implicit, _ in programs] == [False, True]
+
+
+def test_a_filter_derives_through_a_large_matrix():
+    weights = np.random.default_rng(4).normal(size=(2, 150)) / 12
+
+    class Wide(db.estimators.Model):
+        def derivative(self, x, u):
+            return u - weights @ (x @ weights)
+
+        def measure(self, x):
+            return x[0]
+
+    d = chain(blocks.Sine(period=0.1), db.estimators.EKF(Wide(), x0=[1, 0], Q=1e-3, R=1e-2))
+    d.connect("b0.y", "b1.measurement")
+    compiled, plain = (d.run(0.5, engine=engine) for engine in ("compiled", "python"))
+    for name in compiled:
+        np.testing.assert_allclose(compiled[name].values, plain[name].values, atol=1e-10)
