@@ -48,7 +48,9 @@ def _within(matrix: Value) -> Value:
 
 def tuned(Q: Value, seen: Sight) -> Value:
     """The user's `Q`, of which the load takes little between alarms, and Rs and Lm only while they are seen."""
-    shares = ONES._replace(load=_QUIET_LOAD, Rs=seen.Rs * seen.loading, Lm=seen.Lm)
+    shares = ONES._replace(
+        load=_QUIET_LOAD, Rs=seen.Rs * seen.loading, Lm=seen.Lm * np.maximum(seen.loading, seen.flux_change)
+    )
     spread = np.sqrt(shares.vector()[:CLASSIC])
     return _within(Q * np.outer(spread, spread))
 
@@ -58,9 +60,10 @@ def load_change(Q: Value, alarm: Value, acceleration_per_load: Value) -> Value:
     return _ALARMED_LOAD * alarm * Q[AT.load, AT.load] * _along(direction)
 
 
-def drift(first: States, s: States, slope: States, seen: Sight, base: Base, period: Value) -> Value:
+def drift(first: States, s: States, slope: States, P: Value, seen: Sight, base: Base, period: Value) -> Value:
     """Of the further parameters, whose starting variances are `first`. Saturation changes the leakage too."""
-    flux_rise = abs(s.flux @ slope.flux) * (1 / base.flux**2)
+    flux_rise = seen.flux_change * abs(s.flux @ slope.flux) * (1 / base.flux**2)
+    flux_rise = np.where(P[AT.leakage_error, AT.leakage_error] < first.leakage_error, flux_rise, 0.0)
     rates = States(
         error_voltage=seen.error_voltage * (1 / _DRIFT_TIME),
         leakage_error=seen.transient * (1 / _DRIFT_TIME) + _LEAKAGE_SHIFT * abs(s.saturation) * flux_rise,

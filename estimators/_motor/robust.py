@@ -219,7 +219,7 @@ class RobustEKF(Extended):
         P = (
             P
             + process_noise.tuned(Q, seen)
-            + process_noise.drift(first, s, slope, seen, base, period)
+            + process_noise.drift(first, s, slope, P, seen, base, period)
             + process_noise.sensor(verdict, innovation, s, slope, base, period)
             + process_noise.zero_crossings(phases, s, P, first, seen, c, period)
             + process_noise.bending(s, P, model.saturating(s.flux), inputs.axis, c, period)

@@ -21,7 +21,7 @@ _INVERTER_EMF = 0.5  # of rated voltage; against more back-EMF the inverter's fe
 _TRANSIENT = 0.07  # of rated voltage, across the leakage; dead time and noise stay below it
 _LOAD_CHANGE = 0.03  # of rated current, from the mean torque current
 _FLUX_CHANGE = 0.02  # of rated flux, from the mean flux
-_OFFSET_FREQUENCY = 0.002  # of rated; a current that turns more slowly looks like an offset
+_OFFSET_FREQUENCY = 5e-4  # of rated; a current that turns more slowly looks like an offset
 
 _FLUX_MOTION = 30.0  # Lm is half seen where the flux moves sqrt(30) times what the speed's uncertainty could move it
 _NO_LOAD = 0.01  # squared sine of the angle from flux to current, below which the motor counts as idle
@@ -84,7 +84,7 @@ class Recent(NamedTuple):
 class Sight(NamedTuple):
     Rs: Value
     loading: Value
-    """With no load, or near zero frequency, a change of Rs looks like one of speed, so Rs must not wander then."""
+    """With no load, or near zero frequency, a change of Rs or Lm looks like one of speed: they must not wander."""
     Lm: Value
     error_voltage: Value
     transient: Value
@@ -106,7 +106,7 @@ class Sight(NamedTuple):
             load=1.0,
             Rs=self.Rs,
             Lm=self.Lm,
-            error_voltage=self.error_voltage,
+            error_voltage=self.error_voltage * np.maximum(self.offset, self.flux_change),  # else it looks like Rs
             leakage_error=np.maximum(self.transient, self.new_load),
             saturation=self.flux_change,
             Rr_error=self.flux_change,
