@@ -28,7 +28,7 @@ _NO_LOAD = 0.01  # squared sine of the angle from flux to current, below which t
 _FULL_LOAD = 0.11  # and above which it counts as loaded
 
 _MEAN_TIME = 0.5  # s; flux and torque current count as changing for about so long after a step
-_STILL_TIME = 0.05  # s; the same for a flux that does not turn, whose size shows only while it changes
+_STILL_TIME = 0.04  # s; the same for a flux that does not turn, whose size shows only while it changes
 _TURNING = 0.015  # of rated frequency, from which it counts as turning
 _FREQUENCY_TIME = 0.2  # s; longer than the swing of the frequency in a load step at rest
 _SWING = 0.007  # of the flux, each way; a quarter of a usual excitation
