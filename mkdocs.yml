@@ -47,6 +47,7 @@ nav:
   - Estimators:
       - estimators.md
       - robust-ekf.md
+      - robust-ekf-figures.md
       - reduced-order-observer.md
       - scorecard.md
       - analysis.md
