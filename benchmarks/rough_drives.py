@@ -106,24 +106,6 @@ def trust():
     print(f"flagged: {wrong:.0%} of the time with an error over 2%, {right:.0%} of the rest; {warned} of {lost} lost")
 
 
-def yin():
-    motor = Motor.load("yin-1100w")
-    flaws = rough.corners(SIZES)[0][0]._replace(Rs=1.0, Lm=1.0, leakage=1.0, inertia=1.0)
-    imperfect = {
-        "plant": rough.plant(motor, flaws),
-        "dead_time": (1 - SIZES.compensated) * SIZES.dead_time,
-        "current_sensor.offset": flaws.offset * motor.base.current,
-        "current_sensor.gain_error": flaws.gain,
-    }
-    tests = {name: yin_tests.YIN_TESTS[name] for name in yin_tests.PAPER_FIGURES}
-    loaded = yin_tests.YinTest(2 * np.pi, (3.0, 5.0), load=yin_tests.RATED_LOAD, belief={"Rr": 1.3})
-    for name, test in (tests | {"1.3 Rr under rated load": loaded}).items():
-        errors = (yin_tests.peak_error(test, "robust-ekf", **options) for options in ({}, imperfect))
-        row(name, yin_tests.PAPER_FIGURES.get(name, ""), *errors)
-    late = yin_tests.YinTest(2 * np.pi, (8.0, 10.0), load=yin_tests.RATED_LOAD, belief={"Rr": 1.3})
-    row("The same, excited", "", *(yin_tests.peak_error(late, "robust-ekf", **o, **EXCITE) for o in ({}, imperfect)))
-
-
 def faults():
     """The worst of six directions and noise seeds."""
     pulses = [
@@ -174,7 +156,7 @@ def recording(path):
     row("robust-ekf, motulator's observer, their ratio", *errors, errors[0] / errors[1])
 
 
-PARTS = [drives, other_drives, baseline, idle, rotor_resistance, trust, yin, faults, single_precision]
+PARTS = [drives, other_drives, baseline, idle, rotor_resistance, trust, faults, single_precision]
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in PARTS}
