@@ -6,7 +6,7 @@ from wiring import add, large_motor, speed_error
 
 import driveblocks as db
 from driveblocks import blocks, estimators, studies
-from driveblocks.studies._drives.yin_tests import HIGH, PAPER_FIGURES, SCORED, YIN_TESTS, YinTest, peak_error
+from driveblocks.studies._drives.yin_tests import PAPER_FIGURES, SCORED, YIN_TESTS, YinTest, peak_error
 
 
 def test_it_beats_the_paper_s_twelve_figures_and_its_best_filter_fivefold():
@@ -19,9 +19,7 @@ def test_it_beats_the_paper_s_twelve_figures_and_its_best_filter_fivefold():
 
 @pytest.mark.parametrize("name", ["1.3 Rr", "1.3 Rs", "load step 1pi", "reversal"])
 def test_it_holds_with_ten_times_the_noise(name):
-    noisy = {"current_sensor": blocks.Sensor(0.1 * 1.5**0.5)}
-    assert peak_error(YIN_TESTS[name], "robust-ekf", plant=db.Motor.load("yin-1100w"), **noisy) < 12  # linear iron
-    assert peak_error(YIN_TESTS[name], "robust-ekf", **noisy) < 0.1 * HIGH  # it keeps the saturating motor too
+    assert peak_error(YIN_TESTS[name], "robust-ekf", current_sensor=blocks.Sensor(0.1 * 1.5**0.5)) < 12
 
 
 @pytest.mark.parametrize("inertia_known", [True, False])

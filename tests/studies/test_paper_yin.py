@@ -43,6 +43,7 @@ def test_the_interacting_bank_rides_out_a_pulse(test):
 def test_the_bank_loses_the_motor_on_a_load_step_at_low_speed():
     single, bank = (worst_peaks("load step 10pi", REPAIRED[name]).speed for name in ("EKF", "IMM"))
     assert single == approx(18.7, rel=0.05) and bank == math.inf
+    assert worst_peaks("load step 10pi", REPAIRED["IMM"], **{"control.orientation": "direct"}).speed < 30
 
 
 @pytest.mark.parametrize("test", ["reversal", "1.3 Rs", "fast ramp"])
