@@ -16,9 +16,13 @@ _LEAST_FADE = 1e-12  # for a limit that falls to zero
 class _Limited(Block):
     """Proportional and integral action behind a limit. Each subclass declares the parameters, in its own order."""
 
-    if TYPE_CHECKING:
+    if TYPE_CHECKING:  # as fields, they would take the first places in every subclass's constructor
 
-        def __getattr__(self, name: str) -> Any: ...
+        def __init__(self) -> None:
+            self.kp: Value
+            self.ki: Value
+            self.limit: Value
+            self.anti_windup: Any
 
     u = Input("any", "same")
     _feedforward_port = Input("same", name="feedforward", when="feedforward")
