@@ -77,7 +77,8 @@ class Alarms(NamedTuple):
             return (1 - share) * old + np.sqrt(share * (2 - share)) * new
 
         def over_usual(score: Value, usual: Value) -> tuple[Value, Value]:
-            square, level = score**2, usual + _LEAST_USUAL
+            square = score**2
+            level = usual + _LEAST_USUAL
             counted = np.where(age < _FIRST_TIME, square, np.minimum(square, _USUAL_CLIP * level))
             return square / level, usual + period / age * (counted - usual)
 

@@ -115,7 +115,8 @@ class ImperfectModel(EightStateModel):
 
         Along the flux, the state's Rr holds in place of the adopted one.
         """
-        s, c = States.of(x), self.circuit(x)
+        s = States.of(x)
+        c = self.circuit(x)
         excess = s.saturation * (self.saturating(s.flux) - 1)
         rotor_current = given.axis @ ((1 + excess) * s.flux - c.Lm * s.current) * (1 / c.Lr)
         return excess, (given.adopted_Rr_error - s.Rr_error) * rotor_current * given.axis
@@ -136,7 +137,9 @@ class ImperfectModel(EightStateModel):
 
     def constrain(self, x: Value) -> Value:
         x = np.concatenate([super().constrain(x[:CLASSIC]), x[CLASSIC:]])
-        s, leakage, Rr = States.of(x), self._circuit(x).leakage, self.motor.Rr
+        s = States.of(x)
+        leakage = self._circuit(x).leakage
+        Rr = self.motor.Rr
         return s._replace(
             leakage_error=np.clip(s.leakage_error, _LEAKAGE_RANGE[0] * leakage, _LEAKAGE_RANGE[1] * leakage),
             saturation=np.clip(s.saturation, *_SATURATION_RANGE),

@@ -183,12 +183,15 @@ class RobustEKF(Extended):
         return Linearisation.of(linearisation).transition(self._imperfect, self.linearise or self.method, period)
 
     def step(self, x: Value, P: Value, events: Events, **values: Value) -> Value:
-        model, base, period = self._imperfect, Base(*self._base), self.period
+        model = self._imperfect
+        base = Base(*self._base)
+        period = self.period
         start, end, kept = self._recall(values)
         timers = Timers(*values["timers"])
         before, packed = self._belief(values | {"x": x + self._disturbance(events), "P": P})
         P = unpack_lower(packed)
-        s, c = States.of(before), model.circuit(before)
+        s = States.of(before)
+        c = model.circuit(before)
 
         # Where the motor is, and what can be seen from there.
         inputs, slope, phases = self._inputs(before, between(start, end)["voltage"], values["adopted_Rr_error"])
@@ -215,7 +218,8 @@ class RobustEKF(Extended):
         R = as_matrix(self.R) + (verdict.noise - noise_floor) * np.eye(2)
 
         # Allow for what the model leaves out, and then for what the innovations say has happened.
-        Q, first = self._process_noise(period), self._first_variances()
+        Q = self._process_noise(period)
+        first = self._first_variances()
         P = (
             P
             + process_noise.tuned(Q, seen)

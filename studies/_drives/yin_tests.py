@@ -14,7 +14,8 @@ from .field_orientation import add_wired
 from .paper_drives import yin_drive
 
 PI = math.pi
-HIGH, LOW = 100 * PI, 10 * PI
+HIGH = 100 * PI
+LOW = 10 * PI
 ONSET = 2.5  # s: when faults and load steps come
 RATED_LOAD = 7.45
 SEEDS = 4
