@@ -1,17 +1,17 @@
 """Monte Carlo sweeps in vector lanes: against one case at a time, against other programs, and as they grow.
 
-    python benchmarks/lanes.py [--release PYTHON] [--jax COMMAND]
+    python benchmarks/lanes.py [--release PYTHON] [--jax PYTHON]
 
 --release names an interpreter that has an earlier release installed.
---jax is a command that times the same drive as a JAX batch, and prints its cost per simulated second and case last.
+--jax names one that has jax, for the batch written by hand in peers/in_jax.py. Its best batch size counts.
 """
 
 import argparse
-import shlex
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from timing import cpu_seconds, verdict
 
@@ -27,9 +27,11 @@ def monte_carlo(cases=CASES, workers=1, **options):
     return lambda: studies.sweep(scenario, VARY, samples=cases, workers=workers, progress=False)
 
 
-def last_number(*command):
+def least_cost(*command):
+    """The least of the numbers that end a command's lines."""
     with tempfile.TemporaryDirectory() as elsewhere:
-        return float(subprocess.check_output(command, cwd=elsewhere, text=True).split()[-1])
+        lines = subprocess.check_output(command, cwd=elsewhere, text=True).splitlines()
+    return min(float(line.split()[-1]) for line in lines)
 
 
 def one_at_a_time(call):
@@ -67,7 +69,7 @@ def growth():
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--release", metavar="PYTHON")
-    parser.add_argument("--jax", metavar="COMMAND")
+    parser.add_argument("--jax", metavar="PYTHON")
     parser.add_argument("--only-cost", action="store_true", help="print the cost of the plain Monte Carlo, and no more")
     arguments = parser.parse_args()
     ours = cpu_seconds(monte_carlo(), 7)
@@ -79,11 +81,15 @@ def main():
     print(f"{CASES} cases with ekf6 in {host_lanes()} lanes: {1e3 * ours / CASES:.3f} ms of CPU each")
     print(f"times one at a time: {one_at_a_time(monte_carlo()) / ours:.2f}")
     if arguments.release:
-        release = last_number(arguments.release, __file__, "--only-cost")
+        release = least_cost(arguments.release, Path(__file__).resolve(), "--only-cost")
         verdict("times the release", release / ours, least=4 if host_lanes() == 8 else 3)
     if arguments.jax:
         stop = studies.scenario("speed-load-step").stop
-        verdict("times the JAX batch", last_number(*shlex.split(arguments.jax)) * stop * CASES / ours, least=2.5)
+        verdict(
+            "times the JAX batch",
+            least_cost(arguments.jax, Path(__file__).resolve().parent / "peers" / "in_jax.py") * stop * CASES / ours,
+            least=2.5,
+        )
     switched = monte_carlo(estimator="robust-ekf", inverter="pwm")
     verdict("PWM and robust-ekf, times one at a time", one_at_a_time(switched) / cpu_seconds(switched, 3), least=3)
     for name, options in {"ekf6": {}, "PWM and robust-ekf": {"estimator": "robust-ekf", "inverter": "pwm"}}.items():

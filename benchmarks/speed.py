@@ -1,9 +1,8 @@
 """CPU seconds per simulated second of speed-load-step, ours beside the other simulators'.
 
-    python benchmarks/speed.py [--peers PYTHON] [--floor SCRIPT]
+    python benchmarks/speed.py [--peers PYTHON]
 
 --peers names a Python of 3.12 or later; the peers are installed from PyPI into a throwaway environment.
---floor names a script that runs the same drive fused by hand into one loop, and prints its cost last.
 """
 
 import argparse
@@ -18,7 +17,8 @@ from timing import cpu_seconds, verdict
 
 from driveblocks import studies
 
-PEERS = ["motulator==0.18.*", "motulator-export==0.11.*", "pathsim==0.32.*", "bdsim==1.5.*"]
+PEERS = ["motulator==0.18.*", "motulator-export==0.11.*", "pathsim==0.32.*", "bdsim==1.5.*", "jaxonomy==3.4.*"]
+SCRIPTS = Path(__file__).parent / "peers"
 
 
 def output_of(*command):
@@ -30,7 +30,9 @@ def peers(python):
         output_of(python, "-m", "venv", folder)
         inside = Path(folder, "Scripts" if os.name == "nt" else "bin", "python")
         output_of(inside, "-m", "pip", "install", "--quiet", *PEERS)
-        return json.loads(output_of(inside, Path(__file__).parent / "peers" / "measure.py"))
+        rows = json.loads(output_of(inside, SCRIPTS / "measure.py"))
+        words = output_of(inside, SCRIPTS / "in_jax.py", "--jaxonomy").split()
+        return rows | {"jaxonomy": [(float(words[-1]), float(words[words.index("at") + 1]))]}
 
 
 def ours(estimator, **options):
@@ -43,7 +45,6 @@ def ours(estimator, **options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--peers", metavar="PYTHON")
-    parser.add_argument("--floor", metavar="SCRIPT")
     arguments = parser.parse_args()
     rows = peers(arguments.peers) if arguments.peers else {}
     for name in ("robust-ekf", "ekf6"):  # motulator's carrier, too, has two samples to a period
@@ -59,9 +60,8 @@ def main():
             if "C stepping" in name or name.startswith("motulator "):
                 least = 2 if "C stepping" in name else 1000
                 verdict(f"{kind}, times faster than {name}", cell[0] / cost, least=least)
-    if arguments.floor:
-        floor = min(float(output_of(sys.executable, arguments.floor).split()[-1]) for _ in range(7))
-        verdict(f"averaged, times the floor of {floor:.3g}", own[0] / floor, most=3)
+    floor = min(float(output_of(sys.executable, SCRIPTS / "floor.py").split()[-1]) for _ in range(7))
+    verdict(f"averaged, times the floor of {floor:.3g}", own[0] / floor, most=3)
 
 
 if __name__ == "__main__":
