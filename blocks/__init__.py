@@ -23,8 +23,9 @@ from ._drive.filters import AntialiasingFilter, MatchedFilter
 from ._drive.loads import FanLoad, TwoMassShaft
 from ._drive.machine import ElectricalMachine, InductionMachine
 from ._drive.modulation import DeadTimeCompensation, Modulator
-from ._drive.motor import Motor, Rated
+from ._drive.motor import Motor
 from ._drive.protection import Trip
+from ._drive.ratings import Rated
 from ._drive.sensors import ChangeOver, Encoder, Fault, Sensor
 from ._drive.supply import Inverter, ThreePhaseSource
 from ._drive.transforms import Clarke, InverseClarke, InversePark, Park

@@ -2,8 +2,9 @@
 
 from .circuit import Circuit
 from .modulation import Method, voltage_reach
-from .motor import Base, Motor, circuit_of, inertia_of, nameplate, saturation
+from .motor import Motor, circuit_of, inertia_of, nameplate, saturation
 from .protection import FAULTS
+from .ratings import Base
 from .supply import polarity
 from .transforms import clarke, inverse_clarke
 

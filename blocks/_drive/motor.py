@@ -3,85 +3,24 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from .._base.errors import ParameterError
 from .._base.files import PathLike
 from .._base.values import Array, Value
-from .._core.parameters import Parameters, given, parameter
+from .._core.parameters import parameter
 from . import catalogue, identification
 from .cages import Cages, from_two_cages
 from .catalogue import NameplateFit
 from .circuit import Circuit
 from .motor_file import built_in_names, load_motor, save_motor
+from .ratings import Base, Rated, Values
 
 Connection = Literal["star", "delta"]
 _WORTH_A_WARNING = 0.05  # a miss of a catalogue's figure; makers allow themselves three times that
 _LEAKAGE_SHARE = 0.15  # of the rotor flux; about what rated torque puts across a usual motor's leakage
-
-
-class _Values(Parameters):
-    """Equal when all but the name is."""
-
-    def _values(self) -> tuple[Any, ...]:
-        return tuple(value for name, value in given(self).items() if name != "name")
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Values) and self._values() == other._values()
-
-    def __hash__(self) -> int:
-        return hash(self._values())
-
-
-class Rated(_Values):
-    """Nameplate data, from which default gains and tunings are scaled."""
-
-    voltage: float = parameter(unit="V", above=0, doc="The supply's rms voltage from line to line.")
-    frequency: float = parameter(unit="Hz", above=0, doc="The supply's frequency.")
-    current: float | None = parameter(
-        default=None,
-        unit="A",
-        above=0,
-        doc="The rms line current at rated load. If it is not given, it is estimated from the circuit.",
-    )
-    torque: float | None = parameter(
-        default=None, unit="N m", above=0, doc="The shaft's torque at rated load; by default power over speed."
-    )
-    speed: float | None = parameter(
-        default=None,
-        unit="rad/s",
-        above=0,
-        doc="The mechanical speed at rated load: rpm times pi / 30. By default it is taken as synchronous.",
-    )
-    power: float | None = parameter(default=None, unit="W", above=0, doc="The shaft's power at rated load.")
-    power_factor: float | None = parameter(
-        default=None, above=0, at_most=1, kw_only=True, doc="The power factor at rated load."
-    )
-    efficiency: float | None = parameter(
-        default=None, above=0, at_most=1, kw_only=True, doc="The efficiency at rated load, as a share such as 0.9."
-    )
-    starting_torque: float | None = parameter(
-        default=None, above=0, kw_only=True, doc="The torque at rest on the rated supply, over the rated torque."
-    )
-    breakdown_torque: float | None = parameter(
-        default=None, above=1, kw_only=True, doc="The peak torque on the rated supply, over the rated torque."
-    )
-    starting_current: float | None = parameter(
-        default=None, above=1, kw_only=True, doc="The current at rest on the rated supply, over the rated current."
-    )
-
-
-class Base(NamedTuple):
-    """Rated values as peaks of space vectors, from which default gains and tunings are scaled."""
-
-    voltage: float
-    current: float
-    flux: float
-    electrical_speed: float
-    speed: float
-    torque: float
 
 
 @dataclass(frozen=True)
@@ -95,7 +34,7 @@ class SteadyState:
     shaft_power: Array
 
 
-class Motor(_Values):
+class Motor(Values):
     """The T circuit per phase of the star equivalent, the shaft and the nameplate, in SI units.
 
     Core loss, saturation and a second cage act only in the plant. The first two act on the magnetising branch of the

@@ -95,6 +95,12 @@ class StateSpace(_Linear):
         self._start = self.initial + np.zeros(n)
         self._realise(a, b, c, d)
 
+    def declare(self) -> list[Declaration]:
+        """The output's width is stated, since in a loop the input's may follow from nothing else."""
+        width = len(np.atleast_2d(self.C))
+        y = Output("any", shape=width if width > 1 else (), name="y")
+        return [y if item.name == "y" else item for item in super().declare()]
+
     def output(self, u: Value, x: Value) -> Value:
         y = self._output(np.ravel(u), x)
         return y[0] if len(y) == 1 else y

@@ -1,7 +1,6 @@
 """The calls by which users wire, run and draw a diagram."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal, cast
 
@@ -14,47 +13,9 @@ from .._results.result import Result
 from .._wiring.clocks import positive_time
 from .._wiring.conditions import enabling, triggering
 from .._wiring.places import Place
-from .._wiring.wiring import End, Part, Subsystem, Wiring, ports_of, wiring_of
+from .._wiring.wiring import End, Part, Subsystem, Wiring, wiring_of
+from .nodes import Node, Port
 from .viewer import viewer
-
-
-@dataclass(frozen=True)
-class Port:
-    """A port of a block in a diagram, as `Diagram.connect` takes it."""
-
-    _diagram: "Diagram" = field(repr=False)
-    _end: End
-
-    def __repr__(self) -> str:
-        return f"<port {self._end}>"
-
-
-class _UnknownPortError(UnknownNameError, AttributeError):
-    pass
-
-
-class Node:
-    """A block's place in a diagram. Its attributes are the block's ports, also after a `replace`."""
-
-    def __init__(self, diagram: "Diagram", name: str) -> None:
-        self._diagram, self._name = diagram, name
-
-    def __dir__(self) -> list[str]:
-        inputs, outputs = ports_of(wiring_of(self._diagram).part(self._name))
-        return list({**inputs, **outputs})
-
-    def __getattr__(self, port: str) -> Port:
-        if port.startswith("_"):
-            raise AttributeError(port)
-        return self[port]
-
-    def __getitem__(self, port: str) -> Port:
-        if port not in (names := self.__dir__()):
-            raise _UnknownPortError(f"Block {self._name!r} has no port {port!r}. {suggest(port, names)}")
-        return Port(self._diagram, End(self._name, port))
-
-    def __repr__(self) -> str:
-        return f"<block {self._name!r} with ports {', '.join(self.__dir__())}>"
 
 
 class Diagram(Subsystem):

@@ -206,3 +206,9 @@ def test_remove_leaves_a_shared_subsystem_and_its_outputs_whole():
     assert "spare" in inner
     with pytest.raises(db.DiagramError, match="gives the output 'y'"):
         outer.remove("sub.source")
+
+
+def test_state_feedback_finds_its_width_in_a_loop():
+    d = chain(plant=blocks.StateSpace(-np.eye(2), np.eye(2), np.eye(2), initial=[1, 2]), gain=blocks.Gain(-1.0))
+    d.connect("gain.y", "plant.u")
+    assert d.run(1.0)["plant.y"].values[-1] == pytest.approx(np.exp(-2) * np.array([1, 2]))
