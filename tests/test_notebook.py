@@ -15,7 +15,8 @@ EXTRA_CELLS = ["figure = result.plot()", "result.plot();", "for _ in range(2):\n
 
 
 def test_the_notebook_runs_in_a_kernel_and_shows_each_figure_once(tmp_path, monkeypatch):
-    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
+    nbformat = pytest.importorskip("nbformat", exc_type=ImportError)  # under wine, one of its DLLs does not load
+    nbclient = pytest.importorskip("nbclient")
     pytest.importorskip("ipykernel")
     pytest.importorskip("bokeh")
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 import casadi as ca
+import numpy as np
 
 from ...blocks._core import Block
 from ...blocks._symbols import CASADI_LOCK
@@ -214,5 +215,6 @@ def program_for(schedule: Schedule, blocks: Mapping[str, Block], implicit: bool 
     key = (schedule.key, implicit, lanes)
     if known := _PROGRAMS.get(key):
         return known
-    with compiling(), CASADI_LOCK:
+    # On Windows, building an expression with a NaN in it sets the flag that NumPy would warn of.
+    with compiling(), CASADI_LOCK, np.errstate(all="ignore"):
         return _PROGRAMS.get(key) or _PROGRAMS.put(key, Program(schedule, blocks, implicit, lanes))

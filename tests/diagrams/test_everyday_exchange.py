@@ -76,7 +76,8 @@ def test_exported_code_passes_its_test_against_the_simulator(float32, tmp_path):
 def test_bdsim_runs_them_as_we_do(period):
     d = driven(everyday(period))
     ours, bd = d.run(0.7, step=PERIOD)["part.y"], d.to_bdsim()
-    out = bd.runtime.run(bd, 0.7, dt=PERIOD, max_step=PERIOD, watch=[bd["part"].y])
+    tight = {"rtol": 1e-9, "atol": 1e-11}  # bdsim locates no corner, so by default it errs by 5e-5 at some
+    out = bd.runtime.run(bd, 0.7, dt=PERIOD, max_step=PERIOD, solver_args=tight, watch=[bd["part"].y])
     times = out.t[1:]
     rows = np.abs(times / PERIOD - np.round(times / PERIOD)) < 1e-9
     wanted = ours.at(times[rows] - 1e-10 * bool(period))  # at a tick bdsim logs the value before it
