@@ -35,7 +35,12 @@ _ALERT_CALM = 0.4  # and the share of the load alarm that is dropped at each tic
 _TURNING_DOUBT = 0.05  # that share in a load alarm at rated frequency, where a quarter turn tells the two apart
 # At speed a fault turns away from the load's direction within milliseconds, so it pays to wait. At rated frequency,
 _FAST_SUSPICION = 0.6  # the threshold of the sudden score is lower by 1 plus this,
-_FAST_RESTRAINT = 4.0  # and the load alarm weaker by 1 plus this.
+_FAST_RESTRAINT = 4.0  # and the load alarm weaker by 1 plus this,
+_MOST_RESTRAINT = 1.5  # up to this; with more, a load step grows until it passes for a fault.
+_FAST_HEED = 0.5  # There a remembered fault calms the load alarm less by this share, since it may be a load step.
+_TURNING_FREQUENCY = 0.5  # of rated; from there on, the flux turns far enough within a load step to tell it by
+_CREEPING_FREQUENCY = 0.15  # and below this it hardly turns
+_SETTLED_FAULT = 0.03  # of the squared innovation; a fault whose square is larger has shown its direction
 _LEAST_FREQUENCY = 0.03  # of rated. More slowly, a fault of the sensor cannot be told from one of the estimate.
 _PATIENCE = 0.05  # s of alarm, after which the estimate is more likely wrong than the sensor
 _RECOVERY = 0.1  # s of patience regained in each second without alarm
@@ -59,11 +64,12 @@ class Alarms(NamedTuple):
     """The strength of the load alarm."""
 
     def after(
-        self, innovation: Value, S: Value, axis: Value, use: Value, frequency: Value, period: Value
+        self, innovation: Value, S: Value, axis: Value, use: Value, frequency: Value, known: Value, period: Value
     ) -> tuple["Alarms", Value]:
-        """The new alarms, and the variance by which the sensor's offset may just have changed.
+        """The new alarms, and the covariance by which the sensor's offset may just have changed.
 
-        `S` is the innovation's covariance, and `frequency` the stator's as a share of rated.
+        `S` is the innovation's covariance, and `frequency` the stator's as a share of rated. `known` is the fault
+        as estimated so far.
         """
         inverse = np.linalg.inv(S)
         weighted = np.where(use, inverse @ innovation, 0.0)
@@ -98,8 +104,23 @@ class Alarms(NamedTuple):
         fault = suspect & (spent < _PATIENCE) & (age >= _USUAL_TIME) & (frequency > _LEAST_FREQUENCY)
         alert = np.where(fault, 1.0, np.maximum(self.alert - period / _ALERT_TIME, 0.0))
 
-        load = np.clip(q * (1 / _LOAD_ALARM) - 1, 1e-9, _MOST_LOAD_ALARM) / (1 + _FAST_RESTRAINT * fast)
-        load = np.maximum(load, self.load * (_LOAD_TIME / (_LOAD_TIME + period))) * (1 - _ALERT_CALM * alert)
+        restraint = np.minimum(_FAST_RESTRAINT * fast, _MOST_RESTRAINT)
+        load = np.clip(q * (1 / _LOAD_ALARM) - 1, 1e-9, _MOST_LOAD_ALARM) / (1 + restraint)
+        calm = _ALERT_CALM * alert * (1 - _FAST_HEED * fast)
+        load = np.maximum(load, self.load * (_LOAD_TIME / (_LOAD_TIME + period))) * (1 - calm)
         doubt = np.where(fault, 1.0, _ALERT_DOUBT * alert + _TURNING_DOUBT * np.minimum(load, 1.0) * frequency)
         new = Alarms(along, across, sudden, usual_along, usual_across, usual_sudden, age, spent, alert, load)
-        return new, np.where(use & (frequency > _LEAST_FREQUENCY), doubt * (innovation @ innovation), 0.0)
+        miss = innovation @ innovation
+        variance = np.where(use & (frequency > _LEAST_FREQUENCY), doubt * miss, 0.0)
+        return new, variance * _room_to_move(known, miss, frequency)
+
+
+def _room_to_move(known: Value, miss: Value, frequency: Value) -> Value:
+    """The shape of a fault's covariance: at speed, it may grow or shrink but hardly turn.
+
+    A sensor's fault keeps its direction, while the error from a change of load turns with the flux. A fault that was
+    free to turn would soak up a load step that had once been mistaken for it, and the speed would be left behind.
+    """
+    held = np.clip((frequency - _CREEPING_FREQUENCY) * (1 / (_TURNING_FREQUENCY - _CREEPING_FREQUENCY)), 0.0, 1.0)
+    sideways = turn(known)
+    return np.eye(2) - np.outer(sideways, sideways) * (held / (known @ known + _SETTLED_FAULT * miss + 1e-20))

@@ -57,7 +57,8 @@ _MEMORIES: dict[str, Any] = {
     "anchor": Anchor,
     "alarms": Alarms,
 }
-_SENSING = np.eye(SIZE)[AT.current] + np.eye(SIZE)[AT.offset] + np.eye(SIZE)[AT.fault]
+_FAULT = np.eye(SIZE)[AT.fault]
+_SENSING = np.eye(SIZE)[AT.current] + np.eye(SIZE)[AT.offset] + _FAULT
 """The measurement's matrix."""
 
 
@@ -230,11 +231,11 @@ class RobustEKF(Extended):
         )
         telling = verdict.trusted & ~verdict.wrong_estimate
         frequency = abs(recent.frequency) * (1 / base.electrical_speed)
-        alarms, fault_variance = Alarms(*values["alarms"]).after(
-            innovation, _SENSING @ P @ _SENSING.T + R, inputs.axis, telling, frequency, period
+        alarms, fault_covariance = Alarms(*values["alarms"]).after(
+            innovation, _SENSING @ P @ _SENSING.T + R, inputs.axis, telling, frequency, s.fault, period
         )
         per_load = 1.0 if self.motor.inertia is None else acceleration(self.motor, -1.0, 0.0)
-        P = P + process_noise.load_change(Q, alarms.load, per_load) + np.diag(States(fault=fault_variance).vector())
+        P = P + process_noise.load_change(Q, alarms.load, per_load) + _FAULT.T @ fault_covariance @ _FAULT
 
         # Correct, unless the terminals overrule the filter.
         found = self._partial_correction(x, symmetric(P), innovation, R, verdict.trusted, seen)

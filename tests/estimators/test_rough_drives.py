@@ -7,7 +7,7 @@ import driveblocks as db
 from driveblocks import blocks, estimators, studies
 from driveblocks.studies._batch.scorecards import judged
 from driveblocks.studies._drives import rough
-from driveblocks.studies._drives.yin_tests import HIGH, LOW, soft_pulse_error
+from driveblocks.studies._drives.yin_tests import HIGH, LOW, YIN_TESTS, peak_error, soft_pulse_error
 from driveblocks.studies._settings.knobs import assign
 
 SIZES = rough.ErrorSizes()
@@ -121,3 +121,28 @@ def test_the_tuning_and_the_outputs_keep_their_eight_states(motor):
     assert state[2:5] == pytest.approx([*last(result, "flux"), 2 * last(result, "speed")])
     assert covariance.shape == (8, 8)
     assert last(result, "std") ** 2 == pytest.approx(np.diagonal(covariance))
+
+
+@pytest.mark.parametrize(
+    ("name", "loads", "noise", "rms"),  # rms in rad/s: that of a filter of the eight states, which seeks no faults
+    [("yin-1100w", (2.0, 7.0), 0.01, 0.212), ("motulator-2200w", (4.0, 14.0), 0.02, 0.238)],
+)
+def test_it_does_not_take_load_steps_on_the_mains_for_faults(name, loads, noise, rms):
+    motor = db.Motor.load(name)
+    rig = db.Diagram()
+    rig.add("grid", blocks.ThreePhaseSource(motor.rated.voltage, 50))
+    rig.add("load", blocks.Pulse(frequency=1.5, low=loads[0], high=loads[1]))
+    rig.add("motor", blocks.InductionMachine(motor, initial_speed=150))
+    rig.add("probe", blocks.Sensor(noise=noise, period=2e-4))
+    rig.connect("grid.voltage", "motor.voltage")
+    rig.connect("load.y", "motor.load_torque")
+    rig.connect("motor.current", "probe.u")
+    result = rig.run(3.0)
+    u, i, speed = (result[signal].between(1.0, 3.0) for signal in ("grid.voltage", "probe.y", "motor.speed"))
+    columns = ("t", "ua", "ub", "uc", "ia", "ib", "speed")
+    signals = dict(zip(columns, (u.t, *u.values.T, *i.values.T[:2], speed.values), strict=True))
+    assert studies.replay(signals, motor, voltage="sampled").errors["rms"] < 1.1 * rms
+
+
+def test_it_does_not_take_a_load_step_at_speed_for_a_fault():
+    assert peak_error(YIN_TESTS["load step 100pi"], "robust-ekf", range(2)) < 1.1 * 3.4  # as above; electrical rad/s
