@@ -32,10 +32,10 @@ def literal(text: str) -> Any:
     return {"true": True, "false": False, "none": None}.get(text.strip().lower(), text.strip())
 
 
-def assignment(text: str) -> tuple[str, str]:
+def assignment(text: str, form: str = "NAME=VALUE") -> tuple[str, str]:
     name, _, value = text.partition("=")
     if not name.strip() or not value.strip():
-        raise ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+        raise ArgumentTypeError(f"{text!r} is not of the form {form}")
     return name.strip(), value.strip()
 
 

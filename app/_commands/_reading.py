@@ -1,7 +1,13 @@
 """The flags that say how to read a recording, for every command that takes one."""
 
+import sys
+import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
+
+from ._options import assignment
 
 if TYPE_CHECKING:
     from ..studies import Recording
@@ -11,10 +17,7 @@ _SEARCH = {"auto": True, "none": False}
 
 
 def _pair(text: str) -> tuple[str, str]:
-    channel, equals, value = text.partition("=")
-    if not (channel.strip() and equals and value.strip()):
-        raise ArgumentTypeError(f"{text!r} must have the form CHANNEL=VALUE, such as i_a=CH1 or t=ms")
-    return channel.strip(), value.strip()
+    return assignment(text, "CHANNEL=VALUE, such as i_a=CH1 or t=ms")
 
 
 def _factor(text: str) -> tuple[str, float]:
@@ -55,6 +58,22 @@ def add_reading_options(parser: ArgumentParser) -> None:
     add("--start", type=float, metavar="S", help="the first time to use")
     add("--stop", type=float, metavar="S", help="the last time to use")
     add("--average", type=float, metavar="S", help="average down to this period; raw PWM is averaged unasked")
+
+
+@contextmanager
+def reported_warnings() -> Iterator[list[str]]:
+    """Prints the warnings at its end, after an error too. Their messages are then in the list, for a report."""
+    from ..studies import RecordingWarning
+
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RecordingWarning)
+        try:
+            yield messages
+        finally:
+            messages += [str(warning.message) for warning in caught]
+            for message in messages:
+                print(f"warning: {message}", file=sys.stderr)
 
 
 def recording_from(path: str, arguments: Namespace) -> "Recording":

@@ -53,6 +53,13 @@ def add_worker_options(group: Any) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
+def drive_options(arguments: Namespace, **flags: Any) -> dict[str, Any]:
+    """A study's `options`, from --option, --set, --inverter and those other `flags` that were given."""
+    options = {name: literal(value) for name, value in arguments.option}
+    flags = {"set": dict(arguments.set) or None, "inverter": arguments.inverter, **flags}
+    return options | {name: value for name, value in flags.items() if value is not None}
+
+
 def study_options(arguments: Namespace, **sources: list[str] | None) -> dict[str, Any]:
     """The keyword arguments that the three functions share, and those `sources` that are given, with files read."""
     from .._models import is_script, source_in
@@ -67,12 +74,9 @@ def study_options(arguments: Namespace, **sources: list[str] | None) -> dict[str
     for flag in ("channel", "unit", "scale", "offset", "bus", "sheet", "start", "average", "voltage"):
         if getattr(arguments, flag) not in (None, []) and not files:
             raise ParameterError(f"--{flag} is for recordings, but none of the scenarios is a file that exists.")
-    own = {"inverter": arguments.inverter, "voltage": arguments.voltage, "period": None if files else arguments.period}
-    options = {name: literal(value) for name, value in arguments.option}
-    options |= {"set": dict(arguments.set)} if arguments.set else {}
     shared = {name: getattr(arguments, name) for name in ("motor", "window", "signals", "seed", "workers")}
     return shared | {
-        "options": options | {name: value for name, value in own.items() if value is not None},
+        "options": drive_options(arguments, voltage=arguments.voltage, period=None if files else arguments.period),
         "stop": None if files and files.keys() >= set(words) else arguments.stop,
         "client": arguments.scheduler,
         **{key: [(models | files).get(word, word) for word in each] for key, each in given.items()},

@@ -1,13 +1,11 @@
 """Find a motor's parameters from recordings of voltages and currents."""
 
-import sys
-import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._options import check_outputs, print_json
-from ._reading import FILE_HELP, add_reading_options, recording_from
+from ._reading import FILE_HELP, add_reading_options, recording_from, reported_warnings
 
 if TYPE_CHECKING:
     from ..studies import Identification
@@ -44,27 +42,22 @@ def run(arguments: Namespace) -> None:
         known = start and start.rated
         rated = known.replace(voltage=volts, frequency=hertz) if known else blocks.Rated(volts, hertz)
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", studies.RecordingWarning)
-        try:
-            found = studies.identify(
-                [recording_from(name, arguments) for name in files.values()],
-                arguments.pole_pairs,
-                motor=start,
-                rated=rated,
-                voltage=arguments.voltage,
-                standstill=[path in still or arguments.standstill == [] for path in files],
-            )
-        finally:
-            for warning in caught:
-                print(f"warning: {warning.message}", file=sys.stderr)
+    with reported_warnings() as warned:
+        found = studies.identify(
+            [recording_from(name, arguments) for name in files.values()],
+            arguments.pole_pairs,
+            motor=start,
+            rated=rated,
+            voltage=arguments.voltage,
+            standstill=[path in still or arguments.standstill == [] for path in files],
+        )
     fits = bool(found.intervals) or found.misfit < _NO_FIT
     if arguments.out and fits:
         found.save(arguments.out)
     if picture:
         found.plot(picture)
     if arguments.json:
-        print_json(_report(found) | {"warnings": [str(warning.message) for warning in caught]})
+        print_json(_report(found) | {"warnings": warned})
     else:
         print(found.summary())
         if written := [name for name in (fits and arguments.out, picture) if name]:

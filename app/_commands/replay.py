@@ -1,13 +1,11 @@
 """Run an estimator on a recording of voltages and currents."""
 
-import sys
-import warnings
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ._options import ESTIMATOR_HELP, add_set_option, check_outputs, estimator_from, print_json
-from ._reading import FILE_HELP, add_reading_options, recording_from
+from ._reading import FILE_HELP, add_reading_options, recording_from, reported_warnings
 
 if TYPE_CHECKING:
     from ..studies import Replay
@@ -44,27 +42,22 @@ def run(arguments: Namespace) -> None:
         block = estimator_from(estimator, motor, arguments)  # a mistake should not wait for a long file
         estimator = block if is_script(estimator) else estimator  # one of ours is fitted to the recording by name
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", studies.RecordingWarning)
-        try:
-            result = studies.replay(
-                recording_from(arguments.file, arguments),
-                motor,
-                estimator,
-                voltage=arguments.voltage,
-                smooth=arguments.smooth,
-                tuning=tuning,
-                settle=arguments.settle,
-            )
-        finally:
-            for warning in caught:
-                print(f"warning: {warning.message}", file=sys.stderr)
+    with reported_warnings() as warned:
+        result = studies.replay(
+            recording_from(arguments.file, arguments),
+            motor,
+            estimator,
+            voltage=arguments.voltage,
+            smooth=arguments.smooth,
+            tuning=tuning,
+            settle=arguments.settle,
+        )
     if arguments.out:
         result.save(arguments.out)
     if arguments.plot:
         result.plot(path=arguments.plot)
     if arguments.json:
-        print_json(_report(result) | {"warnings": [str(warning.message) for warning in caught]})
+        print_json(_report(result) | {"warnings": warned})
     else:
         print(result.summary())
     if result.locked_at is None:

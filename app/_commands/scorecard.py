@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from ._options import add_set_option, assignment, check_outputs, estimator_choice, literal, print_json
-from ._study import add_worker_options
+from ._study import add_worker_options, drive_options
 
 
 def register(parser: ArgumentParser) -> None:
@@ -46,10 +46,7 @@ def run(arguments: Namespace) -> None:
     from ..studies._batch import scorecard
 
     check_outputs(arguments.out, ".csv", arguments.plot)
-    flags = {"inverter": arguments.inverter, "period": arguments.period}
-    options = {name: literal(value) for name, value in arguments.option}
-    options |= {name: value for name, value in flags.items() if value is not None}
-    options |= {"set": dict(arguments.set)} if arguments.set else {}
+    options = drive_options(arguments, period=arguments.period)
     if arguments.avoid:
         options["control.avoid_zero_frequency"] = True
     card = scorecard(
