@@ -36,7 +36,7 @@ class Loaded:
 def loaded_from(model: Model, scripts: Scripts) -> Loaded:
     """The model of a command. A tuning and the changes of parameters become `changes`."""
     changed = model.build(scripts, FALLBACK_STOP)
-    estimator = model.estimator or (model.tuning.estimator if model.tuning else None)
+    estimator = model.chosen_estimator
     by_path = {name: value for name, value in model.changes.items() if "." in name}
     options = {name: value for name, value in model.changes.items() if name not in by_path}
     diagram = (

@@ -16,8 +16,8 @@ from .script import Scripts, is_script
 class Model:
     """The words of a command that say what to simulate."""
 
-    source: Any
-    """A scenario's name, `file.py` or `file.py:name`; or a `Scenario`."""
+    source: str
+    """A scenario's name, `file.py` or `file.py:name`."""
     estimator: str | None = None
     motor: str | None = None
     inverter: str | None = None
@@ -25,16 +25,21 @@ class Model:
     changes: Mapping[str, Any] = field(default_factory=dict)
     stop: float | None = None
 
+    @property
+    def chosen_estimator(self) -> str | None:
+        """The one that the command names, or else the one that its tuning is for."""
+        return self.estimator or (self.tuning.estimator if self.tuning else None)
+
     def build(self, scripts: Scripts, fallback_stop: float = math.nan) -> Scenario:
         """A fresh diagram with all changes made. `fallback_stop` is for a model that has no end of its own."""
-        source = self.source
+        source: Any = self.source
         if is_script(source):
             source = source_in(*scripts.open(source), fallback_stop)
-        elif isinstance(source, str) and source not in scenarios():
+        elif source not in scenarios():
             raise ParameterError(
                 f"There is no scenario {source!r}. {suggest(source, scenarios())} For your own, give file.py."
             )
-        estimator: Any = self.estimator or (self.tuning.estimator if self.tuning else None)
+        estimator: Any = self.chosen_estimator
         if is_script(estimator):
             estimator = estimator_in(*scripts.open(estimator))
         options = {"set": self.changes, "tuning": self.tuning} | ({"inverter": self.inverter} if self.inverter else {})

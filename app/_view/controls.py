@@ -108,7 +108,6 @@ def _control(path: str, value: Any, base: Any, said: Any, rules: Rules, kinds: t
         "kind": kind,
         "value": for_page(shown),
         "base": for_page(base) if _is_numeric(base) else None,
-        "derived": said is None and value is not None,
         "optional": type(None) in kinds or said is None,
         "whole": int in kinds and float not in kinds and Value not in kinds,
         "choices": choices if kind == "choice" else [],

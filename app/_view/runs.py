@@ -16,7 +16,7 @@ from ..blocks import InductionMachine
 from ..blocks._core import interface
 from ..diagrams import Diagram, Result, Signal, SimulationError
 from ..diagrams._engine import Options, simulate
-from ..diagrams._plan import all_signals, select
+from ..diagrams._plan import Flat, all_signals, select
 from ..diagrams._wiring import wiring_of
 from .drawings import flat_of
 from .edits import Edits
@@ -76,7 +76,11 @@ class Run:
     def lacks(self, names: Collection[str]) -> bool:
         """Whether the model has one of these signals, but this run did not record it."""
         missing = set(names) - self.record.asked
-        return bool(missing and missing & signal_names(self.edits.diagram))
+        return bool(missing and missing & signal_names(flat_of(self.edits.diagram)))
+
+    def smooth(self, names: Collection[str]) -> set[str]:
+        """Those of these signals that it recorded and that change between their samples."""
+        return {name for name in names if name in self.record.signals and not self.record.signals[name].held}
 
     def describe(self) -> dict[str, Any]:
         def about(record: Record) -> dict[str, Any]:
@@ -99,14 +103,15 @@ class Run:
         }
 
 
-def signal_names(diagram: Diagram) -> set[str]:
-    names = set(all_signals(flat_of(diagram)))
+def signal_names(flat: Flat) -> set[str]:
+    names = set(all_signals(flat))
     return names | {SPEED_ERROR} if names >= set(_SPEEDS) else names
 
 
 def first_plots(diagram: Diagram) -> list[str]:
     """A drive's speeds and torques. Of any other diagram its outputs, or what has states and what follows it."""
-    flat, known = flat_of(diagram), signal_names(diagram)
+    flat = flat_of(diagram)
+    known = signal_names(flat)
     if isinstance(flat.blocks.get("motor"), InductionMachine):
         return [name for name in _DRIVE_PLOTS if name in known]
     usual, outputs = select(flat, None), {str(end) for end in wiring_of(diagram).outputs.values()}
@@ -123,7 +128,8 @@ def first_plots(diagram: Diagram) -> list[str]:
 
 
 def _to_record(diagram: Diagram, stop: float, step: float | None, wanted: Collection[str] | None) -> set[str]:
-    flat, known = flat_of(diagram), signal_names(diagram)
+    flat = flat_of(diagram)
+    known = signal_names(flat)
     on_wires = set(flat.sources.values())
     shown = {
         name
@@ -210,7 +216,7 @@ def _block_named_in(message: str, diagram: Diagram) -> str | None:
 
 def finer_step(run: Run, names: Collection[str], window: Window | None) -> float | None:
     """The step with which to run again so that this window shows what lies between the samples, if that is due."""
-    smooth = {name for name in names if name in run.record.signals and not run.record.signals[name].held}
+    smooth = run.smooth(names)
     if window is None or not smooth or run.problem:
         return None
     start, end = window
@@ -234,7 +240,7 @@ def detail_of(
     run: Run, names: Collection[str], window: Window, step: float, cancel: threading.Event, report: Report
 ) -> Record:
     """The continuous signals at a finer step, in the window and some way to each side of it."""
-    smooth = {name for name in names if name in run.record.signals and not run.record.signals[name].held}
+    smooth = run.smooth(names)
     margin = 3 * (window[1] - window[0])
     start, end = max(0.0, window[0] - margin), min(run.stop, window[1] + margin)
     signals = {}

@@ -14,7 +14,7 @@ from ..diagrams import Interrupted, Signal
 from ..diagrams._wiring import positive_time
 from ..studies._settings import set_all
 from .controls import accepted, first_block, for_page, owner_of
-from .drawings import Drawings
+from .drawings import Drawings, flat_of
 from .edits import Edits, plain
 from .runs import Problem, Run, Window, detail_of, finer_step, first_plots, run_of, signal_names
 
@@ -281,7 +281,7 @@ class Session:
             self.edits, self._broken = edits, None
             self.stop = self.stop if model.stop == old.stop else model.stop
             self._first_plots = first_plots(edits.diagram)
-            if not set(self._shown) & signal_names(edits.diagram):
+            if not set(self._shown) & signal_names(flat_of(edits.diagram)):
                 self._shown = self._first_plots
             self._start_over()
 
