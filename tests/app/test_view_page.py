@@ -138,6 +138,24 @@ class Growth(db.Block):
         return self.rate * x
 
 
+def test_the_diagram_zooms_about_the_pointer_and_fits_again(opened):
+    tab = opened(chain(step=blocks.Step(), lag=blocks.LowPass(1.0)))
+    body = tab.page.locator("[data-block=lag] polygon").first
+    tab.page.get_by_role("button", name="Fit", exact=True).click()
+    fitted = body.bounding_box()
+    tab.page.get_by_role("button", name="Zoom in").click()
+    assert body.bounding_box()["width"] == pytest.approx(1.3 * fitted["width"], rel=0.01)
+    tab.page.get_by_role("button", name="Fit", exact=True).click()
+    assert body.bounding_box() == pytest.approx(fitted)
+
+    tab.page.mouse.move(fitted["x"], fitted["y"])
+    tab.page.mouse.wheel(0, -200)
+    tab.until("driveblocks.drawing.chosen")
+    zoomed = body.bounding_box()
+    assert zoomed["width"] > 1.2 * fitted["width"]
+    assert (zoomed["x"], zoomed["y"]) == pytest.approx((fitted["x"], fitted["y"]), abs=2)
+
+
 def test_an_error_shows_at_its_block_and_the_page_goes_on(opened):
     tab = opened(chain(plant=Growth(), gain=blocks.Gain(2.0)), 1.0)
     tab.click_block("plant")
