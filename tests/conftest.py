@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 
 import driveblocks as db
+from driveblocks.diagrams._engine import program
 from driveblocks.diagrams._export.compiler import find_compiler
+from driveblocks.diagrams._plan.cache import Cache
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -28,6 +30,13 @@ def c_compiler():
 @pytest.fixture(scope="session")
 def motor():
     return db.Motor.load("motulator-2200w")
+
+
+@pytest.fixture
+def programs(monkeypatch):
+    """The programs that are compiled from now on."""
+    monkeypatch.setattr(program, "_PROGRAMS", Cache(8))
+    return program._PROGRAMS._items
 
 
 @pytest.fixture

@@ -24,6 +24,11 @@ def chain(**parts):
     return d
 
 
+def row(*parts):
+    """A `chain` of blocks named b0, b1 and so on."""
+    return chain(**{f"b{n}": part for n, part in enumerate(parts)})
+
+
 def fed(block, **sources):
     """One block, named "b", with a source block on each input."""
     d = db.Diagram()

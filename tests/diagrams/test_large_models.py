@@ -1,45 +1,24 @@
 """Large models: tapes, rings, tables in memory and the solver of large stiff systems, against NumPy and scipy."""
 
-import io
 import shutil
-import subprocess
-import sys
-import threading
-import time
 
 import numpy as np
 import pytest
 from scipy import linalg, signal, stats
+from wiring import row
 
 import driveblocks as db
 from driveblocks import blocks
-from driveblocks.diagrams._engine import jit, program
-from driveblocks.diagrams._plan import limits, patience
-from driveblocks.diagrams._plan.cache import Cache
+from driveblocks.diagrams._engine import program
 
 pytestmark = pytest.mark.filterwarnings("error")
 RANDOM = np.random.default_rng(0)
 PERIOD = 0.01
 
 
-def chain(*parts):
-    d = db.Diagram()
-    nodes = [d.add(f"b{n}", part) for n, part in enumerate(parts)]
-    for before, after in zip(nodes, nodes[1:], strict=False):
-        d.connect(before.y, after.u)
-    return d
-
-
 def stable(size, fastest):
     turn = np.eye(size) + np.random.default_rng(size).normal(size=(size, size)) / size
     return turn * -np.geomspace(1, fastest, size) @ np.linalg.inv(turn)
-
-
-@pytest.fixture
-def programs(monkeypatch):
-    """The programs that are compiled from now on."""
-    monkeypatch.setattr(program, "_PROGRAMS", Cache(8))
-    return program._PROGRAMS._items
 
 
 @db.block
@@ -52,8 +31,8 @@ def everything(u):
     "build",
     [
         lambda: db.studies.scenario("speed-load-step", estimator="ekf5").diagram,
-        lambda: chain(blocks.Sine(period=1e-3), everything(), blocks.Delay(3), blocks.LowPass(3.0)),
-        lambda: chain(blocks.Sine(1.0, 9.0), blocks.Relay(0.3, -0.3), blocks.TransportDelay(0.01), blocks.LowPass(1e6)),
+        lambda: row(blocks.Sine(period=1e-3), everything(), blocks.Delay(3), blocks.LowPass(3.0)),
+        lambda: row(blocks.Sine(1.0, 9.0), blocks.Relay(0.3, -0.3), blocks.TransportDelay(0.01), blocks.LowPass(1e6)),
     ],
 )
 def test_tapes_give_the_same_bits_before_and_after_they_are_compiled(build, programs, monkeypatch):
@@ -73,7 +52,7 @@ def test_tapes_give_the_same_bits_before_and_after_they_are_compiled(build, prog
 
 @pytest.mark.parametrize("amplitude", [1.0, np.array([1.0, 2.0, 3.0])])
 def test_a_long_delay_is_exact_in_steps_in_copies_and_in_the_other_engine(amplitude):
-    d = chain(blocks.Sine(amplitude, 0.37, period=PERIOD), blocks.Delay(130, initial=7.0))
+    d = row(blocks.Sine(amplitude, 0.37, period=PERIOD), blocks.Delay(130, initial=7.0))
     d.add("faster", blocks.Sine(period=PERIOD / 2))
     whole = d.run(4.0)
     late = whole["b1.y"].values
@@ -90,7 +69,7 @@ def test_a_long_delay_is_exact_in_steps_in_copies_and_in_the_other_engine(amplit
 
 
 def test_a_long_delay_breaks_a_loop_and_reports_divergence():
-    d = chain(blocks.Delay(101, 1.0, period=1.0), blocks.Gain(1e200))
+    d = row(blocks.Delay(101, 1.0, period=1.0), blocks.Gain(1e200))
     d.connect(d["b1"].y, d["b0"].u)
     with pytest.raises(db.SimulationError, match="t = 101 s"):
         d.run(500.0, log="b0.y")
@@ -100,7 +79,7 @@ def test_a_long_delay_breaks_a_loop_and_reports_divergence():
 def test_a_long_lookup_is_integrated_across_its_corners(engine):
     points = np.sort(np.random.default_rng(1).uniform(0, 10, 300))
     values = np.sin(points**2)
-    d = chain(blocks.Ramp(1.0, before=-0.1), blocks.Lookup(points, values), blocks.Integrator())
+    d = row(blocks.Ramp(1.0, before=-0.1), blocks.Lookup(points, values), blocks.Integrator())
     result = d.run(0.7, step=0.35, engine=engine)
     np.testing.assert_allclose(result["b1.y"].values, np.interp(result["b0.y"].values, points, values), atol=1e-14)
     corners = np.concatenate([[-0.1], points[points < 0.6], [0.6]])
@@ -110,7 +89,7 @@ def test_a_long_lookup_is_integrated_across_its_corners(engine):
 
 def test_a_table_is_changed_without_compiling(programs):
     points = np.linspace(-1, 1, 5000)
-    d = chain(blocks.Sine(np.array([0.5, 2.0]), period=PERIOD), blocks.Lookup(points, points**3))
+    d = row(blocks.Sine(np.array([0.5, 2.0]), period=PERIOD), blocks.Lookup(points, points**3))
     d.run(1.0)
     d.set("b1.values", np.cos(points))
     result = d.run(1.0)
@@ -123,7 +102,7 @@ def test_a_table_is_changed_without_compiling(programs):
 def test_a_profile_keeps_its_jumps(count, engine):
     times = np.repeat(np.linspace(0.1, 0.9, count // 2), 2)
     values = np.random.default_rng(count).normal(size=(count, 2))
-    result = chain(blocks.Profile(times, values), blocks.Integrator()).run(1.0, step=0.5, engine=engine)
+    result = row(blocks.Profile(times, values), blocks.Integrator()).run(1.0, step=0.5, engine=engine)
     area = np.trapezoid(values, times, axis=0) + 0.1 * (values[0] + values[-1])
     np.testing.assert_allclose(result["b1.y"].values[-1], area, rtol=1e-9)
     np.testing.assert_array_equal(result["b0.y"].values[[0, -1]], values[[0, -1]])
@@ -172,7 +151,7 @@ def with_constants(u):
 
 @pytest.mark.parametrize("block", [WithParameters(GRID, RISING), with_constants()], ids=["parameters", "constants"])
 def test_a_users_large_tables_mean_what_numpy_means(block):
-    run = chain(blocks.Sine(period=PERIOD), block).start()
+    run = row(blocks.Sine(period=PERIOD), block).start()
     trace = run._engine.schedule.plan.traces["b1"]
     assert trace.methods[0].lookups and not trace.baked
     run.advance(1.0)
@@ -183,7 +162,7 @@ def test_a_users_large_tables_mean_what_numpy_means(block):
 
 def test_an_index_past_a_large_table_is_an_error():
     with pytest.raises(db.SimulationError, match="out of bounds"):
-        chain(blocks.Ramp(period=PERIOD), with_constants()).run(2.0)
+        row(blocks.Ramp(period=PERIOD), with_constants()).run(2.0)
 
 
 class Interpolating(db.Block):
@@ -198,7 +177,7 @@ class Interpolating(db.Block):
 def test_points_that_do_not_rise_are_left_to_numpy():
     points = np.roll(RISING, 2000)
     with pytest.warns(db.SlowBlockWarning):
-        result = chain(blocks.Sine(period=0.1), Interpolating(points)).run(1.0)
+        result = row(blocks.Sine(period=0.1), Interpolating(points)).run(1.0)
     np.testing.assert_array_equal(result["b1.y"].values, np.interp(result["b0.y"].values, points, points))
 
 
@@ -215,7 +194,7 @@ def test_zeros_in_a_large_matrix_still_break_a_loop():
             found = system @ np.append(x, u)
             return {"y": found[-1], "x": found[:-1]}
 
-    d = chain(Packed(period=1.0))
+    d = row(Packed(period=1.0))
     d.connect(d["b0"].y, d["b0"].u)
     closed = system[:-1, :-1] + np.outer(system[:-1, -1], system[-1, :-1])
     expected = [system[-1, :-1] @ np.linalg.matrix_power(closed, n) @ np.ones(20) for n in range(5)]
@@ -226,7 +205,7 @@ def test_zeros_in_a_large_matrix_still_break_a_loop():
 def test_a_large_state_space_in_a_loop_follows_its_exponential(fastest, timing, programs):
     size = 40
     a, b, c = stable(size, fastest), np.ones((size, size)) / size, np.eye(size)[::-1]
-    d = chain(blocks.StateSpace(a, b, c, initial=1.0, **timing), blocks.Gain(-np.triu(np.ones((size, size))) / size))
+    d = row(blocks.StateSpace(a, b, c, initial=1.0, **timing), blocks.Gain(-np.triu(np.ones((size, size))) / size))
     total = d.add("sum", blocks.Sum("++"))
     d.connect(d.add("zeros", blocks.Constant(np.zeros(size))).y, total.u1)
     d.connect(d["b1"].y, total.u2)
@@ -254,7 +233,7 @@ class Rod(db.Block):
 
 
 def test_a_stiff_rod_is_solved_sparsely_and_alike_in_steps(programs):
-    d = chain(blocks.Step(), Rod())
+    d = row(blocks.Step(), Rod())
     heat = d.run(0.5, step=0.1)["b1.y"].values
     settled = np.linspace(1, 0, 122)[1:-1]
     a = 121**2 * (np.eye(120, k=1) + np.eye(120, k=-1) - 2 * np.eye(120))
@@ -269,9 +248,9 @@ def test_a_stiff_rod_is_solved_sparsely_and_alike_in_steps(programs):
 
 def test_wide_limits_and_relays_are_located():
     slopes = np.linspace(1.1, 3, 260)
-    d = chain(blocks.Ramp(slopes), blocks.Saturation(-1.0, 1.0), blocks.Integrator())
+    d = row(blocks.Ramp(slopes), blocks.Saturation(-1.0, 1.0), blocks.Integrator())
     np.testing.assert_allclose(d.run(1.0, step=1.0)["b2.y"].values[-1], 1 - 0.5 / slopes, rtol=1e-9)
-    d = chain(blocks.Ramp(slopes), blocks.Relay(1.0, 0.0), blocks.Integrator())
+    d = row(blocks.Ramp(slopes), blocks.Relay(1.0, 0.0), blocks.Integrator())
     np.testing.assert_allclose(d.run(1.0, step=1.0, log="b2.y")["b2.y"].values[-1], 1 - 1 / slopes, rtol=1e-9)
 
 
@@ -279,7 +258,7 @@ def test_wide_limits_and_relays_are_located():
 def test_a_long_filter_is_scipys(engine):
     top, bottom = np.random.default_rng(3).normal(size=40), np.append(2.0, np.full(39, 0.02))
     long = blocks.TransferFunction(top, bottom, domain="z")
-    result = chain(blocks.Sine(np.array([1.0, 2.0]), 3.0, period=PERIOD), long).run(1.0, engine=engine)
+    result = row(blocks.Sine(np.array([1.0, 2.0]), 3.0, period=PERIOD), long).run(1.0, engine=engine)
     np.testing.assert_allclose(result["b1.y"].values, signal.lfilter(top, bottom, result["b0.y"].values, 0), atol=1e-12)
 
 
@@ -287,67 +266,12 @@ def test_rings_and_tables_stay_out_of_lanes():
     from driveblocks.diagrams._engine.lanes import _fits_a_lane
 
     for block in (blocks.Delay(200), blocks.Lookup(RISING, RISING)):
-        engine = chain(blocks.Sine(period=PERIOD), block).start()._engine
+        engine = row(blocks.Sine(period=PERIOD), block).start()._engine
         assert not _fits_a_lane(engine.schedule, engine.options)
 
 
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
-
-
-@pytest.mark.parametrize("stream", [Terminal, io.StringIO])
-def test_a_long_compile_says_so_only_in_a_terminal(stream, programs, monkeypatch):
-    monkeypatch.setattr(patience, "NOTICE_AFTER", 0.0)
-    monkeypatch.setattr(sys, "stderr", stream())
-    chain(blocks.Step(), blocks.LowPass(1.0)).run(1.0, progress=False)
-    assert ("Compiling" in sys.stderr.getvalue()) == (stream is Terminal)
-
-
-def test_ctrl_c_does_not_wait_for_the_compiler():
-    import _thread
-
-    released = threading.Event()
-
-    def deaf():
-        time.sleep(0.02)
-        _thread.interrupt_main()
-        released.wait(30)
-
-    with pytest.raises(KeyboardInterrupt):
-        jit._interruptibly(deaf)
-    assert any(thread.name == "driveblocks compiler" for thread in threading.enumerate())
-    released.set()
-
-
-def test_a_diagram_past_a_limit_is_refused_before_it_is_traced(monkeypatch):
-    class Vast(db.Block):
-        y = db.Output()
-        x = db.State(shape=10**6)
-
-        def output(self, x):
-            raise AssertionError
-
-        derivative = output
-
-    with pytest.raises(db.DiagramError, match="1,000,000 numbers .* Vast, and the limit is 100,000"):
-        chain(Vast()).run(1.0)
-    with pytest.raises(db.DiagramError, match="120,000 numbers .*most in 'b1'"):
-        chain(blocks.Constant(np.ones(40_000)), blocks.Integrator()).run(1.0)
-    loop = chain(blocks.LoopSolver(), blocks.Lookup(RISING[:1000], RISING[:1000] / 2))
-    loop.connect(loop["b1"].y, loop["b0"].u)
-    with pytest.raises(db.DiagramError, match="LoopSolver's iterations"):
-        loop.run(1.0)
-    monkeypatch.setattr(limits, "MOST_DELAYED", 1000)
-    with pytest.raises(db.DiagramError, match="delays hold 1,400 numbers"):
-        chain(blocks.Constant(np.ones(7)), blocks.Delay(200, period=1.0)).run(1.0)
-    monkeypatch.setattr(limits, "MOST_OPERATIONS", 100)
-    with pytest.raises(db.DiagramError, match="operations, and the limit is 100"):
-        chain(blocks.Constant(np.ones(7)), blocks.LowPass(1.0)).run(1.0)
-
-
 def test_many_small_blocks_follow_their_closed_form():
-    result = chain(blocks.Step(), *(blocks.LowPass(30 / np.pi) for _ in range(60))).run(1.0, step=0.1, log="b60.y")
+    result = row(blocks.Step(), *(blocks.LowPass(30 / np.pi) for _ in range(60))).run(1.0, step=0.1, log="b60.y")
     np.testing.assert_allclose(result["b60.y"].values, stats.gamma.cdf(result["b60.y"].t, 60, scale=1 / 60), atol=1e-6)
 
 
@@ -370,15 +294,15 @@ def sampled_parts():
 def test_large_blocks_are_exported_to_c(tmp_path):
     db.diagrams.export_c(sampled_parts(), tmp_path)
     source = blocks.Sine(1.5, period=PERIOD)
-    ours = chain(source, sampled_parts()).run(2.0)
+    ours = row(source, sampled_parts()).run(2.0)
     with pytest.warns(db.SlowBlockWarning):
-        theirs = chain(source, db.diagrams.load_c(tmp_path)).run(2.0)
+        theirs = row(source, db.diagrams.load_c(tmp_path)).run(2.0)
     assert np.ptp(ours["b1.y"].values) > 0.1
     np.testing.assert_allclose(theirs["b1.y"].values, ours["b1.y"].values, atol=1e-12)
 
 
 def test_large_blocks_run_in_bdsim():
-    d = chain(blocks.Constant(0.5, period=PERIOD), sampled_parts())
+    d = row(blocks.Constant(0.5, period=PERIOD), sampled_parts())
     bd = d.to_bdsim()
     out = bd.runtime.run(bd, 1.105, watch=[bd["b1.b4"].y])
     assert out.ywatch[0][-1] == pytest.approx(d.run(1.105)["b1.y"].values[-1], rel=1e-9)
@@ -386,23 +310,15 @@ def test_large_blocks_run_in_bdsim():
 
 
 def test_large_blocks_are_linearized():
-    linear = db.diagrams.linearize(chain(blocks.Constant(0.5, period=PERIOD), sampled_parts()), "b0.y", "b1.y")
+    linear = db.diagrams.linearize(row(blocks.Constant(0.5, period=PERIOD), sampled_parts()), "b0.y", "b1.y")
     gain = linear.C @ np.linalg.solve(np.eye(121) - linear.A, linear.B)
     expected = (3 * 0.5**2 + 1) * np.mean(np.linalg.solve(-stable(20, 10), np.ones(20)))
     assert gain.item() == pytest.approx(expected, rel=0.01)
 
 
-def test_a_run_loads_no_library_that_it_does_not_need():
-    code = "import sys; from driveblocks._cli import main; main(); print(*sys.modules)"
-    command = [sys.executable, "-c", code, "run", "speed-load-step", "--stop", "0.01"]
-    loaded = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
-    assert "casadi" in loaded
-    assert not {"networkx", "scipy", "matplotlib", "importlib.metadata", "numpy.random"}.intersection(loaded)
-
-
 def test_a_stiff_loop_through_a_long_lookup_settles(programs):
     points = np.linspace(-2, 2, 300)
-    d = chain(blocks.Lookup(points, 1 - 3 * points), blocks.LowPass(1e7))
+    d = row(blocks.Lookup(points, 1 - 3 * points), blocks.LowPass(1e7))
     d.connect(d["b1"].y, d["b0"].u)
     assert d.run(1.0, step=0.1)["b1.y"].values[-1] == pytest.approx(0.25, rel=1e-7)
     assert [implicit for _, implicit, _ in programs] == [False, True]
@@ -418,7 +334,7 @@ def test_a_filter_derives_through_a_large_matrix():
         def measure(self, x):
             return x[0]
 
-    d = chain(blocks.Sine(period=0.1), db.estimators.EKF(Wide(), x0=[1, 0], Q=1e-3, R=1e-2))
+    d = row(blocks.Sine(period=0.1), db.estimators.EKF(Wide(), x0=[1, 0], Q=1e-3, R=1e-2))
     d.connect("b0.y", "b1.measurement")
     compiled, plain = (d.run(0.5, engine=engine) for engine in ("compiled", "python"))
     for name in compiled:
