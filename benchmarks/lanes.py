@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from timing import cpu_seconds, verdict
+from timing import cpu_seconds, verdict, wall_seconds
 
 from driveblocks import studies
 
@@ -42,15 +42,6 @@ def one_at_a_time(call):
         return cpu_seconds(call, 3)
     finally:
         lanes._FEWEST = fewest
-
-
-def wall_seconds(call, repeats):
-    costs = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        call()
-        costs.append(time.perf_counter() - began)
-    return min(costs)
 
 
 def growth():

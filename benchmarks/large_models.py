@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from timing import verdict
@@ -14,15 +15,10 @@ from timing import verdict
 import driveblocks as db
 from driveblocks import blocks
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from wiring import row
+
 PERIOD = 1e-3
-
-
-def chain(*parts):
-    d = db.Diagram()
-    nodes = [d.add(f"b{n}", part) for n, part in enumerate(parts)]
-    for before, after in zip(nodes, nodes[1:], strict=False):
-        d.connect(before.y, after.u)
-    return d
 
 
 def waves(width, **timing):
@@ -37,11 +33,11 @@ def stable(size, fastest):
 
 def state_space(size, fastest=100, **timing):
     system = blocks.StateSpace(stable(size, fastest), np.ones(size), np.ones(size), **timing)
-    return chain(blocks.Step(), system)
+    return row(blocks.Step(), system)
 
 
 def wide_chain(width):
-    d = chain(waves(width), blocks.Gain(np.linspace(1, 2, width)), blocks.Saturation(-3.0, 3.0), blocks.LowPass(5.0))
+    d = row(waves(width), blocks.Gain(np.linspace(1, 2, width)), blocks.Saturation(-3.0, 3.0), blocks.LowPass(5.0))
     noise = d.add("noise", blocks.WhiteNoise(np.full(width, 0.1), period=PERIOD))
     total = d.add("sum", blocks.Sum("++"))
     d.connect(d["b3"].y, total.u1)
@@ -91,17 +87,17 @@ def own_table(size):
     def root(u):
         return table[(abs(u) * (size - 1)).astype(int)]
 
-    return chain(blocks.Sine(period=PERIOD), root())
+    return row(blocks.Sine(period=PERIOD), root())
 
 
 def lookup(size):
     points = np.linspace(-1, 1, size)
-    return chain(blocks.Sine(0.1), blocks.Lookup(points, points**3), blocks.Integrator())
+    return row(blocks.Sine(0.1), blocks.Lookup(points, points**3), blocks.Integrator())
 
 
 def profile(size):
     times = np.linspace(0, 1, size)
-    return chain(blocks.Profile(times, np.sin(times)), blocks.Integrator())
+    return row(blocks.Profile(times, np.sin(times)), blocks.Integrator())
 
 
 def fir(taps):
@@ -109,26 +105,26 @@ def fir(taps):
 
 
 MODELS = {
-    "delay": (10_000, lambda n: chain(blocks.Sine(period=PERIOD), blocks.Delay(n))),
-    "delay of 100 signals": (10_000, lambda n: chain(waves(100, period=PERIOD), blocks.Delay(n))),
-    "FIR filter": (1000, lambda n: chain(blocks.Sine(period=PERIOD), fir(n))),
-    "FIR filter of 3 signals": (1000, lambda n: chain(waves(3, period=PERIOD), fir(n))),
-    "own moving average": (10_000, lambda n: chain(blocks.Sine(period=PERIOD), MovingAverage(n))),
-    "wide integrator": (1000, lambda n: chain(waves(n), blocks.Integrator())),
+    "delay": (10_000, lambda n: row(blocks.Sine(period=PERIOD), blocks.Delay(n))),
+    "delay of 100 signals": (10_000, lambda n: row(waves(100, period=PERIOD), blocks.Delay(n))),
+    "FIR filter": (1000, lambda n: row(blocks.Sine(period=PERIOD), fir(n))),
+    "FIR filter of 3 signals": (1000, lambda n: row(waves(3, period=PERIOD), fir(n))),
+    "own moving average": (10_000, lambda n: row(blocks.Sine(period=PERIOD), MovingAverage(n))),
+    "wide integrator": (1000, lambda n: row(waves(n), blocks.Integrator())),
     "wide chain": (1000, wide_chain),
     "state space": (500, state_space),
     "sampled state space": (500, lambda n: state_space(n, period=PERIOD)),
     "stiff state space": (500, lambda n: state_space(n, fastest=1e7)),
-    "matrix gain": (1000, lambda n: chain(waves(n), blocks.Gain(stable(n, 2)), blocks.Integrator())),
+    "matrix gain": (1000, lambda n: row(waves(n), blocks.Gain(stable(n, 2)), blocks.Integrator())),
     "lookup": (100_000, lookup),
     "profile": (100_000, profile),
     "own table": (100_000, own_table),
-    "own rod": (1000, lambda n: chain(blocks.Step(), Rod(n))),
+    "own rod": (1000, lambda n: row(blocks.Step(), Rod(n))),
     "small blocks": (
         2000,
-        lambda n: chain(blocks.Step(), *(blocks.Gain(1.0) if k % 10 else blocks.LowPass(50.0) for k in range(n))),
+        lambda n: row(blocks.Step(), *(blocks.Gain(1.0) if k % 10 else blocks.LowPass(50.0) for k in range(n))),
     ),
-    "small lags": (2000, lambda n: chain(blocks.Step(), *(blocks.LowPass(50.0) for _ in range(n)))),
+    "small lags": (2000, lambda n: row(blocks.Step(), *(blocks.LowPass(50.0) for _ in range(n)))),
 }
 """Each with its size, and what builds it at any size."""
 

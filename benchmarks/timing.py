@@ -3,14 +3,22 @@
 import time
 
 
-def cpu_seconds(call, repeats=15):
-    """The least CPU time of several calls: other work on the machine only ever adds to it."""
+def least_seconds(call, repeats, clock):
+    """The least time of several calls: other work on the machine only ever adds to it."""
     costs = []
     for _ in range(repeats):
-        began = time.process_time()
+        began = clock()
         call()
-        costs.append(time.process_time() - began)
+        costs.append(clock() - began)
     return min(costs)
+
+
+def cpu_seconds(call, repeats=15):
+    return least_seconds(call, repeats, time.process_time)
+
+
+def wall_seconds(call, repeats):
+    return least_seconds(call, repeats, time.perf_counter)
 
 
 def verdict(what, value, most=None, least=None, unit=""):

@@ -1,9 +1,9 @@
 """What the checks of users' blocks cost in a run: the time with them over the time without."""
 
-import time
 from unittest import mock
 
 import numpy as np
+from timing import cpu_seconds
 
 import driveblocks as db
 from driveblocks import blocks, estimators, studies
@@ -38,12 +38,6 @@ def own_filter():
     return d
 
 
-def seconds(work):
-    began = time.process_time()
-    work()
-    return time.process_time() - began
-
-
 def in_steps(d):
     run = d.start(log=[])
     for n in range(1, 10001):
@@ -67,5 +61,5 @@ for name, (build, use) in CASES.items():
         program._PROGRAMS._items.clear()
         with mock.patch.object(memory_map, "samples_for", memory_map.samples_for if checked else lambda *_: {}):
             use(diagram)  # it compiles
-            best[checked] = min(best[checked], seconds(lambda use=use, diagram=diagram: use(diagram)))
+            best[checked] = min(best[checked], cpu_seconds(lambda use=use, diagram=diagram: use(diagram), 1))
     print(f"{name}: {best[True]:.3f} s, {best[True] / best[False]:.3f} times the unchecked run")
