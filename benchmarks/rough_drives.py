@@ -1,9 +1,9 @@
-"""The default estimator on imperfect drives: the tables of docs/robust-ekf.md and docs/reduced-order-observer.md.
+"""The default estimator on imperfect drives: the tables of docs/robust-ekf-figures.md, and the baseline's.
 
     python benchmarks/rough_drives.py [PART ...] [--recording FILE]
 
-The parts are the functions in PARTS; all of them take about ten CPU-minutes. No motor or seed here was used in tuning,
-except in the parts on Yin's motor and on the recording. `benchmarks/peers/rough_recording.py` makes that recording.
+The parts are the functions in PARTS; all of them take about ten CPU-minutes. That page says which of these cases
+were in view when the estimator was tuned. `benchmarks/peers/rough_recording.py` makes the recording.
 """
 
 import argparse
