@@ -84,9 +84,11 @@ def check_wiring(recording: Recording, motor: Motor) -> None:
         found = found & turning
         return f"from t = {recording.t[rows[np.argmax(found), 0]]:.6g} s" if found.sum() > 0.7 * turning.sum() else ""
 
+    # Switching on leaves an offset in the current for some cycles. Its steps have none, though they have more noise.
+    balance = np.maximum(current.evenness, _rotation(np.diff(i), period).evenness)
     names = {q: ", ".join(k for k in recording._choices if k.startswith(q[0] + "_")) for q in ("u", "i")}
     if since := mostly((voltage.rate * current.rate < 0) & (abs(current.rate) > 0.5 * abs(voltage.rate))):
-        unbalanced = np.median((current.evenness / voltage.evenness)[turning]) < 0.95
+        unbalanced = np.median((balance / voltage.evenness)[turning]) < 0.95
         raise FileError(
             f"{name}: the voltage ({names['u']}) and the current ({names['i']}) are in opposite phase order: {since} "
             "they turn in opposite directions. Swap two phases of one, as in --channel i_b=NAME --channel i_c=NAME "
@@ -100,7 +102,7 @@ def check_wiring(recording: Recording, motor: Motor) -> None:
             f"{name}: {since} the current leads the voltage, which in an induction motor it cannot. The current "
             f"probes may be reversed, for which give {option('scale', 'current', '-1')}, or on the wrong phases."
         )
-    elif since := mostly(current.evenness < 0.85 * voltage.evenness):
+    elif since := mostly(balance < 0.85 * voltage.evenness):
         _warn(
             f"{name}: {since} the current ({names['i']}) is far from balanced, although the voltage is. A probe may "
             "be reversed or off, or two phases may have been taken for alpha and beta."

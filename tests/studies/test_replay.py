@@ -5,13 +5,14 @@ import re
 
 import numpy as np
 import pytest
+from motor_tests import MOTORS, mains, recorded
 from recordings import steady, write
 
 import driveblocks as db
 from driveblocks import blocks, estimators, studies
 from driveblocks._cli import main
 from driveblocks.studies import Recording, RecordingWarning
-from driveblocks.studies._replay import smoother
+from driveblocks.studies._replay import smoother, survey
 
 pytestmark = pytest.mark.filterwarnings("error::driveblocks.studies.RecordingWarning")
 RPM = 30 / np.pi
@@ -168,6 +169,15 @@ def test_doubts_are_warned_of(motor, scale, message):
     with pytest.warns(RecordingWarning) as caught:
         studies.replay(Recording(steady(motor), scale=scale), motor)
     assert any(re.search(message, str(warning.message)) for warning in caught)
+
+
+@pytest.mark.parametrize("seconds", [0.025, 0.06])
+def test_the_offset_of_an_inrush_is_no_imbalance(seconds):
+    large = MOTORS["200 kW"]
+    table = recorded(large, mains(large), seconds)
+    survey.check_wiring(Recording(table), large)
+    with pytest.warns(RecordingWarning, match="far from balanced"):
+        survey.check_wiring(Recording(table | {"i_b": 0 * table["t"], "i_c": -table["i_a"]}), large)
 
 
 def test_an_estimate_that_never_locks_or_loses_its_lock(motor):
