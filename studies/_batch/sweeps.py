@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from ...diagrams._engine import Options
 from ...diagrams._plan import Cache
 from .._settings.knobs import Knob, absolute, is_parameter, knob
 from . import sweep_file
-from .case_table import SweptTable
+from .case_table import CaseTable, SweptTable
 from .cases import Cases, SweepCase
 from .fingerprint import fingerprint
 from .groups import GroupWorkers
@@ -22,6 +23,9 @@ from .workers import whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SAME_ERROR = 1e-3  # of the peak error; another machine's last bits change less than this
+_ROUNDING = 1e-9  # an error below this is none
 
 
 class Sweep(SweptTable):
@@ -189,6 +193,10 @@ def sweep(
     study = fingerprint([first.trial, builder, metrics, run_options])
     rows = _finished_rows(out, columns, study, cases)
     pending = [number for number, row in enumerate(rows) if not row]
+    if pending and len(first.columns) > len(metrics):  # only the usual errors are checked; a metric may do anything
+        finished = CaseTable(columns, filter(None, rows))
+        if doubt := _outdated(_Job(subject, names, {}, run_options), cases, finished):
+            warnings.warn(f"{out}: {doubt}", stacklevel=2)
     with (
         GroupWorkers(job, first.lanes(len(pending)), len(pending), workers, client, progress) as pool,
         sweep_file.Journal(out, columns, filter(None, rows)) as journal,
@@ -230,3 +238,20 @@ def _finished_rows(out: PathLike | None, columns: list[str], study: str, cases: 
                 study, cases, number, tuple(found[name] for name in columns[columns.index("status") : -1])
             )
     return rows
+
+
+def _outdated(job: _Job, cases: Cases, table: CaseTable) -> str:
+    """A warning if a finished case now gives other errors, since a key does not cover the code of any library."""
+    one_for_each_estimator = {row.get("estimator"): row for row in table if row["status"] == "ok"}
+    for kept in one_for_each_estimator.values():
+        case = cases.case(kept["case"])
+        job.check(case)
+        (outcome,) = job([case])
+        for name in ERRORS:
+            now = outcome.values.get(name, math.nan)
+            if not math.isclose(now, kept[name], abs_tol=max(_SAME_ERROR * kept["peak_error"], _ROUNDING)):
+                return (
+                    f"case {kept['case']} has {name} {kept[name]:.4g} in the file, but now gives {now:.4g}. Another "
+                    "release or other code made those rows, and they are kept. To run every case, give another name."
+                )
+    return ""

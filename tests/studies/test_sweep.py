@@ -185,6 +185,27 @@ def test_an_interrupted_sweep_resumes(tmp_path, damage):
     assert pd.read_csv(out)["final"].tolist() == pytest.approx(table["final"], rel=1e-14)
 
 
+def test_rows_that_other_code_made_are_pointed_out(tmp_path, recwarn):
+    def resume(*speeds):
+        vary = {"estimator": ["ekf5", "mras", "ekf6"], "speed": speeds}
+        return studies.sweep("speed-load-step", vary, stop=0.4, out=tmp_path / "s.csv", workers=1)
+
+    first = resume(80)
+    assert resume(80, 70).resumed == 3
+    assert not recwarn
+    error = float(first["rms_error"][1])
+    (tmp_path / "s.csv").write_text(
+        "".join(
+            line.replace(",ok,", ",ok,1") if "mras" in line else line
+            for line in (tmp_path / "s.csv").read_text().splitlines(keepends=True)
+        )
+    )
+    with pytest.warns(UserWarning, match="has rms_error .* in the file, but now gives"):
+        table = resume(80, 70, 60)
+    assert table.resumed == 6
+    assert table["rms_error"][3] == float(f"1{error}")
+
+
 def test_a_finer_grid_reuses_its_cases(tmp_path):
     sweep({"lag.rate": [1, 3]}, out=tmp_path / "s.csv")
     table = sweep({"lag.rate": [1.0, 2.0, 3.0]}, out=tmp_path / "s.csv")
