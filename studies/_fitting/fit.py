@@ -1,5 +1,6 @@
 """`fit`, from the arguments to the result."""
 
+import dataclasses
 import math
 import numbers
 import warnings
@@ -21,6 +22,7 @@ from .targets import Targets
 _TOLERANCE = 1e-9  # of each integration step; finite differences need more digits than a plot does
 _TRIALS = 200
 _REWEIGHTINGS = 4
+_REFINEMENTS = 2  # of the default step, each to a tenth; that is about a million rows
 _WIDEST = math.log(10)  # a positive value that is not known within this factor counts as undetermined
 
 
@@ -71,7 +73,13 @@ def fit(
     start = {each.name: each.start for each in unknowns}
     targets.align(experiment.run(start), len(unknowns))
 
-    values, settled = _descend(experiment, unknowns, targets, start)
+    values = start
+    for refinements in range(_REFINEMENTS + 1):
+        values, settled = _descend(experiment, unknowns, targets, values)
+        coarse = None if options.get("step") else _coarse_step(experiment, targets, values)
+        if coarse is None or refinements == _REFINEMENTS:
+            break
+        experiment.options["step"] = coarse / 10
     evidence = _evidence(Problem([experiment], unknowns), values)
     fitted = evidence.informed()
     if len(fitted) < len(unknowns):  # the search may have moved the others anywhere
@@ -88,6 +96,8 @@ def fit(
         for each in unknowns
         if each.name in fitted and _is_on_bound(each, values[each.name])
     ]
+    if coarse:
+        notes.append(f"A log every {coarse:g} s is too coarse for these signals and biases the fit. Give a finer step.")
     notes += targets.misfits(result)
     for note in notes:
         warnings.warn(note, RecordingWarning, stacklevel=2)
@@ -147,6 +157,16 @@ def _descend(experiment: Experiment, unknowns: list[Unknown], targets: Targets, 
         if not targets.reweigh(experiment.run(values), len(unknowns)):
             break
     return values, settled
+
+
+def _coarse_step(experiment: Experiment, targets: Targets, values: Values) -> float | None:
+    """The log's step, if half of it gives other values at the recorded times, which are interpolated."""
+    result = experiment.run(values)
+    if not targets.interpolates(result):
+        return None
+    step = float(result.settings["step"])
+    finer = dataclasses.replace(experiment, options=experiment.options | {"step": step / 2})
+    return step if targets.tell_apart(result, finer.run(values)) else None
 
 
 def _evidence(problem: Problem, values: Values) -> Evidence:

@@ -11,6 +11,7 @@ from ...blocks._base import Array, ParameterError, UnknownNameError, suggest
 from ...diagrams import Result, Signal
 
 _FINEST = 1e-8  # of a signal's size; a residual below that is the integrator's
+_NEGLIGIBLE = 1e-4  # of a signal's size; no probe is calibrated better
 _SETTLED = 1.05  # weights that change by less, against each other, do not move the values
 _PATTERN = 3.0  # a residual this many times its own sample-to-sample noise is more than noise
 _NOTABLE = 0.05  # of a signal's variation
@@ -87,6 +88,20 @@ class Targets:
             self._noise[name] = self._stated.get(name, max(found, _FINEST * size))
         changes = [self._noise[name] / old for name, old in before.items()] or [1.0]
         return max(changes) > _SETTLED * min(changes)
+
+    def interpolates(self, result: Result) -> bool:
+        """Whether a finer log could tell more. A switched signal's means would change their meaning with it."""
+        signals = [result[name] for name in self._recorded]
+        return not all(each.held for each in signals) and not any(each._is_mean for each in signals)
+
+    def tell_apart(self, result: Result, other: Result) -> bool:
+        """Whether two runs differ by enough to move a fitted value by its standard deviation."""
+        for name, noise in self._noise.items():
+            change = self._error(result, name) - self._error(other, name)
+            least = _NEGLIGIBLE * np.nanmax(abs(self._recorded[name].values)) * math.sqrt(len(change))
+            if not result[name].held and np.linalg.norm(change) > max(noise, least):
+                return True
+        return False
 
     def misfits(self, result: Result) -> list[str]:
         """A note for each signal whose residual is large, and plainly not noise."""
