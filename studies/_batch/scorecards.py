@@ -12,7 +12,7 @@ from ...blocks._drive import inertia_of
 from ...diagrams import Diagram, Result
 from ...diagrams._plan import Cache
 from .._drives import rough
-from .._drives.estimator_choice import is_belief_about, motors_in
+from .._drives.estimator_choice import estimator_for, is_belief_about, is_maker, motors_in
 from .._settings.knobs import set_all
 from .._settings.tuning import Tuning
 from .case_table import CaseTable
@@ -222,7 +222,7 @@ def _drive(motor: Motor, estimator: Any, sizes: rough.ErrorSizes, options: dict[
         raise ParameterError("Give the estimator as the scorecard's first argument, not among its options.")
     if isinstance(estimator, Tuning):
         return estimator.apply(_drive(motor, estimator.estimator or "robust-ekf", sizes, options))
-    beliefs = list(motors_in(estimator))
+    beliefs = list(motors_in(estimator_for(estimator, motor) if is_maker(estimator) else estimator))
     if beliefs and not any(is_belief_about(belief, motor) for belief in beliefs):
         raise ParameterError(
             f"{label_of(estimator)} was made for another motor than {motor.name or 'the one given'}. Give that "

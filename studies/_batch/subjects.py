@@ -150,16 +150,17 @@ class Subject:
         """What to tell a user whose estimator was made for another motor than the trial's; otherwise nothing."""
         options = {"motor": self.setting.motor, **self.setting.options, **options}
         chosen = options.get("estimator")
-        if not isinstance(chosen, Block | Diagram):
+        built = trial.diagram.blocks.get("estimator") if is_maker(chosen) else chosen  # it may ignore its motor
+        if not isinstance(built, Block | Diagram):
             return ""
         others = [part for name, part in trial.diagram.blocks.items() if name != "estimator"]
-        motors, beliefs = list(motors_in((options["motor"], *others))), list(motors_in(chosen))
+        motors, beliefs = list(motors_in((options["motor"], *others))), list(motors_in(built))
         if not motors or not beliefs or any(is_belief_about(b, motor) for b in beliefs for motor in motors):
             return ""
         made_for, runs = (f"{m.name!r}" if m.name else "one with no name" for m in (beliefs[0], motors[0]))
         return (
             f"{label_of(chosen)} was made for another motor ({made_for}) than that of {self.name} ({runs}), so its "
-            "score says little. Give its class, or a function of the motor, to have it built for each scenario."
+            "score says little. Give its class, or a function that builds it from the motor that it is passed."
         )
 
     def quiet_trial(self, options: Mapping[str, Any], seed: int) -> Trial:

@@ -97,3 +97,13 @@ def test_a_block_made_for_another_motor_is_pointed_out(motor, recwarn):
     assert "alonge-750w" in row["message"]
     with pytest.warns(UserWarning, match="another motor"):
         studies.sweep(STEP, {"motor": ["yin-1100w"]}, estimator=estimators.EKF5(motor), stop=0.05, workers=1)
+
+
+def test_a_function_that_ignores_its_motor_is_pointed_out():
+    def stubborn(motor):
+        return estimators.EKF5(db.Motor.load("yin-1100w"))
+
+    with pytest.warns(UserWarning, match="stubborn was made for another motor"):
+        studies.compare(stubborn, STEP, stop=0.05)
+    with pytest.raises(db.ParameterError, match="stubborn was made for another motor"):
+        studies.scorecard(stubborn)
