@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -16,22 +15,11 @@ from .cages import Cages, from_two_cages
 from .catalogue import NameplateFit
 from .circuit import Circuit
 from .motor_file import built_in_names, load_motor, save_motor
-from .ratings import Base, Rated, Values
+from .ratings import Base, Rated, Values, base_of
+from .steady_state import Phasors, SteadyState
 
 Connection = Literal["star", "delta"]
 _WORTH_A_WARNING = 0.05  # a miss of a catalogue's figure; makers allow themselves three times that
-_LEAKAGE_SHARE = 0.15  # of the rotor flux; about what rated torque puts across a usual motor's leakage
-
-
-@dataclass(frozen=True)
-class SteadyState:
-    """On a sinusoidal supply, at each speed asked for. The current is rms; the powers are in W."""
-
-    torque: Array
-    current: Array
-    power_factor: Array
-    input_power: Array
-    shaft_power: Array
 
 
 class Motor(Values):
@@ -348,33 +336,11 @@ class Motor(Values):
                 f"steady_state needs a finite voltage of 0 or more and a finite frequency, not {voltage} V and "
                 f"{frequency} Hz. To reverse the motor, give a negative frequency."
             )
-        supply = 2 * math.pi * frequency
         speed = np.asarray(speed, dtype=float)
-        found = self.to_inverse_gamma()
         peak = voltage * math.sqrt(2 / 3)
-        slip = supply - self.pole_pairs * speed
-        rotor = 1j * slip / found["RR"]  # its current for each Wb
-        referred = self.Lr / self.Lm  # the T circuit's flux over this one's
-        if self.second_cage is not None:  # the flux is then the air gap's
-            found = {"leakage": self.Ls - self.Lm, "LM": self.Lm}
-            rotor = 1j * slip * cages_of(self).admittance(slip)
-            referred = 1.0
-
-        def per_flux(flux: Value) -> tuple[Value, Value]:
-            """The complex current and voltage for each Wb, at this flux."""
-            magnetising = (1 + saturation(self, flux * referred)) / found["LM"]
-            current = magnetising + rotor + 1j * supply / (self.Rc or math.inf)
-            return current, (self.Rs + 1j * supply * found["leakage"]) * current + 1j * supply
-
-        flux = high = peak / abs(per_flux(0.0)[1])  # that of a linear machine; saturation can only lower it
-        low = np.zeros(speed.shape)
-        for _ in range(0 if self.saturation_flux is None else 200):  # the voltage rises with the flux
-            flux = (low + high) / 2
-            low, high = np.where(flux * abs(per_flux(flux)[1]) > peak, (low, flux), (flux, high))
-        current, needed = per_flux(flux)
-        factor = (needed / current).real / abs(needed / current)
-        current = flux * abs(current)
-        torque = 1.5 * self.pole_pairs * flux**2 * rotor.imag
+        phasors = _phasors_of(self, 2 * math.pi * frequency, speed)
+        flux, current, factor = phasors.solve(peak)
+        torque = 1.5 * self.pole_pairs * flux**2 * phasors.rotor.imag
         power = 1.5 * peak * current * factor
         friction = self.viscous_friction * speed + self.coulomb_friction * np.sign(speed)
         return SteadyState(torque, current / math.sqrt(2), factor, power, (torque - friction) * speed)
@@ -386,22 +352,7 @@ class Motor(Values):
         The flux is that at no load on the rated supply. An unknown speed is taken as synchronous, and an
         unknown torque as that whose current puts 15% of the rotor flux across the leakage.
         """
-        rated = nameplate(self, "Scaling to this motor")
-        c = circuit_of(self)
-        voltage = rated.voltage * math.sqrt(2 / 3)
-        frequency = 2 * math.pi * rated.frequency
-        flux = voltage / frequency * self.Lm / self.Ls
-        speed = rated.speed or self._synchronous(rated)
-        magnetising = flux / self.Lm
-        current = math.sqrt(2) * (rated.current or 0.0)
-
-        if current > 1.1 * magnetising:
-            torque_current = math.sqrt(current**2 - magnetising**2)
-        else:
-            torque_current = _LEAKAGE_SHARE * c.coupling * flux / c.leakage
-        torque = rated.torque or (rated.power / speed if rated.power else c.torque_constant * flux * torque_current)
-        current = current or math.hypot(magnetising, torque / (c.torque_constant * flux))
-        return Base(voltage, current, flux, frequency, speed, torque)
+        return base_of(nameplate(self, "Scaling to this motor"), circuit_of(self), self.Ls)
 
 
 def circuit_of(motor: Motor) -> Circuit:
@@ -413,6 +364,23 @@ def cages_of(motor: Motor) -> Cages:
     """Of a motor with a second cage."""
     outer: Value = motor.second_cage
     return Cages.equivalent_to(motor.Rr, motor.Lr - motor.Lm, outer * motor.Rr, _slip(motor.rated, motor.pole_pairs))
+
+
+def _phasors_of(motor: Motor, supply: float, speed: Array) -> Phasors:
+    """The inverse-Gamma circuit, or with a second cage the one around the air gap's flux."""
+    slip = supply - motor.pole_pairs * speed
+    if motor.second_cage is None:
+        circuit = motor.to_inverse_gamma()
+        rotor = 1j * slip / circuit["RR"]
+        referred = motor.Lr / motor.Lm  # the T circuit's flux over this one's
+    else:
+        circuit = {"leakage": motor.Ls - motor.Lm, "LM": motor.Lm}
+        rotor = 1j * slip * cages_of(motor).admittance(slip)
+        referred = 1.0
+    stator = motor.Rs + 1j * supply * circuit["leakage"]
+    core = 1j * supply / (motor.Rc or math.inf)
+    excess = None if motor.saturation_flux is None else lambda flux: saturation(motor, flux * referred)
+    return Phasors(supply, stator, circuit["LM"], rotor, core, excess)
 
 
 def _slip(rated: Any, pole_pairs: Value) -> Value:

@@ -1,8 +1,12 @@
 """A motor's nameplate, and the scales that follow from it."""
 
+import math
 from typing import Any, NamedTuple
 
 from .._core.parameters import Parameters, given, parameter
+from .circuit import Circuit
+
+_LEAKAGE_SHARE = 0.15  # of the rotor flux; about what rated torque puts across a usual motor's leakage
 
 
 class Values(Parameters):
@@ -65,3 +69,21 @@ class Base(NamedTuple):
     electrical_speed: float
     speed: float
     torque: float
+
+
+def base_of(rated: Rated, c: Circuit, Ls: float) -> Base:
+    """What the nameplate lacks is estimated from the circuit, as `Motor.base` tells."""
+    voltage = rated.voltage * math.sqrt(2 / 3)
+    frequency = 2 * math.pi * rated.frequency
+    flux = voltage / frequency * c.Lm / Ls
+    speed = rated.speed or frequency / c.pole_pairs
+    magnetising = flux / c.Lm
+    current = math.sqrt(2) * (rated.current or 0.0)
+
+    if current > 1.1 * magnetising:
+        torque_current = math.sqrt(current**2 - magnetising**2)
+    else:
+        torque_current = _LEAKAGE_SHARE * c.coupling * flux / c.leakage
+    torque = rated.torque or (rated.power / speed if rated.power else c.torque_constant * flux * torque_current)
+    current = current or math.hypot(magnetising, torque / (c.torque_constant * flux))
+    return Base(voltage, current, flux, frequency, speed, torque)
