@@ -10,13 +10,12 @@ from ... import blocks
 from ...blocks._core import Parameters, parameter
 from ...blocks._drive import Motor, circuit_of, inertia_of
 from ...diagrams import Diagram, Node, Port
-from .field_orientation import add_wired, speed_bandwidth
+from .field_orientation import OVERLOAD, SPEED_ZERO, add_wired, speed_bandwidth
 
 PERIOD = 25e-6  # s; the ripple is a whole period's change, so it needs ten times field orientation's rate
 _MOST_STEP = 0.35  # of rated current in one period; beyond it the ripple swamps the bands
 _FLUX_BAND = 0.01  # of the flux
 _TORQUE_BAND = 0.05  # of rated torque
-_SPEED_ZERO = 0.25  # of the speed loop's bandwidth, as in field orientation
 
 
 class DirectTorque(Parameters):
@@ -75,7 +74,7 @@ def add_direct_torque(d: Diagram, motor: Motor, settings: DirectTorque, bus: Por
     flux = settings.flux or base.voltage / base.electrical_speed
     stator = add_wired(d, "stator", blocks.StatorFlux(motor), flux="flux", current="current")
     wanted = d.add("flux_reference", blocks.Constant(flux)).y
-    limiter = blocks.DirectTorqueLimits(motor, settings.current_limit or 1.5 * base.current)
+    limiter = blocks.DirectTorqueLimits(motor, settings.current_limit or OVERLOAD * base.current)
     limits = add_wired(d, "limits", limiter, u=wanted, flux="flux")
     most = limits.torque
     if running is not None:
@@ -87,7 +86,7 @@ def add_direct_torque(d: Diagram, motor: Motor, settings: DirectTorque, bus: Por
         kp = rate * inertia_of(motor, "A speed loop")
         error = add_wired(d, "speed_error", blocks.Sum("+-"), u1="speed_reference", u2="speed").y
         torque = add_wired(
-            d, "speed_pi", blocks.PI(kp, kp * rate * _SPEED_ZERO, "input", "freeze"), u=error, limit=most
+            d, "speed_pi", blocks.PI(kp, kp * rate * SPEED_ZERO, "input", "freeze"), u=error, limit=most
         ).y
     table = blocks.SwitchingTable(
         _FLUX_BAND * flux if settings.flux_band is None else settings.flux_band,

@@ -13,7 +13,8 @@ _AVOIDANCE_EASING = 3.0  # Hz, on the flux's share; so that the d current is not
 _CURRENT_BANDWIDTH = 200.0  # Hz, the most that is chosen by default
 _DELAY_CYCLES = 0.075  # of a cycle at that bandwidth may the loop's delay last, which costs 27 degrees of phase
 _OUTER_BANDWIDTH = 5.0  # Hz, the most for flux and speed; well below the estimators' own
-_OVERLOAD = 1.5  # the default current limit, over rated
+OVERLOAD = 1.5  # the default current limit, over rated
+SPEED_ZERO = 0.25  # the default zero of the speed PI, over its bandwidth
 _LEAST_FLUX = 1 / 16  # of the reference; a smaller estimate gives no direction to orient on
 
 
@@ -55,7 +56,7 @@ class FieldOrientation(Parameters):
         "if that is less.",
     )
     speed_zero: float = parameter(
-        default=0.25,
+        default=SPEED_ZERO,
         at_least=0,
         kw_only=True,
         doc="The speed PI's zero, as a share of its bandwidth. At 0 there is no integral action.",
@@ -158,7 +159,7 @@ class _Wiring:
         self.voltage_limit = self.gated("gated_voltage_limit", limit)
         self.c = circuit_of(motor)
         self.flux = settings.flux or motor.base.flux
-        self.current_limit = settings.current_limit or _OVERLOAD * motor.base.current
+        self.current_limit = settings.current_limit or OVERLOAD * motor.base.current
         self.direct = settings.orientation == "direct"
 
     def add(self, name: str, block: blocks.Block, /, **sources: Port | str) -> Port:
