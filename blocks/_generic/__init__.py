@@ -1,3 +1,5 @@
+"""Blocks that know nothing of drives."""
+
 from .arithmetic import Gain, Product, numbered_inputs
 from .conditions import (
     HOLDS,
