@@ -23,7 +23,7 @@ def _eliminate(a: Value, b: Value) -> tuple[Value, Value]:
             rows[k], rows[i] = np.where(swap, rows[i], rows[k]), np.where(swap, rows[k], rows[i])
             determinant = np.where(swap, -determinant, determinant)
         pivot = rows[k][k]
-        determinant = determinant * pivot
+        determinant = np.where(determinant == 0, 0.0, determinant * pivot)  # after a zero pivot, the rest are NaN
         rows[k] = rows[k] / np.where(pivot == 0, np.nan, pivot)
         rows = [row if i == k else row - row[k] * rows[k] for i, row in enumerate(rows)]
     return np.stack(rows)[:, n:].reshape(np.shape(b)), determinant

@@ -247,6 +247,12 @@ def test_idioms(function):
     assert compare(function, rows_of(EDGES)) > 40
 
 
+@pytest.mark.parametrize("size", [3, 7, 9])
+def test_the_determinant_of_a_singular_matrix_is_zero(size):
+    rows = np.array([[0.0, 1, 2], [1, 0, 2], [1, 2, 0], [0, 0, 0], [1, -2, 3]])
+    assert compare(lambda u: np.linalg.det(np.diag(np.resize(u, size))[::-1]), rows, rtol=1e-12) == len(rows)
+
+
 @pytest.mark.parametrize(
     ("function", "value"),
     [
