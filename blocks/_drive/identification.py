@@ -2,8 +2,11 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
+
+import numpy as np
 
 from .._base.errors import ParameterError, suggest
 from .catalogue import RatedPoint, fit_double_cage
@@ -15,6 +18,19 @@ def positive(name: str, value: Any) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise ParameterError(f"Motor: {name} must be a positive number, not {value!r}.")
     return float(value)
+
+
+@contextmanager
+def refusing_overflow() -> Iterator[None]:
+    """For arithmetic on values that are each positive and finite, but may be of any size."""
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except ArithmeticError:
+        raise ParameterError(
+            "Motor: a value is too large or too small to compute with. Check the exponents, and that all is in SI "
+            "units."
+        ) from None
 
 
 def star_equivalent(connection: str) -> float:

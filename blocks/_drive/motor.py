@@ -103,6 +103,7 @@ class Motor(Values):
         if self.second_cage is not None:
             self._check_second_cage(self.second_cage)
 
+    @identification.refusing_overflow()
     def _check_second_cage(self, ratio: float) -> None:
         slip = _rated_slip(self)
         if min(self.Ls, self.Lr) <= self.Lm:
@@ -179,6 +180,7 @@ class Motor(Values):
         return {"pole_pairs": self.pole_pairs, "Rs": self.Rs, **circuit}
 
     @classmethod
+    @identification.refusing_overflow()
     def from_reactances(
         cls,
         pole_pairs: int,
@@ -221,6 +223,7 @@ class Motor(Values):
         return motor.replace(**from_two_cages(motor.Ls, motor.Lm, *cages, _rated_slip(motor)))
 
     @classmethod
+    @identification.refusing_overflow()
     def from_tests(
         cls,
         pole_pairs: int,
@@ -246,6 +249,7 @@ class Motor(Values):
         return cls.from_inverse_gamma(pole_pairs, **{**found, "viscous_friction": friction, **rest})
 
     @classmethod
+    @identification.refusing_overflow()
     def from_nameplate(
         cls,
         *,
@@ -297,7 +301,7 @@ class Motor(Values):
         if ratios and max(map(abs, (fit := motor.nameplate_fit()).misses.values())) > _WORTH_A_WARNING:
             warnings.warn(
                 f"No double cage was found that meets this nameplate. Check its figures. The nearest has:\n{fit}",
-                stacklevel=2,
+                stacklevel=3,  # past the decorator
             )
         return motor
 

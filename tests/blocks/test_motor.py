@@ -41,6 +41,32 @@ def test_impossible_motors_are_refused(motor, changes, message):
         motor.replace(**changes)
 
 
+RATED = blocks.Rated(400, 50, speed=153.0)
+PLATE = {"power": 18650, "voltage": 460, "frequency": 60, "rpm": 1765, "power_factor": 0.86}
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: db.Motor(2, 0.2, 0.15, 0.07, 1e300, 0.066, rated=RATED, second_cage=5),
+        lambda: db.Motor.from_reactances(2, 0.2, 0.15, 0.4, 1e300, 20, 50, Rr2=0.9, Xr2=0.2, rated=RATED),
+        lambda: db.Motor.from_tests(2, line_resistance=7, no_load=(1e300, 3, 190, 50), locked_rotor=(75, 5, 420, 50)),
+        lambda: db.Motor.from_tests(2, line_resistance=1e300, no_load=(400, 3, 190, 50), locked_rotor=(75, 5, 420, 50)),
+        lambda: db.Motor.from_nameplate(**PLATE, current=1e300),
+        lambda: db.Motor.from_nameplate(**PLATE, efficiency=0.9, starting_torque=1e-300),
+    ],
+)
+def test_values_that_overflow_are_refused(build):
+    with pytest.raises(db.ParameterError, match="too large or too small"):
+        build()
+
+
+def test_a_nameplate_that_is_missed_is_warned_of_at_the_callers_line():
+    with pytest.warns(UserWarning, match="No double cage") as caught:
+        db.Motor.from_nameplate(**PLATE, efficiency=0.9, starting_torque=9, starting_current=3)
+    assert caught[0].filename == __file__
+
+
 def test_the_three_circuits_are_one_motor():
     motor, speeds = db.Motor.load("yin-1100w"), np.linspace(-50, 200, 9)
     for twin in (db.Motor.from_gamma(**motor.to_gamma()), db.Motor.from_inverse_gamma(**motor.to_inverse_gamma())):
