@@ -13,7 +13,7 @@ from .._wiring.wiring import End, Wiring, unique
 from .flat import Flat
 from .gates import GATE, OUTLET_MARK, Gate, gated
 from .rates import Rates
-from .uncalled import names_in
+from .surroundings import names_in
 
 
 @dataclass(frozen=True)

@@ -147,7 +147,7 @@ class Surroundings:
             return
         for word, cell in cells.items():
             self._place(word, cell, "cell_contents")
-        words = _names_in(function.__code__)
+        words = names_in(function.__code__)
         for word in words:
             self._place(word, function.__globals__, word)
         modules = [Place("", cell, "cell_contents").get() for cell in cells.values()]
@@ -248,6 +248,6 @@ def _comparable(state: Any) -> Any:
     return state.tobytes() if isinstance(state, np.ndarray) else state
 
 
-def _names_in(code: types.CodeType) -> set[str]:
-    inner = [_names_in(item) for item in code.co_consts if isinstance(item, types.CodeType)]
+def names_in(code: types.CodeType) -> set[str]:
+    inner = [names_in(item) for item in code.co_consts if isinstance(item, types.CodeType)]
     return set(code.co_names).union(*inner)

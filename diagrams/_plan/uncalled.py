@@ -1,10 +1,10 @@
 """Refusing a user's block whose equations would never run."""
 
 import types
-from collections.abc import Iterator
 
 from ...blocks._base import DiagramError
 from ...blocks._core import Block, State, has, interface, is_ours
+from .surroundings import names_in
 
 _MOVERS = ("derivative", "update")
 
@@ -65,10 +65,3 @@ def _stands_alone(kind: type, method: str) -> bool:
     others = (item for cls in kind.__mro__ for name, item in vars(cls).items() if name != method)
     functions = [item for item in others if isinstance(item, types.FunctionType)]
     return not any(item is own or method in names_in(item.__code__) for item in functions)
-
-
-def names_in(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for item in code.co_consts:
-        if isinstance(item, types.CodeType):
-            yield from names_in(item)
