@@ -10,6 +10,7 @@ from ...blocks._symbols import CASADI_LOCK
 from .._wiring.wiring import End
 from .cache import Cache
 from .flatten import Flat, require_wired
+from .graph import reach
 from .limits import require_room
 from .loops import Loops, solve_loops
 from .patience import compiling
@@ -140,12 +141,9 @@ def _build(flat: Flat) -> Plan:
 
 
 def _leading_to_gaps(flat: Flat) -> frozenset[End]:
-    found = {start for end, start in flat.sources.items() if interface(flat.blocks[end.block]).inputs[end.port].gaps}
-    pending = list(found)
-    while pending:
-        declared = interface(flat.blocks[path := pending.pop().block])
-        if not declared.states:
-            new = {flat.sources[End(path, name)] for name in declared.inputs} - found
-            found |= new
-            pending.extend(new)
-    return frozenset(found)
+    def feeding(output: End) -> list[End]:
+        declared = interface(flat.blocks[output.block])
+        return [] if declared.states else [flat.sources[End(output.block, name)] for name in declared.inputs]
+
+    starts = (start for end, start in flat.sources.items() if interface(flat.blocks[end.block]).inputs[end.port].gaps)
+    return frozenset(reach(starts, feeding, lambda _: True))
