@@ -61,6 +61,8 @@ class Run:
         self._before = engine.memory[: layout.shared].copy()
         """The memory on arriving at the present time."""
         self._t, self._is_complete = engine.time, False
+        self._ended = False
+        """Whether a block stopped the run on the way to a time, so that nothing can be taken back."""
         self._error: BaseException | None = None
         for name, value in options.begin.inputs.items() if options.begin else ():
             if name in self._inputs:
@@ -134,9 +136,6 @@ class Run:
         engine.complete()
         self._is_complete = True
 
-    _ended = False
-    """Whether a block stopped the run on the way to a time, so that nothing can be taken back."""
-
     def _complete(self) -> None:
         if not self._is_complete and not self._error:
             self._attend(self._go, self._t)
@@ -154,9 +153,12 @@ class Run:
         if self._engine.layout.samples and not self._error:
             self._attend(self._engine.verify)
 
+    def _can_take_back(self) -> bool:
+        return self._is_complete and self._can_undo and not self._ended
+
     def _take_back(self) -> None:
         """Undo what was done at the present time. What a block did outside the run cannot be, so then nothing is."""
-        if self._is_complete and self._can_undo and not self._ended:
+        if self._can_take_back():
             self._engine.memory[: len(self._before)] = self._before
             self._engine.stop_reason, self._is_complete = None, False
 
@@ -266,7 +268,7 @@ class Run:
                     self.advance(self._t + stride)
                 sizes.append([np.linalg.norm(value) if np.ndim(value := self[name]) else value for name in names])
             peak, means = np.maximum(peak, np.abs(sizes).max(axis=0)), [*means[-2:], np.mean(sizes, axis=0)]
-            change = np.maximum(np.ptp(means, axis=0), 0) / np.maximum(peak, 1e-300)
+            change = np.ptp(means, axis=0) / np.maximum(peak, 1e-300)
             if len(means) == 3 and change.max() <= within:
                 return
             if self._t >= end:
@@ -289,7 +291,7 @@ class Run:
     def _standing(self) -> Standing:
         if self._error:
             raise ParameterError(f"A run cannot begin from one that has failed. {self._error}")
-        undone = self._is_complete and self._can_undo and not self._ended
+        undone = self._can_take_back()
         standing = self._engine.standing(
             self._before if undone else self._engine.memory, self._is_complete and not undone
         )
