@@ -41,6 +41,14 @@ def aside(task: Task) -> Iterator[None]:
     task.stores = kept
 
 
+def earlier(event: ca.SX, other: ca.SX) -> ca.SX:
+    """Of two times. One that is known never to come costs no comparison."""
+    for never, rest in ((event, other), (other, event)):
+        if never.is_constant() and float(never) == ca.inf:
+            return rest
+    return smaller(event, other)
+
+
 def read_states(layout: MemoryMap, task: Task) -> ca.SX:
     return column(task[layout.states[end]] for end in layout.continuous)
 
@@ -78,11 +86,7 @@ def _block_by_block(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, now: ca.S
     with aside(task):
         write_states(layout, task, x)
         for evaluation in schedule.slopes + schedule.crossings:
-            event = layout.evaluate(task, evaluation, t, now)
-            if not (event.is_constant() and float(event) == ca.inf):
-                next_event = (
-                    event if next_event.is_constant() and float(next_event) == ca.inf else smaller(event, next_event)
-                )
+            next_event = earlier(layout.evaluate(task, evaluation, t, now), next_event)
         for evaluation in schedule.averaging:
             layout.evaluate(task, evaluation, t, now)
         found = [each.compact.call(layout.arguments(task, each.evaluation, t, now)) for each in schedule.decisions]

@@ -5,7 +5,7 @@ import casadi as ca
 from . import methods
 from .crossings import MOST_TURN
 from .delays import fit_polynomial, gap_allowed, sooner
-from .equations import point_at, read_states, write_states
+from .equations import earlier, point_at, read_states, write_states
 from .locator import Locator
 from .memory_map import MemoryMap
 from .tasks import (
@@ -48,8 +48,7 @@ class Stepper:
         """On arrival, find where to stop next."""
         layout, task = self._layout, Task()
         t, until = task[layout.t], smaller(task[layout.hold], task[layout.next_tick])
-        event = point_at(layout, task, t, read_states(layout, task), t).next_event
-        until = until if event.is_constant() and float(event) == ca.inf else smaller(event, until)
+        until = earlier(point_at(layout, task, t, read_states(layout, task), t).next_event, until)
         for line in layout.delays.values():
             event = line.next_event(task, t)
             until = ca.if_else(sooner(event, until), event, until)
