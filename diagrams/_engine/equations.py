@@ -85,10 +85,8 @@ def _block_by_block(layout: MemoryMap, task: Task, t: ca.SX, x: ca.SX, now: ca.S
     schedule, next_event = layout.schedule, ca.SX(ca.inf)
     with aside(task):
         write_states(layout, task, x)
-        for evaluation in schedule.slopes + schedule.crossings:
+        for evaluation in schedule.slopes + schedule.crossings + schedule.averaging:
             next_event = earlier(layout.evaluate(task, evaluation, t, now), next_event)
-        for evaluation in schedule.averaging:
-            layout.evaluate(task, evaluation, t, now)
         found = [each.compact.call(layout.arguments(task, each.evaluation, t, now)) for each in schedule.decisions]
         values, lower, upper, phases = (column(results[n] for results in found) for n in range(4))
         crossings = column(task[slots] for slots in layout.crossing_values.values())

@@ -171,7 +171,7 @@ def _build(
             averaged |= dict.fromkeys(after)
         elif after:
             aliased.append((path, frequency))
-    averaging = needs.upstream(map(item_of, averaged), is_smooth) - smooth
+    averaging = needs.order(needs.upstream(map(item_of, averaged), is_smooth) - smooth, lambda _: 0)
     read = tuple(dict.fromkeys(readable.values()))
     return Schedule(
         plan=plan,
@@ -183,10 +183,10 @@ def _build(
         slopes=slopes,
         crossings=crossings,
         jumps=jumps,
-        decisions=find_decisions(slopes + crossings, flat.blocks, plan.sources, delayed),
+        decisions=find_decisions(slopes + crossings + averaging, flat.blocks, plan.sources, delayed),
         delayed=delayed,
         averaged=tuple(averaged),
-        averaging=needs.order(averaging, lambda _: 0),
+        averaging=averaging,
         observing=needs.order(needs.upstream(filter(is_smooth, shown), is_smooth), lambda _: 0),
         aliased=tuple(aliased),
         carrier=max((frequency for _, frequency, switches in fast if switches), default=0.0),

@@ -94,6 +94,17 @@ def test_a_pwm_drive_logs_the_mean_voltage(motor, engine):
     assert len(np.unique(drive.run(0.004, step=1e-6)["inverter.voltage"].values.round(6))) <= 5  # the pulses
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_mean_holds_the_pulses_of_a_signal_that_is_only_logged(engine):
+    d = chain(saw=db.block(lambda t: 1000 * t % 1)(), area=blocks.Integrator())
+    add(d, "on", db.block(lambda u: 1.0 * (u < 0.13))(), u="saw.y")
+    d.add("gate", blocks.Pulse(frequency=1000.0, duty=0.3))
+    add(d, "cut", db.block(lambda a, b: a * b)(), a="saw.y", b="gate.y")
+    for name, mean in (("on.y", 0.13), ("cut.y", 0.3**2 / 2)):
+        result = d.run(0.006, engine=engine, step=0.002, log=name)
+        np.testing.assert_allclose(result[name].values[1:], mean, rtol=1e-7)
+
+
 def test_a_pwm_drive_balances_its_power(motor):
     drive = studies.sensorless_drive(motor, "ekf6", inverter="pwm", reference=100.0, load=blocks.Step(0.6, 14.6))
     result = drive.run(1.5, log=["motor.input_power", "motor.shaft_power", "motor.losses"])
