@@ -1,7 +1,9 @@
 """All that a user's block can reach by name, so that a change to it is noticed and undone."""
 
+import array
 import collections
 import contextlib
+import copy
 import ctypes
 import functools
 import io
@@ -119,6 +121,8 @@ class Surroundings:
             self._function(name, value)
         elif isinstance(value, np.ndarray):
             self._array(name, value)
+        elif isinstance(value, bytearray | array.array):
+            self._packed(name, value)
         elif isinstance(value, dict | list | set | collections.deque | tuple):
             self._container(name, value)
         elif isinstance(value, np.random.Generator | np.random.RandomState | np.random.BitGenerator | random.Random):
@@ -160,10 +164,16 @@ class Surroundings:
                         modules.append(vars(other)[word])
         self._follow(function.__name__, (function.__defaults__, function.__kwdefaults__, vars(function)))
 
-    def _array(self, name: str, array: np.ndarray[Any, Any]) -> None:
-        if array.flags.writeable and array.dtype != object and array.size <= _LARGEST_COPY:
-            before = array.copy()
-            self._watch(name, lambda: array.tobytes() == before.tobytes(), lambda: np.copyto(array, before))
+    def _array(self, name: str, values: np.ndarray[Any, Any]) -> None:
+        """The bytes of an array of objects are their addresses, so it too is compared by them."""
+        if values.flags.writeable and values.size <= _LARGEST_COPY:
+            before = values.copy()
+            self._watch(name, lambda: values.tobytes() == before.tobytes(), lambda: np.copyto(values, before))
+
+    def _packed(self, name: str, values: Any) -> None:
+        if len(values) <= _LARGEST_COPY:
+            before = copy.copy(values)
+            self._watch(name, lambda: bytes(values) == bytes(before), lambda: values.__setitem__(slice(None), before))
 
     def _container(self, name: str, container: Any, follow: bool = True) -> None:
         if len(container) > _LARGEST_COPY:

@@ -1,5 +1,6 @@
 """A block that draws random numbers or touches the outside runs as Python, on the run's own values."""
 
+import array
 import collections
 import datetime
 import itertools
@@ -89,6 +90,9 @@ COUNTERS = [
     in_a_queue,
     lambda: in_an_item([0]),
     lambda: in_an_item(np.zeros(1)),
+    lambda: in_an_item(np.zeros(1, dtype=object)),
+    lambda: in_an_item(bytearray(1)),
+    lambda: in_a_length(array.array("d")),
     lambda: in_an_item({"n": 0}, "n"),
     lambda: in_an_item(collections.defaultdict(int)),
     lambda: in_an_attribute(types.SimpleNamespace()),
