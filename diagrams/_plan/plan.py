@@ -20,7 +20,7 @@ from .shapes import shapes_at_outset
 from .sorting import Dependencies
 from .tracing import Trace, distrusted, trace
 from .typecheck import Types, block_graph, resolve_types
-from .uncalled import require_called, require_states
+from .uncalled import require_called, require_states, warn_of_undeclared_events
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +115,7 @@ def _build(flat: Flat) -> Plan:
     graph = block_graph(flat)
     for path, block in flat.blocks.items():
         require_states(path, block)
+        warn_of_undeclared_events(path, block)
     rates = resolve_rates(flat, graph)
     for path, block in flat.blocks.items():
         require_called(path, block, rates[path] is not None)

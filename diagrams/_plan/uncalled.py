@@ -1,9 +1,12 @@
 """Refusing a user's block whose equations would never run."""
 
 import types
+import warnings
+from typing import Any
 
 from ...blocks._base import DiagramError
-from ...blocks._core import Block, State, has, interface, is_ours
+from ...blocks._core import EVENT_METHODS, Block, Crossing, State, has, interface, is_ours
+from .gates import Gated
 from .surroundings import names_in
 
 _MOVERS = ("derivative", "update")
@@ -22,6 +25,19 @@ def require_states(path: str, block: Block) -> None:
             )
 
 
+def warn_of_undeclared_events(path: str, block: Block) -> None:
+    """A block with no `Crossing` may use the two names as it likes, so this is no refusal."""
+    kind: Any = next(cls for cls in type(block).__mro__ if not issubclass(cls, Gated))
+    if not all(_stands_alone(kind, method) for method in EVENT_METHODS) or not is_ours(_owner(kind, "declare")):
+        return
+    if not any(isinstance(item, Crossing) for item in kind.declare(block)):
+        warnings.warn(
+            f"Block {path!r}: {kind.__name__}.crossing and jump are never called, because the block has no Crossing. "
+            "Declare one in the class, as in event = Crossing(), or rename the methods.",
+            stacklevel=2,
+        )
+
+
 def require_called(path: str, block: Block, sampled: bool) -> None:
     """The methods that run must exist, and must not pass over one that was written to replace them."""
     kind = type(block)
@@ -33,8 +49,6 @@ def require_called(path: str, block: Block, sampled: bool) -> None:
     only_jumps = not sampled and interface(block).crossings and has(block, "jump") and not has(block, mover)
     moves = bool(interface(block).states) and not only_jumps
     if moves and not has(block, mover):
-        if not sampled and has(block, "jump"):  # its states move at events alone
-            return
         raise DiagramError(f"{label} is {mode} here, but has no `{mover}` method. Add one.")
     idle = {"output": "step", "update": "step"} if stepping else {}
     if moves:

@@ -62,6 +62,11 @@ class Unsampled(Forgetful):
     x = db.State()
 
 
+class UnsampledJumper(Unsampled):
+    def jump(self):
+        return 1.0
+
+
 @pytest.mark.parametrize(
     ("block", "message"),
     [
@@ -72,6 +77,7 @@ class Unsampled(Forgetful):
         (Twice(period=0.1), "Twice.step runs in its place"),
         (Quiet(period=0.1), "Encoder.step runs in its place"),
         (Unsampled(), "has no `derivative`"),
+        (UnsampledJumper(), "has no `derivative`"),
     ],
 )
 def test_refused(block, message):
@@ -82,3 +88,28 @@ def test_refused(block, message):
 @pytest.mark.parametrize(("block", "y"), [(Leaky(), 1.0), (Doubling(period=0.1), 60.0), (LeakyPI(0, 1, period=0.1), 1)])
 def test_an_override_that_runs_is_accepted(block, y):
     assert fed(block, u=1.0).run(30.0)["b.y"].values[-1] == pytest.approx(y)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("governed", [False, True])
+def test_event_methods_without_a_crossing_are_warned_of(governed):
+    class Undeclared(blocks.Integrator):
+        def crossing(self, x):
+            return x - 1
+
+        def jump(self):
+            return {"x": 0.0}
+
+    class Declared(Undeclared):
+        full = db.Crossing()
+
+    def end(block):
+        inner = fed(block, u=1.0)
+        inner.output("y", "b.y")
+        if governed:
+            inner.enable(states="reset")
+        return fed(inner, **{"enable": 1.0} if governed else {}).run(2.5)["b.y"].values[-1]
+
+    assert end(Declared()) == pytest.approx(0.5)
+    with pytest.warns(UserWarning, match="never called, because the block has no Crossing"):
+        assert end(Undeclared()) == pytest.approx(2.5)
