@@ -60,7 +60,9 @@ class Options:
             setattr(self, name, int(value))
         if not isinstance(self.tolerance, float) or not 1e-13 <= self.tolerance <= 0.1:
             raise ParameterError(f"tolerance must lie between 1e-13 and 0.1, not {self.tolerance!r}.")
-        self.patterns = (self.log,) if isinstance(self.log, str) else None if self.log is None else tuple(self.log)
+        is_one = isinstance(self.log, str) or not isinstance(self.log, Iterable)
+        names: Any = (self.log,) if is_one else self.log
+        self.patterns: tuple[str, ...] | None = None if self.log is None else tuple(names)
         if not all(isinstance(pattern, str) for pattern in self.patterns or ()):
             raise ParameterError(f"log takes names such as 'motor.speed', not {self.log!r}.")
         self._check_state_tolerance()
@@ -72,7 +74,10 @@ class Options:
                 f"state_tolerance is a dict such as {{'tank.x': 1e-12}}, not {self.state_tolerance!r}."
             )
         for name, value in (self.state_tolerance or {}).items():
-            sizes = np.asarray(value)
+            try:
+                sizes = np.asarray(value)
+            except ValueError:  # its rows differ in length
+                sizes = np.asarray(None)
             if sizes.dtype.kind not in "iuf" or not (np.isfinite(sizes) & (sizes > 0)).all():
                 raise ParameterError(f"The state_tolerance of {name!r} must be positive and finite, not {value!r}.")
 

@@ -83,6 +83,8 @@ class Run:
         return f"<Run of {self._wiring.name!r} at t = {self._t:.9g} s>"
 
     def __getitem__(self, name: str) -> Value:
+        if not isinstance(name, str):
+            raise ParameterError(f"A signal is named by one text, such as 'motor.speed', not by {name!r:.80}.")
         if name not in self._readable:
             raise UnknownNameError(
                 f"The run has no signal {name!r} to read. {suggest(name, self._readable)} To read one inside a "

@@ -170,6 +170,9 @@ def test_a_stopped_run_goes_no_further():
         (lambda run: run.set("area.initial", [1.0, 2.0]), "not only its numbers"),
         (lambda run: run.set("are.initial", 1.0), "Did you mean 'area'"),
         (lambda run: commanded().run(0.5, begin=run), "Give a later time"),
+        (lambda run: run.settle(["area.y"]), "named by one text"),
+        (lambda run: commanded().start(log=False), "log takes names"),
+        (lambda run: commanded().start(state_tolerance={"area.x": [1, [2]]}), "positive and finite"),
     ],
 )
 def test_mistakes_are_named(act, message):
