@@ -70,10 +70,19 @@ def _unroll(function: ca.Function, point: Array) -> tuple[list[_Node], list[int]
             if code in _TEETH:  # x - y floor(x / y), whatever sign CasADi's own rule gives it
                 partials = [1.0, (value - values[operands[0]]) / np.float64(values[operands[1]])]
             node = _Node(code, operands, tuple(partials))
+            if code == ca.OP_SUB:
+                node = _as_staircase(operands[0], nodes[operands[1]]) or node
         work[into[0]] = len(nodes)
         nodes.append(node)
         values.append(value)
     return nodes, results
+
+
+def _as_staircase(whole: int, rest: _Node) -> _Node | None:
+    """A number less its own remainder, as `round` and `//` are traced, is one rounding and no cancellation."""
+    if rest.code in _TEETH and rest.operands[0] == whole:
+        return _Node(ca.OP_FLOOR, rest.operands, (0.0, -rest.partials[1]))
+    return None
 
 
 def _carry(nodes: list[_Node], size: int, averaged: set[int]) -> tuple[Array, Value]:
@@ -84,7 +93,7 @@ def _carry(nodes: list[_Node], size: int, averaged: set[int]) -> tuple[Array, Va
             slopes[n, node.column] = 1.0
         partials = node.partials
         if n in averaged:
-            partials = (1.0,) if node.code in _STAIRS else (0.0, 0.0)
+            partials = (1.0, 0.0)[: len(partials)] if node.code in _STAIRS else (0.0, 0.0)
         pairs = zip(partials, node.operands, strict=True)
         terms = [np.where(slopes[m] != 0, partial * slopes[m], 0.0) for partial, m in pairs if partial != 0]
         if terms:
