@@ -8,6 +8,8 @@ from ...blocks._base import Array
 
 _NOISE = 0.02  # rad/s rms that the steps of a count may leave in the speed
 _LONGEST_SMOOTHING = 0.02  # s
+_FINEST_COUNT = 0.02  # of the usual step; a finer count is too small to pass for a glitch
+_OFF_COUNT = 0.1  # of a count, by which printing may have rounded a step
 _TURNS = {"rad": 2 * math.pi, "deg": 360.0, "rev": 1.0}
 _ODD_FACTORS = (1, 3, 5, 9, 15, 25, 45, 75, 125, 225, 625, 1125, 3125, 15625)  # of the usual counts in a turn
 
@@ -59,6 +61,22 @@ def steps_of(values: Array, wrap: float | None) -> Array:
     """How far an angle moves from each sample to the next."""
     steps = np.diff(values)
     return steps if wrap is None else steps - wrap * np.round(steps / wrap)
+
+
+def resolution_of(steps: Array) -> float:
+    """The size of one count, in whatever unit these steps are; 0 if they are not whole numbers of any."""
+    moving = abs(steps[steps != 0])
+    if not len(moving):
+        return 0.0
+    usual = float(np.median(moving))
+    changes = abs(np.diff(steps))
+    changes = changes[changes > _FINEST_COUNT * usual]
+    small = changes[changes < (1 + _OFF_COUNT) * usual]
+    if len(small) <= 0.75 * len(changes):  # as where a fine angle freezes, and then catches up
+        return 0.0
+    count = float(np.median(small))
+    counts = moving / count
+    return count if np.mean(abs(counts - np.round(counts)) < _OFF_COUNT) > 0.9 else 0.0
 
 
 def _convolved(values: Array, kernel: Array) -> Array:

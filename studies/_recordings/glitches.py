@@ -18,8 +18,11 @@ _LONGEST_DROPOUT = 0.5  # s
 _MOST_JUMPS = 200_000  # beyond that, they are the signal's nature
 
 
-def glitches_in(speed: Array, period: float) -> "np.ndarray":
-    """Which of these speeds in rad/s, all finite and `period` apart, are glitches."""
+def glitches_in(speed: Array, period: float, resolution: float = 0.0) -> "np.ndarray":
+    """Which of these speeds in rad/s, all finite and `period` apart, are glitches.
+
+    `resolution` is the speed of one count a sample, where that is known. A change of so much is never a jump.
+    """
     absurd: np.ndarray = abs(speed) > _ABSURD
     if absurd.mean() > 0.4:  # a wrong unit, which is reported later
         absurd[:] = False
@@ -27,7 +30,7 @@ def glitches_in(speed: Array, period: float) -> "np.ndarray":
         return absurd
     if absurd.any():
         speed = bridged(speed, absurd)
-    jumps, least, top = _jumps(speed, period)
+    jumps, least, top = _jumps(speed, period, resolution)
     if not len(jumps):
         return absurd
     mended = speed
@@ -36,7 +39,7 @@ def glitches_in(speed: Array, period: float) -> "np.ndarray":
         if found.all():
             return absurd
         mended = bridged(speed, found)
-    found |= absurd | _dropouts(mended, _jumps(mended, period)[0], top, round(_LONGEST_DROPOUT / period))
+    found |= absurd | _dropouts(mended, _jumps(mended, period, resolution)[0], top, round(_LONGEST_DROPOUT / period))
     return found
 
 
@@ -69,7 +72,7 @@ def bridged(values: Array, bad: "np.ndarray") -> Array:
     return mended
 
 
-def _jumps(speed: Array, period: float) -> tuple["np.ndarray", float, float]:
+def _jumps(speed: Array, period: float, resolution: float = 0.0) -> tuple["np.ndarray", float, float]:
     """The samples after which the speed jumps, the least that counts as a jump, and the top speed."""
     steps = abs(np.diff(speed))
     stride = len(speed) // 200_000 + 1
@@ -77,7 +80,7 @@ def _jumps(speed: Array, period: float) -> tuple["np.ndarray", float, float]:
     usual = steps[::stride]
     usual = usual[(usual > 0) & (usual < max(0.25 * top, 50.0))]  # a held or counted speed mostly stands still
     least = max(_SHARE * top, _STEPS * float(np.median(usual)) if len(usual) >= _NEIGHBOURS else 0.0, 0.5)
-    least = max(least, top * period / _FASTEST_START)
+    least = max(least, top * period / _FASTEST_START, 1.5 * resolution)
     jumps = np.flatnonzero(steps > least)
     if len(jumps) > _MOST_JUMPS:
         return jumps[:0], least, top

@@ -13,6 +13,9 @@ from .names import meanings
 from .timebase import ONE_SIDE, TimeBase
 from .vectors import channel_values, is_absent
 
+_LOOK_BACK = 20  # steps, which give a coarse count's speed to about 5%
+_SAME_SPEED = 0.2  # the share by which that may differ from the speed while the reading is frozen
+
 
 def shaft_channel(table: FileTable, chooser: Chooser) -> Choices:
     """The speed or the angle, or neither. A speed goes first, unless the user names an angle."""
@@ -142,7 +145,9 @@ def _unwrapped(
     steps = angles.steps_of(values, wrap) * choice.factor
     spans = np.diff(places)
     rates = steps / (spans * row_time)
-    bad = glitches_in(rates, row_time * float(np.median(spans)))
+    period = row_time * float(np.median(spans))
+    count = angles.resolution_of(steps)
+    bad = glitches_in(rates, period, count / period)
     if not bad.any():
         return np.concatenate([[0.0], np.cumsum(steps)])
     mended = bridged(rates, bad) * spans * row_time
@@ -152,13 +157,28 @@ def _unwrapped(
     for start, stop in edges:
         missed = steps[start:stop].sum() - mended[start:stop].sum()
         missed -= turn * round(missed / turn) if turn else 0.0
-        if abs(missed) < 0.1 * abs(steps[start:stop] - mended[start:stop]).max():  # it came back to the true angle
+        slack = 0.1 * abs(steps[start:stop] - mended[start:stop]).max() + 2 * count
+        if abs(missed) < slack:  # it came back to the true angle
             mended[start:stop] += missed / (stop - start)
+        elif (frozen := _frozen_from(steps, start, stop)) is not None:
+            start = frozen
+            mended[start:stop] = steps[start:stop].mean()
         if spans[start:stop].max() <= 1.5 * np.median(spans[:1000]):  # else a gap hid some turns, and is reported
             reported[start + 1 : max(stop, start + 2)] = True
     if reported.any():
         _report(table, choice, places, values, reported)
     return np.concatenate([[0.0], np.cumsum(mended)])
+
+
+def _frozen_from(steps: Array, start: int, stop: int) -> int | None:
+    """Where the reading froze, if these steps only catch up with the speed that it had until then."""
+    first = start
+    while first and not steps[first - 1]:
+        first -= 1
+    if not 0 < first < start:
+        return None
+    before = steps[max(first - _LOOK_BACK, 0) : first].mean()
+    return first if abs(steps[first:stop].mean() - before) < _SAME_SPEED * abs(before) else None
 
 
 def _report_leap(table: FileTable, choice: Choice, places: Array, values: Array, period: float) -> None:

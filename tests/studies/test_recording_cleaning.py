@@ -173,6 +173,37 @@ def test_glitches_and_resets_of_a_count(wrap):
     assert abs(recording.speed - SPEED).max() < 0.7
 
 
+@pytest.mark.parametrize("turn", [360, 600, 1000])
+@pytest.mark.parametrize("in_radians", [False, True])
+def test_one_count_more_in_a_sample_is_no_glitch(turn, in_radians):
+    def read(count):
+        angle = {"theta_m": np.round(count % turn * 2 * np.pi / turn, 5)} if in_radians else {"position": count % turn}
+        return Recording(without(data(T), "speed") | angle)
+
+    count = np.floor((150 * T + 10 * T**2) * turn / (2 * np.pi))
+    assert abs(read(count).speed - 150 - 20 * T).max() < 1
+    count[700] += 9
+    with pytest.warns(RecordingWarning, match=r"row 701: .*\(1 in all\)"):
+        assert abs(read(count).speed - 150 - 20 * T).max() < 1
+
+
+def test_a_fine_angle_that_freezes_is_not_taken_for_a_coarse_count():
+    angle = (150 * T + 10 * T**2) % (2 * np.pi)
+    angle[2000:2040] = angle[2000]
+    with pytest.warns(RecordingWarning, match="row 2002: 'theta_m' has a glitch"):
+        recording = Recording(without(data(T), "speed") | {"theta_m": angle})
+    np.testing.assert_allclose(recording.speed, 150 + 20 * T, atol=1e-6)
+
+
+@pytest.mark.parametrize("turn", [360, 1024])
+def test_a_coarse_count_that_freezes_is_bridged_from_where_it_froze(turn):
+    count = np.floor((150 * T + 10 * T**2) * turn / (2 * np.pi)) % turn
+    count[2000:2040] = count[2000]
+    with pytest.warns(RecordingWarning, match="row 2002: 'position' has a glitch"):
+        recording = Recording(without(data(T), "speed") | {"position": count})
+    assert abs(recording.speed - 150 - 20 * T).max() < 1
+
+
 def test_true_speeds_are_left_alone(motor):
     random = np.random.default_rng(1)
     mains = studies.scenario("direct-on-line").diagram.run(0.5)["motor.speed"].at(T)
