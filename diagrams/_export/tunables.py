@@ -20,6 +20,9 @@ from .._engine.floats import initial_state
 from .harness import Harness
 from .structs import notes_of
 
+INIT_ONLY = "read by init only"
+"""The note on a parameter that only sets the starting state. An FMU declares such a one as fixed."""
+
 Route = tuple[str | int, ...]
 """From a block to a parameter inside it: attribute names, and places in tuples."""
 Place = tuple[str, int]
@@ -222,7 +225,7 @@ class Tunables:
             tunable.notes.append("the starting state does not follow it")
             self._starts -= lost
         elif not stepped:
-            tunable.notes.append("read by init only")
+            tunable.notes.append(INIT_ONLY)
         return True
 
     def _hold_together(self, path: str) -> bool:

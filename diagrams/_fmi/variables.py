@@ -12,10 +12,10 @@ from ...blocks._core import COMPONENTS, Rules
 from .._export.export import Translation
 from .._export.manifest import Member
 from .._export.structs import Struct
+from .._export.tunables import INIT_ONLY
 
 _LEGAL_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _MEANINGS = {"speed": "mechanical speed", "angle": "mechanical angle"}
-_INIT_ONLY = "read by init only"
 
 
 @dataclass(frozen=True)
@@ -88,13 +88,13 @@ class Variables:
             if head not in heads:
                 heads[head] = self._free_name(head, "_parameter")
             about = tunable.about.replace("`", "").rstrip(".") or ".".join(field.path)
-            remarks = [note for note in tunable.notes if note != _INIT_ONLY]
+            remarks = [note for note in tunable.notes if note != INIT_ONLY]
             elements = zip(_indices(field.shape), struct.places(field), np.ravel(field.value), strict=True)
             for index, place, start in elements:
                 yield Variable(
                     heads[head] + dot + rest + index,
                     "parameter",
-                    "fixed" if _INIT_ONLY in tunable.notes else "tunable",
+                    "fixed" if INIT_ONLY in tunable.notes else "tunable",
                     place.replace("->", "."),
                     "; ".join([about, *remarks]),
                     tunable.rules.unit,
