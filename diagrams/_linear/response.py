@@ -14,11 +14,10 @@ from .._wiring.wiring import End, unique, wiring_of
 from .signals import Probed
 
 if TYPE_CHECKING:
-    from .._diagram import Diagram
-
-if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from .._diagram import Diagram
 
 _SETTLED, _DOUBTFUL = 1e-3, 0.05
 _DOUBLINGS = 7
