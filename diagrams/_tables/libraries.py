@@ -9,7 +9,7 @@ from typing import Any
 
 from ...blocks._base import FileError, PathLike
 
-INSTALL = "pip install 'driveblocks[files]'"
+INSTALL = 'pip install "driveblocks[files]"'
 
 
 def library(name: str, path: PathLike, kind: str) -> Any:

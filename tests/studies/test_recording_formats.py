@@ -59,7 +59,7 @@ def test_every_format_keeps_the_limits_and_refuses_a_cut_file(tmp_path, monkeypa
 def test_a_missing_library_is_named_with_its_extra(tmp_path, monkeypatch, name, package):
     lab.WRITERS[name](tmp_path / name, data())
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(db.FileError, match=r"pip install 'driveblocks\[files\]'"):
+    with pytest.raises(db.FileError, match=r'pip install "driveblocks\[files\]"'):
         Recording(tmp_path / name)
 
 
