@@ -201,7 +201,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise WorkerError("A cluster needs Dask. Install it with: pip install 'driveblocks[cluster]'") from None
+        raise WorkerError('A cluster needs Dask. Install it with: pip install "driveblocks[cluster]"') from None
     try:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
