@@ -1,5 +1,8 @@
 """Stiff systems against scipy's Radau, the overhead of a run in steps, and the Python engine at a comparator."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 from scipy.integrate import solve_ivp
 from timing import cpu_seconds
@@ -7,41 +10,16 @@ from timing import cpu_seconds
 import driveblocks as db
 from driveblocks import blocks, studies
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from stiff_systems import oregonator, robertson, system, van_der_pol
+
 SAMPLES = 200  # of each solution, which both solvers give and on which both are judged
-
-
-def robertson(a, b, c):
-    return -0.04 * a + 1e4 * b * c, 0.04 * a - 1e4 * b * c - 3e7 * b * b, 3e7 * b * b
-
-
-def oregonator(a, b, c):
-    return 77.27 * (b + a * (1 - 8.375e-6 * a - b)), (c - (1 + a) * b) / 77.27, 0.161 * (a - c)
-
-
-def van_der_pol(a, b):
-    return b, 1000 * (1 - a * a) * b - a
-
-
-def diagram_of(slopes, start):
-    class System(db.Block):
-        y = db.Output("any")
-        x = db.State(start)
-
-        def output(self, x):
-            return x
-
-        def derivative(self, x):
-            return np.stack(slopes(*x))
-
-    d = db.Diagram()
-    d.add("system", System())
-    return d
 
 
 def stiff(slopes, start, stop):
     """Radau gets the loosest tolerance, in half decades, at which it errs no more than we do by default."""
-    d = diagram_of(slopes, start)
-    ours = d.run(stop, step=stop / SAMPLES)["system.y"]
+    d = system(slopes, start)
+    ours = d.run(stop, step=stop / SAMPLES)["b.y"]
 
     def radau(tolerance, scale):
         options = {"rtol": tolerance, "atol": 1e-3 * tolerance * scale}

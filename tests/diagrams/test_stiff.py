@@ -4,36 +4,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
+from stiff_systems import oregonator, robertson, system, van_der_pol
 from wiring import ENGINES, add, chain
 
 import driveblocks as db
 from driveblocks import blocks
-
-
-def system(slopes, start):
-    class System(db.Block):
-        y = db.Output("any")
-        x = db.State(start)
-
-        def output(self, x):
-            return x
-
-        def derivative(self, x):
-            return np.stack(slopes(*x))
-
-    return chain(b=System())
-
-
-def robertson(a, b, c):
-    return -0.04 * a + 1e4 * b * c, 0.04 * a - 1e4 * b * c - 3e7 * b * b, 3e7 * b * b
-
-
-def oregonator(a, b, c):
-    return 77.27 * (b + a * (1 - 8.375e-6 * a - b)), (c - (1 + a) * b) / 77.27, 0.161 * (a - c)
-
-
-def van_der_pol(a, b):
-    return b, 1000 * (1 - a * a) * b - a
 
 
 @pytest.mark.parametrize(
