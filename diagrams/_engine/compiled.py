@@ -1,17 +1,15 @@
 """Running a program: its calls back to Python, and the choice between its explicit and implicit forms."""
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...blocks._base import split
 from ...blocks._core import Block
 from .._plan.schedule import Schedule
+from .ctrl_c import deferred
 from .engine import Engine
 from .inspector import Budget, budget_of, verify
 from .jit import CALLBACK
@@ -97,7 +95,7 @@ class CompiledEngine(Engine):
         try:
             if not (self._program.layout.callbacks or self._factors):
                 return int(self._code.run(memory, table, passes, None))
-            with self._deferred_interrupt(), np.errstate(all="ignore"):
+            with deferred(self._note_ctrl_c), np.errstate(all="ignore"):
                 status: int = self._code.run(memory, table, passes, CALLBACK(self._call_back))
         finally:
             for ring in self.layout.rings.values():
@@ -106,18 +104,8 @@ class CompiledEngine(Engine):
             raise self._error
         return status
 
-    @contextmanager
-    def _deferred_interrupt(self) -> Iterator[None]:
-        """An exception cannot cross machine code, so Ctrl-C is noted and raised afterwards."""
-        main = threading.current_thread() is threading.main_thread()
-        if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
-        signal.signal(signal.SIGINT, lambda *_: setattr(self, "_error", KeyboardInterrupt()))
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+    def _note_ctrl_c(self) -> None:
+        self._error = KeyboardInterrupt()
 
     def _call_back(self, number: int) -> int:
         try:

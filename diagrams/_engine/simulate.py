@@ -15,6 +15,7 @@ from .._results.errors import Interrupted, SimulationError
 from .._results.result import Result
 from .._wiring.wiring import Wiring
 from .compiled import CompiledEngine
+from .ctrl_c import CtrlC
 from .engine import Engine
 from .floats import Failure
 from .inspector import Mismatch
@@ -68,6 +69,7 @@ class Simulation:
         """Whether it ended because a block differs from its trace."""
         self._began = 0.0
         self._bar: Any = None
+        self._ctrl_c: CtrlC | None = None
 
     def attend(self, work: Callable[..., None], *arguments: float) -> None:
         """Let the engine work."""
@@ -76,6 +78,7 @@ class Simulation:
             if self.options.progress:
                 self._show_progress()
             work(*arguments)
+            self._heed_ctrl_c()
         except Failure as failure:
             self.mismatched = isinstance(failure, Mismatch)
             self._end_work()
@@ -93,11 +96,22 @@ class Simulation:
         if self.engine.on_pause:
             self._run_seconds += time.perf_counter() - self._began
             self.engine.on_pause = None  # which would keep the two, and the logs, for the garbage collector
+        if self._ctrl_c:
+            self._ctrl_c.stop()
+            self._ctrl_c = None
         if self._bar is not None:
             self._bar.close()
             self._bar = None
 
+    def _heed_ctrl_c(self) -> None:
+        if self._ctrl_c and self._ctrl_c.heard:
+            raise KeyboardInterrupt
+
     def _on_pause(self) -> None:
+        if not self._ctrl_c:  # not sooner, since changing the handler takes longer than a short advance
+            self._ctrl_c = CtrlC()
+            self._ctrl_c.listen()
+        self._heed_ctrl_c()
         if self.options.cancel and self.options.cancel.is_set():
             raise KeyboardInterrupt
         if self.options.report:

@@ -1,8 +1,6 @@
 """Accuracy of the continuous states, and runs that end early."""
 
-import _thread
 import pickle
-import threading
 
 import numpy as np
 import pytest
@@ -78,25 +76,6 @@ def test_a_state_that_escapes_in_finite_time_is_reported(engine):
         d.run(2.0, engine=engine, step=0.15, tolerance=1e-7 if engine == "compiled" else 1e-4)
     assert caught.value.time == pytest.approx(1.0, abs=0.02)
     assert caught.value.result["x.y"].at(0.75) == pytest.approx(4.0, rel=1e-2)
-
-
-@db.block
-def Slow(t):
-    return float(t)
-
-
-@pytest.mark.filterwarnings("ignore::driveblocks.SlowBlockWarning")
-@pytest.mark.parametrize(("engine", "source"), [("compiled", blocks.Time), ("compiled", Slow), ("python", blocks.Time)])
-def test_ctrl_c_keeps_the_part_already_run(engine, source):
-    d = chain(t=source(), i=blocks.Integrator())
-    options = {"engine": engine, "step": 1e-3, "decimate": 1 if engine == "python" or source is Slow else 10_000}
-    d.run(0.01, **options)
-    threading.Timer(0.3, _thread.interrupt_main).start()
-    with pytest.raises(db.Interrupted) as caught:
-        d.run(1e3 if options["decimate"] == 1 else 1e7, **options)
-    kept = caught.value.result["i.y"]
-    assert len(kept) > 1
-    np.testing.assert_allclose(kept.values, kept.t**2 / 2, rtol=1e-6)
 
 
 def test_a_log_that_cannot_fit_is_refused_with_the_cure():

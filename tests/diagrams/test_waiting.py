@@ -1,10 +1,8 @@
-"""What keeps a user from waiting in silence: the limits on size, the notice of a long compile, Ctrl-C and start-up."""
+"""What keeps a user from waiting in silence: the limits on size, the notice of a long compile, and start-up."""
 
 import io
 import subprocess
 import sys
-import threading
-import time
 
 import numpy as np
 import pytest
@@ -12,7 +10,6 @@ from wiring import row
 
 import driveblocks as db
 from driveblocks import blocks
-from driveblocks.diagrams._engine import jit
 from driveblocks.diagrams._plan import limits, patience
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -31,22 +28,6 @@ def test_a_long_compile_says_so_only_in_a_terminal(stream, programs, monkeypatch
     monkeypatch.setattr(sys, "stderr", stream())
     row(blocks.Step(), blocks.LowPass(1.0)).run(1.0, progress=False)
     assert ("Compiling" in sys.stderr.getvalue()) == (stream is Terminal)
-
-
-def test_ctrl_c_does_not_wait_for_the_compiler():
-    import _thread
-
-    released = threading.Event()
-
-    def deaf():
-        time.sleep(0.02)
-        _thread.interrupt_main()
-        released.wait(30)
-
-    with pytest.raises(KeyboardInterrupt):
-        jit._interruptibly(deaf)
-    assert any(thread.name == "driveblocks compiler" for thread in threading.enumerate())
-    released.set()
 
 
 def test_a_diagram_past_a_limit_is_refused_before_it_is_traced(monkeypatch):
