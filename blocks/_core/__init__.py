@@ -1,8 +1,9 @@
 """Parameters, ports and `Block`."""
 
 from .block import EVENT_METHODS, Block, can_sample, has, interface, signature
+from .crowd import Crowd, Many
 from .events import Events, next_event
-from .packing import Key, pack, pack_like, with_numbers
+from .packing import Key, pack, pack_crowd, pack_like, with_numbers
 from .parameters import (
     Parameters,
     Rules,
@@ -38,12 +39,14 @@ __all__ = [
     "QUANTITIES",
     "Block",
     "Crossing",
+    "Crowd",
     "Declaration",
     "Delayed",
     "Events",
     "Frame",
     "Input",
     "Key",
+    "Many",
     "Noise",
     "Output",
     "Parameters",
@@ -63,6 +66,7 @@ __all__ = [
     "next_event",
     "own_doc",
     "pack",
+    "pack_crowd",
     "pack_like",
     "parameter",
     "positive",

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.values import Array, Value
+from .crowd import Crowd, Many, holds_many
 from .parameters import Parameters, clone, is_ours, rules_of
 
 
@@ -112,6 +113,38 @@ def pack_like(parameters: Parameters, like: Parameters) -> Packed:
             return pack(parameters)
     packed = cache[Packed] = Packed(known.key, numbers, known.foreign, known.starts)
     return packed
+
+
+def pack_crowd(crowd: Crowd, parameters: Any, first: Parameters, numbers: Array) -> None:
+    """Write what differs into each case's row of `numbers`, which holds those of the `first` case's own parameters.
+
+    A case that differs in more than numbers leaves the crowd.
+    """
+    if parameters is first:
+        return
+    if type(parameters) is Many:
+        packed = crowd.results(pack_like, parameters, first)
+        by_case = dict(zip(crowd.cases, packed, strict=True))
+        crowd.keep([each.key == pack(first).key for each in packed])
+        numbers[crowd.cases] = [by_case[case].numbers for case in crowd.cases]
+        return
+    starts, roles = pack(first).starts, {name: is_number for name, _, is_number in _attributes(first)}
+    for name, was in vars(first).items():
+        value = vars(parameters)[name]
+        if value is was or name in ("_given", "_cache"):
+            continue
+        if roles.get(name):
+            if type(value) is Many:
+                rows = np.array(crowd.spread(value), dtype=float).reshape(len(crowd.cases), np.size(was))
+                numbers[crowd.cases, starts[name] : starts[name] + np.size(was)] = rows
+        elif name in roles and (parts := _parts(was)):
+            start = starts[name]
+            for own, part in zip(value if isinstance(was, tuple) else (value,), parts, strict=True):
+                end = start + len(pack(part).numbers)
+                pack_crowd(crowd, own, part, numbers[:, start:end])
+                start = end
+        elif holds_many(value):
+            crowd.keep([_is_simple(own) and own == was for own in crowd.spread(value)])
 
 
 def with_numbers(parameters: Parameters, take: Callable[[Value], Value]) -> Any:

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._base.errors import ParameterError, suggest
 from .._base.values import OptionalNumber, OptionalValue, Value
+from .crowd import case_by_case
 from .explanations import Explanation, with_parameters
 
 
@@ -154,7 +155,7 @@ def _check_range(label: str, value: Value, rules: Rules) -> None:
     raise ParameterError(f"{label} must be {wanted}, not {value}{' ' if rules.unit else ''}{rules.unit}.")
 
 
-def _normalise(label: str, value: Any, kinds: tuple[Any, ...], rules: Rules) -> Any:
+def _normalise(value: Any, label: str, kinds: tuple[Any, ...], rules: Rules) -> Any:
     """The value in its stored form, checked against the annotation and the rules."""
     if value is None and (type(None) in kinds or Any in kinds):
         return None
@@ -236,7 +237,7 @@ def _completed(self: Any, values: dict[str, Any], unchecked: Iterable[str]) -> A
     cls: type = type(self)
     rules, kinds = rules_of(cls), kinds_of(cls)
     for name in unchecked:
-        values[name] = _normalise(f"{cls.__name__}: {name}", values[name], kinds[name], rules[name])
+        values[name] = case_by_case(_normalise, values[name], f"{cls.__name__}: {name}", kinds[name], rules[name])
     vars(self).update(values)
     self.prepare()
     vars(self).update(_given=values, _cache={})

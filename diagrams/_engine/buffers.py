@@ -33,7 +33,7 @@ class Feed:
         self.most = max(_MOST_DRAWN // max(math.prod(self.shape), 1), 1)
         # Without a seed of its own a block is known by its last name, which nesting does not change.
         own, leaf = getattr(self.block, "seed", None), end.block.rpartition(".")[2]
-        namesakes = sorted(p for p, b in blocks.items() if p.rpartition(".")[2] == leaf and interface(b).streams)
+        namesakes = sorted(p for p in blocks if p.rpartition(".")[2] == leaf and interface(blocks[p]).streams)
         identity = [0, zlib.crc32(leaf.encode()), namesakes.index(end.block)] if own is None else [1, int(own)]
         self._random = np.random.default_rng([seed, zlib.crc32(end.port.encode()), *identity])
 

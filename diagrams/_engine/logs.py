@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...blocks._base import Array
 from .._results.result import Result
@@ -40,6 +41,16 @@ def _what_the_log_misses(engine: Engine) -> dict[str, object]:
         "averaged": [name for name, end in schedule.names.items() if end in schedule.averaged],
         "aliased": [name for name, end in schedule.names.items() if end in aliased],
     }
+
+
+def may_alias(engine: Engine, memories: Array) -> NDArray[np.bool_]:
+    """For the columns of a vector, each a whole run like the engine's: whether its result may come with a warning."""
+    schedule, watch = engine.schedule, engine.layout.watch
+    if engine.options.step is not None or schedule.continuous is None:
+        return np.zeros(memories.shape[1], dtype=bool)
+    switches = memories[watch.events.start + watch.crossings : watch.events.stop].max(axis=0, initial=0.0)
+    too_many = switches * float(schedule.clocks[schedule.continuous].period) > memories[engine.layout.t.start]
+    return np.asarray(too_many | bool(schedule.aliased))
 
 
 def _warn_of_aliasing(engine: Engine) -> None:

@@ -51,6 +51,7 @@ class Program:
     def __init__(self, schedule: Schedule, blocks: Mapping[str, Block], implicit: bool, lanes: int) -> None:
         self.layout = layout = MemoryMap(schedule, blocks, compact=True)
         self._blocks = blocks
+        self.lanes = lanes
         allocate = layout.memory.allocate
         self._ticking, self._holding, self._reached = allocate(), allocate(), allocate()
         self._diverged = allocate()

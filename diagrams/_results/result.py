@@ -1,11 +1,13 @@
 """The signals of a run, by name."""
 
+import functools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ...blocks._base import Array, DriveblocksError, PathLike, UnknownNameError, suggest
 from ...blocks._core import Block
 from .csv_form import column_names, table_rows, table_times
+from .on_demand import BlocksOnDemand
 from .signal import Signal
 from .storage import TIMINGS, Contents, load_result, save_result
 
@@ -51,7 +53,8 @@ class Result(Mapping[str, Signal]):
         crossings: Mapping[str, Array] | None = None,
     ) -> None:
         self._signals = {signal.name: signal for signal in signals}
-        self.name, self.settings, self.blocks = name, dict(settings or {}), dict(blocks or {})
+        self.name, self.settings = name, dict(settings or {})
+        self._blocks = blocks if isinstance(blocks, BlocksOnDemand) else dict(blocks or {})
         if isinstance(carrier := self.settings.get("carrier"), float):
             means, aliased = (self.settings.get(key) for key in ("averaged", "aliased"))
             for signal in self._signals.values():
@@ -61,6 +64,11 @@ class Result(Mapping[str, Signal]):
         self.simulated_seconds = simulated_seconds
         self.stop_reason, self.crossings = stop_reason, dict(crossings or {})
         self.compile_seconds, self.run_seconds = compile_seconds, run_seconds
+
+    @functools.cached_property
+    def blocks(self) -> dict[str, Block]:
+        """The blocks that ran, by path."""
+        return dict(self._blocks)
 
     def __getitem__(self, name: str) -> Signal:
         if name not in self._signals:

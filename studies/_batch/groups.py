@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, Generic, Self, TypeVar
 
-from .workers import Workers
+from .workers import BatchJob, Workers
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -31,7 +31,7 @@ class GroupWorkers(Generic[_Item, _Answer]):
 
     def __init__(
         self,
-        job: Callable[[list[_Item]], list[_Answer]],
+        job: BatchJob[Sequence[_Item], list[_Answer]],
         lanes: int,
         total: int,
         workers: int | None,

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import typing
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from .._settings.knobs import knob
 from .._settings.tuning import Tuning
 from .fingerprint import fingerprint
 from .groups import GroupWorkers
-from .scoring import ERRORS, Case, Metric, Outcome, Scorer, score_together
+from .scoring import ERRORS, Case, Metric, Outcome, Scorer
 from .search import Method, Space, minimise, population
 from .subjects import USUAL_SCENARIOS, YIN_MOTOR, EstimatorChoice, Setting, Source, Subject, Trial, listed, subjects_of
-from .workers import whole
+from .together import score_groups
+from .workers import BatchJob, whole
 
 _TUNED_SHARE = 0.6  # of a lone run's time
 _FLOOR, _CEILING = 1e-12, 1e30  # on a metric, whose logarithm is averaged; a case that diverges counts as the ceiling
@@ -43,16 +44,24 @@ class _Case(typing.NamedTuple):
     held_out: bool
 
 
-class _Job:
+_Candidate: typing.TypeAlias = tuple[int, Mapping[str, Any]]
+"""The number of a case, and the changes to try in it."""
+
+
+class _Job(BatchJob[Sequence[_Candidate], list[Outcome]]):
     def __init__(self, cases: Sequence[_Case], metrics: Mapping[str, Metric], run_options: Mapping[str, Any]) -> None:
         self._cases = [(Scorer(case.trial, metrics, run_options), case.seed) for case in cases]
 
     def lanes(self, count: int) -> int:
         return min(scorer.lanes(count) for scorer, _ in self._cases)
 
-    def __call__(self, items: Sequence[tuple[int, Mapping[str, Any]]]) -> list[Outcome]:
-        cases = [Case(self._cases[number][0], changes, self._cases[number][1]) for number, changes in items]
-        return [outcome for outcome, _ in score_together(cases)]
+    def _prepare(self, number: int, changes: Mapping[str, Any]) -> Case:
+        scorer, seed = self._cases[number]
+        return Case(scorer, changes, seed)
+
+    def each(self, items: Iterable[Sequence[_Candidate]]) -> Iterator[list[Outcome]]:
+        for scored in score_groups([self._prepare(*candidate) for candidate in group] for group in items):
+            yield [outcome for outcome, _ in scored]
 
 
 def tune(

@@ -1,7 +1,8 @@
 """Would this estimator survive in the lab? Its errors on imperfect drives, by test and by source of error."""
 
+import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,9 +19,10 @@ from .._settings.tuning import Tuning
 from .case_table import CaseTable
 from .grades import ALL, NONE, Grade, grade_of, headline, summary
 from .groups import GroupWorkers
-from .scoring import Case, Scorer, score_together
+from .scoring import Case, Scored, Scorer
 from .subjects import SPEEDS, EstimatorChoice, Trial, distinct, label_of, listed, prepared
-from .workers import whole
+from .together import score_groups
+from .workers import BatchJob, whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,7 +77,7 @@ class _Case(NamedTuple):
     seed: int
 
 
-class _Job:
+class _Job(BatchJob[Sequence[_Case], list[tuple[float, str]]]):
     """Runs a case by changing the numbers of its motor's one diagram."""
 
     def __init__(self, motors: Sequence[Motor], drives: Sequence[Diagram]) -> None:
@@ -102,17 +104,20 @@ class _Job:
         stop = math.ceil(2 * asked.window[1]) / 2  # so that cases of like length share a scorer
         return Case(self._scorer(case.motor, stop), changes, case.seed)
 
-    def __call__(self, cases: Sequence[_Case]) -> list[tuple[float, str]]:
-        """For each case the error, and why the run was lost if it was."""
-        answers = []
-        for case, (outcome, result) in zip(cases, score_together(list(map(self.prepared, cases))), strict=True):
-            if outcome.status == "invalid":
-                raise ParameterError(outcome.message)
-            if outcome.status == "diverged" or result is None:
-                answers.append((math.inf, outcome.message))
-            else:
-                answers.append(judged(result, self._motors[case.motor], self.course(case)))
-        return answers
+    def each(self, items: Iterable[Sequence[_Case]]) -> Iterator[list[tuple[float, str]]]:
+        groups, ahead = itertools.tee(items)
+        scored = score_groups((list(map(self.prepared, group)) for group in ahead), results=True)
+        for cases, found in zip(groups, scored, strict=True):
+            yield list(map(self._answer, cases, found))
+
+    def _answer(self, case: _Case, scored: Scored) -> tuple[float, str]:
+        """The error, and why the run was lost if it was."""
+        outcome, result = scored
+        if outcome.status == "invalid":
+            raise ParameterError(outcome.message)
+        if outcome.status == "diverged" or result is None:
+            return math.inf, outcome.message
+        return judged(result, self._motors[case.motor], self.course(case))
 
 
 def judged(result: Result, motor: Motor, asked: rough.Course) -> tuple[float, str]:

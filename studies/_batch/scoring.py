@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...blocks._base import Array, DiagramError, DriveblocksError, ParameterErro
 from ...blocks._core import Key, interface, pack, pack_like
 from ...blocks._drive import FAULTS
 from ...diagrams import Result, Signal, SimulationError
-from ...diagrams._engine import Options, Order, lanes_for, schedule_of, simulate_together
+from ...diagrams._engine import Options, Order, Pattern, Variants, lanes_for, schedule_of, simulate_together
 from ...diagrams._plan import Flat, Schedule, all_signals, flatten, select
 from ...diagrams._results import Ticks
 from ...diagrams._wiring import Clock, wiring_of
@@ -26,6 +26,7 @@ Metric: TypeAlias = Callable[[Result], float]
 
 ERRORS = ("rms_error", "peak_error", "settled_error")
 _GATES, _FAULT = "controller.gates", "controller.fault"
+_TRIP = "controller.trip"
 _SETTLED = 0.1  # the last share of the window
 _LOST = 0.2  # of rated speed
 _BLOCKS_KEPT = 512
@@ -37,6 +38,20 @@ class Outcome(NamedTuple):
     """One of "ok", "lost", "diverged" and "invalid"."""
     values: dict[str, float]
     message: str = ""
+
+
+Scored: TypeAlias = tuple[Outcome, Result | None]
+"""With the run as far as it went."""
+
+
+class Family(NamedTuple):
+    """The cases that differ from a first one in their seeds and numbers alone."""
+
+    pattern: Pattern
+    changes: Mapping[str, Any]
+    """Those of the first."""
+    names: Mapping[str, Mapping[str, str]]
+    """For each block that is changed, the whole paths of its parameters by their names."""
 
 
 def checked_metrics(metrics: Any) -> dict[str, Metric]:
@@ -51,8 +66,11 @@ def difference(estimate: Signal, truth: Signal) -> Array:
     """Estimate minus truth at the estimate's times; for vectors, the length of that."""
     if estimate.values.shape[1:] != truth.values.shape[1:]:
         raise ParameterError(f"{estimate.name} and {truth.name} differ in shape, so one is no estimate of the other.")
-    gap: Array = estimate.values - (truth.values if truth._t is estimate._t else truth.at(estimate.t))
-    return gap if gap.ndim == 1 else np.sqrt(np.square(gap).sum(axis=tuple(range(1, gap.ndim))))
+    return _length(estimate.values - (truth.values if truth._t is estimate._t else truth.at(estimate.t)))
+
+
+def _length(gaps: Array) -> Array:
+    return gaps if gaps.ndim == 1 else np.sqrt(np.square(gaps).sum(axis=tuple(range(1, gaps.ndim))))
 
 
 def _rows_within(times: Array, window: tuple[float, float]) -> slice:
@@ -67,7 +85,7 @@ def _rows_on_clock(clock: Clock, rows: int, every: int, window: tuple[float, flo
 
 def gates_of(result: Result) -> Signal | None:
     """Those of a ready-made drive, if it can open them."""
-    return result[_GATES] if _GATES in result and _FAULT in result and "controller.trip" in result.blocks else None
+    return result[_GATES] if _GATES in result and _FAULT in result and _TRIP in result._blocks else None
 
 
 def errors(estimate: Signal, truth: Signal, window: tuple[float, float], gates: Signal | None) -> dict[str, float]:
@@ -80,16 +98,22 @@ def errors(estimate: Signal, truth: Signal, window: tuple[float, float], gates: 
     size = difference(estimate, truth)[rows]
     if gates is not None and (closed := gates.at(estimate.t[rows]) > 0).any():
         size = size[closed]
-    if math.isnan(peak := np.abs(size, out=size).max(initial=0.0)):
-        size = size[~np.isnan(size)]
-        peak = size.max(initial=0.0)
+    size = size[~np.isnan(size)] if math.isnan(size.max(initial=0.0)) else size
     if not len(size):
         raise ParameterError(f"{truth.name} has no samples between {window[0]:g} and {window[1]:g} s to score by.")
+    return _errors_of_rows(size[None])[0]
+
+
+def _errors_of_rows(gaps: Array) -> list[dict[str, float]]:
+    """It overwrites them. Each row is summed by itself, so that its neighbours cannot change the order of adding."""
+    count = gaps.shape[1]
+    settling = int((1 - _SETTLED) * count)
+    peaks = np.abs(gaps, out=gaps).max(axis=1).tolist()
     with np.errstate(over="ignore"):
-        squares = np.square(size, out=size)
-        tail = squares[int((1 - _SETTLED) * len(size)) :]
-        found = (math.sqrt(squares.sum() / len(size)), float(peak), math.sqrt(tail.sum() / len(tail)))
-    return dict(zip(ERRORS, found, strict=True))
+        squares = np.square(gaps, out=gaps)
+        means = [(np.add.reduce(row) / count, np.add.reduce(row[settling:]) / (count - settling)) for row in squares]
+    found = ((math.sqrt(whole), peak, math.sqrt(tail)) for peak, (whole, tail) in zip(peaks, means, strict=True))
+    return [dict(zip(ERRORS, each, strict=True)) for each in found]
 
 
 class Scorer:
@@ -124,25 +148,36 @@ class Scorer:
         self._opaque = any(_is_opaque(pack(block).key) for block in self._flat.blocks.values())
         self._traced: set[Hashable] = set()
         self._schedule: Schedule | None = None
-        self._blocks: dict[Hashable, Block] = {}
+        self._built: dict[Hashable, Block] = {}
+        self.families: dict[tuple[str, ...], Family] = {}
+        """The latest for each choice of paths to change."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {
             "_traced": set(),
             "_schedule": None,
-            "_blocks": {},
+            "_built": {},
+            "families": {},
             "_flat": dataclasses.replace(self._flat),
         }
 
+    @property
+    def blocks(self) -> Mapping[str, Block]:
+        """The trial's, by path."""
+        return self._flat.blocks
+
     def lanes(self, count: int) -> int:
-        """How many of `count` cases like this trial to give `score_together` at once."""
+        """How many of `count` cases like this trial to put in a group."""
         return lanes_for(Order(wiring_of(self.trial.diagram), self._options, self._flat), count)
 
-    def score(self, changes: Mapping[str, Any], seed: int) -> tuple[Outcome, Result | None]:
-        """The outcome, and the run as far as it went."""
-        return score_together([Case(self, changes, seed)])[0]
+    def score(self, changes: Mapping[str, Any], seed: int) -> Scored:
+        try:
+            order = self.order(changes, seed)
+        except (ParameterError, DiagramError) as error:
+            return self.judge(error)
+        return self.judge(simulate_together([order])[0])
 
-    def judge(self, result: Result | DriveblocksError) -> tuple[Outcome, Result | None]:
+    def judge(self, result: Result | DriveblocksError) -> Scored:
         if isinstance(result, SimulationError):
             return Outcome("diverged", {}, result.reason.partition(" Check ")[0]), result.result
         if isinstance(result, DriveblocksError):
@@ -154,14 +189,53 @@ class Scorer:
             values[name] = _number(name, metric(result))
         if gates is not None and (fault := FAULTS.get(float(result[_FAULT].values[-1]))):
             return Outcome("lost", values, f"The drive has tripped on {fault}."), result
-        if settled > self._limit and result[self._pair[0]].unit == "rad/s":
-            return Outcome("lost", values, f"The settled error is over {_LOST:.0%} of rated speed."), result
-        return Outcome("ok", values), result
+        return self._outcome(values, settled, result[self._pair[0]].unit if self._pair else ""), result
+
+    def judge_all(self, variants: Variants) -> dict[int, Outcome]:
+        """By column, as `judge` would, for those runs whose scores need no `Result`."""
+        if self._metrics or _TRIP in self.blocks or not (plain := variants.plain()):
+            return {}
+        estimate, truth = map(variants.signal, self._pair)
+        ticks = estimate._t
+        if not isinstance(ticks, Ticks) or ticks != truth._t or estimate.values.shape != truth.values.shape:
+            return {}
+        rows = _rows_on_clock(ticks.clock, ticks.rows, ticks.every, self.trial.window)
+        chosen = slice(len(plain)) if plain[-1] == len(plain) - 1 else plain  # a slice copies nothing
+        gaps = estimate.values[chosen, rows] - truth.values[chosen, rows]
+        if not gaps.size:
+            return {}
+        found = _errors_of_rows(_length(gaps.reshape(-1, *gaps.shape[2:])).reshape(gaps.shape[:2]))
+        return {
+            column: self._outcome(values, values["settled_error"], estimate.unit)
+            for column, values in zip(plain, found, strict=True)
+            if not math.isnan(values["peak_error"])  # the truth has gaps
+        }
+
+    def _outcome(self, values: dict[str, float], settled: float, unit: str) -> Outcome:
+        if settled > self._limit and unit == "rad/s":
+            return Outcome("lost", values, f"The settled error is over {_LOST:.0%} of rated speed.")
+        return Outcome("ok", values)
+
+    def family(self, changes: Mapping[str, Any]) -> Family | None:
+        """That of which these changes are the first, if they can have one."""
+        flat, reshaped = self._changed(changes)
+        is_foreign = any(pack(block).foreign for block in flat.blocks.values())
+        if flat.sources is not self._flat.sources or (is_foreign and _keys(flat, reshaped) not in self._traced):
+            return None
+        order = self._order(flat, reshaped, 0)
+        order.options.retrace = False  # that has just been done
+        names = by_block(self.trial.diagram, {path: path for path in changes})
+        if (pattern := Pattern.of(order, names)) is None:
+            return None
+        family = self.families[tuple(changes)] = Family(pattern, changes, names)
+        return family
 
     def order(self, changes: Mapping[str, Any], seed: int) -> Order:
-        flat, reshaped = self._changed(changes)
+        return self._order(*self._changed(changes), seed)
+
+    def _order(self, flat: Flat, reshaped: bool, seed: int) -> Order:
         # Users' blocks may read globals that have changed since an earlier study, so they are traced once more.
-        keys = tuple(pack(block).key for block in flat.blocks.values()) if reshaped else ()
+        keys = _keys(flat, reshaped)
         options = _twin(self._options)
         options.seed, options.cancel = seed, cancellation()
         options.retrace = self._opaque or keys not in self._traced
@@ -179,7 +253,7 @@ class Scorer:
         """The flat diagram with the changes, and whether they are more than new numbers."""
         blocks, reshaped = dict(self._flat.blocks), False
         for path, values in by_block(self.trial.diagram, changes).items():
-            if (old := blocks.get(path)) is None or not _same_sockets(old, new := self._block(path, old, values)):
+            if (old := blocks.get(path)) is None or not _same_sockets(old, new := self.block(path, values)):
                 diagram = self.trial.diagram.copy()
                 assign(diagram, changes)
                 return flatten(wiring_of(diagram)), True
@@ -188,15 +262,15 @@ class Scorer:
         flat.blocks, flat.wiring = blocks, self._flat.wiring
         return flat, reshaped
 
-    def _block(self, path: str, old: Block, values: Mapping[str, Any]) -> Block:
-        """A grid meets the same block again and again."""
+    def block(self, path: str, values: Mapping[str, Any]) -> Block:
+        """One of `blocks` with changes. A grid meets the same one again and again."""
         if not all(type(value) is float for value in values.values()):
-            return changed(path, old, values)
-        key = (path, *values.items())
-        if (block := self._blocks.get(key)) is None:
-            if len(self._blocks) > _BLOCKS_KEPT:
-                self._blocks.clear()
-            block = self._blocks[key] = changed(path, old, values)
+            return changed(path, self.blocks[path], values)
+        key = (path, *values, *map(float.hex, values.values()))  # 0.0 and -0.0 are equal, but not the same
+        if (block := self._built.get(key)) is None:
+            if len(self._built) > _BLOCKS_KEPT:
+                self._built.clear()
+            block = self._built[key] = changed(path, self.blocks[path], values)
         return block
 
 
@@ -206,22 +280,9 @@ class Case(NamedTuple):
     seed: int
 
 
-def score_together(cases: Sequence[Case | Outcome]) -> list[tuple[Outcome, Result | None]]:
-    """As `Scorer.score` for each case, with those of one structure in the lanes of a vector. An outcome stands."""
-    found: dict[int, tuple[Outcome, Result | None]] = {}
-    orders: dict[int, tuple[Scorer, Order]] = {}
-    for number, case in enumerate(cases):
-        if isinstance(case, Outcome):
-            found[number] = case, None
-            continue
-        try:
-            orders[number] = case.scorer, case.scorer.order(case.changes, case.seed)
-        except (ParameterError, DiagramError) as error:
-            found[number] = case.scorer.judge(error)
-    results = simulate_together([order for _, order in orders.values()])
-    for (number, (scorer, _)), result in zip(orders.items(), results, strict=True):
-        found[number] = scorer.judge(result)
-    return [found[number] for number in range(len(cases))]
+def _keys(flat: Flat, reshaped: bool) -> tuple[Key, ...]:
+    """What tells a structure from the trial's own, and from others."""
+    return tuple(pack(block).key for block in flat.blocks.values()) if reshaped else ()
 
 
 def _twin(original: _Kind) -> _Kind:

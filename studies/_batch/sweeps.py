@@ -3,7 +3,7 @@
 import hashlib
 import math
 import warnings
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +11,16 @@ from ...blocks import Motor
 from ...blocks._base import DiagramError, ParameterError, PathLike, UnknownNameError, suggest
 from ...diagrams._engine import Options
 from ...diagrams._plan import Cache
-from .._settings.knobs import Knob, absolute, is_parameter, knob
+from .._settings.knobs import Knobs, is_parameter, knob
 from . import sweep_file
 from .case_table import CaseTable, SweptTable
 from .cases import Cases, SweepCase
 from .fingerprint import fingerprint
 from .groups import GroupWorkers
-from .scoring import ERRORS, Case, Metric, Outcome, Scorer, checked_metrics, score_together
+from .scoring import ERRORS, Case, Metric, Outcome, Scorer, checked_metrics
 from .subjects import EstimatorChoice, Setting, Source, Subject, subjects_of
-from .workers import whole
+from .together import score_groups
+from .workers import BatchJob, whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,13 +69,13 @@ class Sweep(SweptTable):
         return plot_sweep(self, metric or self._main_metric, x, y, path)
 
 
-class _Job:
+class _Job(BatchJob[Sequence[SweepCase], list[Outcome]]):
     def __init__(
         self, subject: Subject, names: Sequence[str], metrics: dict[str, Metric], run_options: Mapping[str, Any]
     ) -> None:
         self._subject, self._names, self._metrics, self._run_options = subject, names, metrics, run_options
         self._rebuilding = [n for n, name in enumerate(names) if "." not in name and _is_option(subject, name)]
-        self._built: Cache[tuple[Scorer, dict[int, Knob]]] = Cache(256)
+        self._built: Cache[tuple[Scorer, Knobs]] = Cache(256)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_built"}
@@ -98,27 +99,31 @@ class _Job:
     def _options(self, case: SweepCase) -> dict[str, Any]:
         return {self._names[number]: case.levels[number].value for number in self._rebuilding}
 
-    def _build(self, case: SweepCase) -> tuple[Scorer, dict[int, Knob]]:
-        key = (self._subject.variant(case.seed), *(case.levels[number].identity for number in self._rebuilding))
-        if known := self._built.get(key):
+    def _key(self, case: SweepCase) -> Hashable:
+        """Equal for cases of one trial."""
+        return (self._subject.variant(case.seed), *[case.levels[number].identity for number in self._rebuilding])
+
+    def _build(self, case: SweepCase) -> tuple[Scorer, Knobs]:
+        if known := self._built.get(key := self._key(case)):
             return known
         trial = self._subject.trial(self._options(case), case.seed)
-        knobs = {n: knob(trial.diagram, name) for n, name in enumerate(self._names) if n not in self._rebuilding}
-        if len(set(knobs.values())) < len(knobs):
+        knobs = [knob(trial.diagram, name) for n, name in enumerate(self._names) if n not in self._rebuilding]
+        if len(set(knobs)) < len(knobs):
             raise ParameterError(f"Two of {', '.join(self._names)} name the same parameter. Leave out one.")
-        return self._built.put(key, (Scorer(trial, self._metrics, self._run_options), knobs))
+        return self._built.put(key, (Scorer(trial, self._metrics, self._run_options), Knobs(trial.diagram, knobs)))
 
     def kind(self) -> Callable[[SweepCase], Hashable] | None:
         """What tells cases that may differ in structure apart, if any do."""
         return (lambda case: tuple(case.levels[n].identity for n in self._rebuilding)) if self._rebuilding else None
 
-    def __call__(self, cases: Sequence[SweepCase]) -> list[Outcome]:
-        return [outcome for outcome, _ in score_together([self._prepare(case) for case in cases])]
+    def each(self, items: Iterable[Sequence[SweepCase]]) -> Iterator[list[Outcome]]:
+        for scored in score_groups(list(map(self._prepare, group)) for group in items):
+            yield [outcome for outcome, _ in scored]
 
     def _prepare(self, case: SweepCase) -> Case | Outcome:
         try:
             scorer, knobs = self._build(case)
-            changes = absolute(scorer.trial.diagram, {each: case.levels[n].value for n, each in knobs.items()})
+            changes = knobs.absolute([level.value for n, level in enumerate(case.levels) if n not in self._rebuilding])
         except (ParameterError, DiagramError) as error:
             return Outcome("invalid", {}, str(error))
         return Case(scorer, changes, case.seed)

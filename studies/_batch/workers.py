@@ -11,7 +11,7 @@ import time
 import traceback
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
 from contextlib import ExitStack, suppress
 from typing import Any, Generic, Protocol, Self, TypeVar
@@ -36,6 +36,22 @@ class Items(Protocol[_Given]):
 
     def __len__(self) -> int: ...
     def __getitem__(self, number: int, /) -> _Given: ...
+
+
+class BatchJob(Generic[_Item, _Answer]):
+    """A job that gains by seeing its next items."""
+
+    def each(self, items: Iterable[_Item]) -> Iterator[_Answer]:
+        """The answers in turn, each as soon as it is known."""
+        raise NotImplementedError
+
+    def __call__(self, item: _Item) -> _Answer:
+        (answer,) = self.each([item])
+        return answer
+
+
+def _answers(job: Callable[[_Item], _Answer], items: Iterable[_Item]) -> Iterator[_Answer]:
+    return job.each(items) if isinstance(job, BatchJob) else map(job, items)
 
 
 class WorkerError(DriveblocksError, RuntimeError):
@@ -67,10 +83,10 @@ def _work(job: Callable[[Any], Any], items: Sequence[Any], cancel: threading.Eve
     """The answers, the time taken, and the error that cut them short, if any."""
     _LOCAL.cancel, began, answers = cancel, time.perf_counter(), []
     try:
-        for item in items:
+        for answer in () if cancel and cancel.is_set() else _answers(job, items):
+            answers.append(answer)
             if cancel and cancel.is_set():
                 break
-            answers.append(job(item))
     except Exception as error:
         if not answers:
             raise
@@ -264,8 +280,8 @@ class Workers(Generic[_Item, _Answer]):
     def map(self, items: Items[_Item]) -> Iterator[list[tuple[int, _Answer]]]:
         """Batches of answers as they come, each with its item's position."""
         if self._backend is None:
-            for number in range(len(items)):
-                yield [(number, answer := self._job(items[number]))]
+            for number, answer in enumerate(_answers(self._job, map(items.__getitem__, range(len(items))))):
+                yield [(number, answer)]
                 self._advance(self._weigh(answer))
             return
         waiting = deque(range(len(items)))

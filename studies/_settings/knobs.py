@@ -1,7 +1,7 @@
 """The names by which a study changes a diagram's parameters."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,25 +93,51 @@ def _exists(diagram: Diagram, path: str) -> bool:
     return True
 
 
+class Knobs:
+    """Some knobs of a diagram, ready to be set again and again. The diagram must not change meanwhile."""
+
+    def __init__(self, diagram: Diagram, knobs: Iterable[Knob]) -> None:
+        numbered = list(enumerate(knobs))
+        # Factors apply last, so a value and a factor on it combine.
+        numbered.sort(key=lambda item: (item[1].relative, bool(item[1].elements)))
+        self._steps = [(number, each.path, each.part, each.relative) for number, each in numbered]
+        self._motors = [each.path.removesuffix("Lm") for _, each in numbered if each.keeps_leakage]
+        read = [each.path for _, each in numbered if each.relative or each.elements]
+        read += [motor + name for motor in self._motors for name in ("Lm", "Ls", "Lr")]
+        self._present = {path: diagram.get(path) for path in read}
+
+    def absolute(self, values: Sequence[Any]) -> dict[str, Any]:
+        """Whole values by full path, given a setting for each knob."""
+        changes: dict[str, Any] = {}
+        for number, path, part, relative in self._steps:
+            value = values[number]
+            if relative or part:
+                value = _adjusted(
+                    path, changes[path] if path in changes else self._present[path], part, value, relative
+                )
+            changes[path] = value
+        for motor in self._motors:
+            if isinstance(changes[motor + "Lm"], int | float):
+                shift = changes[motor + "Lm"] - self._present[motor + "Lm"]
+                for name in ("Ls", "Lr"):
+                    changes.setdefault(motor + name, self._present[motor + name] + shift)
+        return changes
+
+
+def _adjusted(path: str, present: Any, part: Any, value: Any, relative: bool) -> Any:
+    if type(present) is type(value) is float and not part:  # a plain factor, which a sweep applies in every case
+        return present * value
+    whole = np.array(present, dtype=float)
+    try:
+        whole[part] = whole[part] * value if relative else value
+    except (TypeError, ValueError):
+        raise ParameterError(f"{value!r} does not fit {path}. Give a number.") from None
+    return whole if whole.ndim else float(whole)
+
+
 def absolute(diagram: Diagram, settings: Mapping[Knob, Any]) -> dict[str, Any]:
-    """Whole values by full path. Factors apply last, so a value and a factor on it combine."""
-    changes: dict[str, Any] = {}
-    for each, value in sorted(settings.items(), key=lambda item: (item[0].relative, bool(item[0].elements))):
-        path, part = each.path, each.part
-        if each.relative or part:
-            whole = np.array(changes[path] if path in changes else diagram.get(path), dtype=float)
-            try:
-                whole[part] = whole[part] * value if each.relative else value
-            except (TypeError, ValueError):
-                raise ParameterError(f"{value!r} does not fit {path}. Give a number.") from None
-            value = whole if whole.ndim else float(whole)
-        changes[path] = value
-    for each in settings:
-        if each.keeps_leakage and isinstance(changes[each.path], int | float):
-            motor, shift = each.path.removesuffix("Lm"), changes[each.path] - diagram.get(each.path)
-            for name in ("Ls", "Lr"):
-                changes.setdefault(motor + name, diagram.get(motor + name) + shift)
-    return changes
+    """Whole values by full path."""
+    return Knobs(diagram, settings).absolute(list(settings.values()))
 
 
 def by_block(diagram: Diagram, changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

@@ -7,6 +7,7 @@ from wiring import add, assert_same, chain
 import driveblocks as db
 from driveblocks import blocks, studies
 from driveblocks.diagrams._engine import Options, Order, jit, lanes, simulate_together
+from driveblocks.diagrams._engine.vector import Vector
 from driveblocks.diagrams._plan import flatten
 from driveblocks.diagrams._wiring import wiring_of
 
@@ -14,8 +15,8 @@ from driveblocks.diagrams._wiring import wiring_of
 @pytest.fixture
 def in_lanes(monkeypatch):
     """The number of runs that each vector finished."""
-    counts, run = [], lanes._in_lanes
-    monkeypatch.setattr(lanes, "_in_lanes", lambda group: (found := run(group), counts.append(len(found)))[0])
+    counts, finish = [], Vector.finish
+    monkeypatch.setattr(Vector, "finish", lambda *given: (found := finish(*given), counts.append(len(found)))[0])
     return counts
 
 
