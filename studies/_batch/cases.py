@@ -24,6 +24,7 @@ class Level(NamedTuple):
 
 
 class SweepCase(NamedTuple):
+    number: int
     levels: tuple[Level, ...]
     seed: int
 
@@ -72,5 +73,7 @@ class Cases:
         for axis in reversed(self._grid):
             point, place = divmod(point, len(axis))
             levels.insert(0, axis[place])
-        levels += [Level(draws[sample], draws[sample], repr(draws[sample])) for draws in self._draws]
-        return SweepCase(tuple(levels), self._seed + sample)
+        for draws in self._draws:
+            value = draws[sample]
+            levels.append(Level(value, value, repr(value)))
+        return SweepCase(number, tuple(levels), self._seed + sample)

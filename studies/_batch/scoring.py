@@ -105,15 +105,20 @@ def errors(estimate: Signal, truth: Signal, window: tuple[float, float], gates: 
 
 
 def _errors_of_rows(gaps: Array) -> list[dict[str, float]]:
-    """It overwrites them. Each row is summed by itself, so that its neighbours cannot change the order of adding."""
+    """It overwrites them. It makes few calls of NumPy, since at each the interpreter may pass to another thread."""
     count = gaps.shape[1]
     settling = int((1 - _SETTLED) * count)
     peaks = np.abs(gaps, out=gaps).max(axis=1).tolist()
+    # Unlike a sum along an axis, each of these is sure to be added up in the same order whatever its neighbours.
+    cuts = [start + offset for start in range(0, gaps.size, count) for offset in (0, settling)]
     with np.errstate(over="ignore"):
-        squares = np.square(gaps, out=gaps)
-        means = [(np.add.reduce(row) / count, np.add.reduce(row[settling:]) / (count - settling)) for row in squares]
-    found = ((math.sqrt(whole), peak, math.sqrt(tail)) for peak, (whole, tail) in zip(peaks, means, strict=True))
-    return [dict(zip(ERRORS, each, strict=True)) for each in found]
+        sums = np.add.reduceat(np.square(gaps, out=gaps).ravel(), cuts).tolist()
+    found = []
+    for peak, head, tail in zip(peaks, sums[::2], sums[1::2], strict=True):
+        whole = head + tail if settling else tail
+        rms, settled = math.sqrt(whole / count), math.sqrt(tail / (count - settling))
+        found.append({"rms_error": rms, "peak_error": peak, "settled_error": settled})
+    return found
 
 
 class Scorer:

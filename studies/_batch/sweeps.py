@@ -1,11 +1,12 @@
 """Grids and Monte Carlo over a diagram's parameters."""
 
 import hashlib
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ...blocks import Motor
 from ...blocks._base import DiagramError, ParameterError, PathLike, UnknownNameError, suggest
@@ -24,6 +25,8 @@ from .workers import BatchJob, whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_Row: TypeAlias = tuple[Any, ...]
 
 _SAME_ERROR = 1e-3  # of the peak error; another machine's last bits change less than this
 _ROUNDING = 1e-9  # an error below this is none
@@ -69,7 +72,7 @@ class Sweep(SweptTable):
         return plot_sweep(self, metric or self._main_metric, x, y, path)
 
 
-class _Job(BatchJob[Sequence[SweepCase], list[Outcome]]):
+class _Job:
     def __init__(
         self, subject: Subject, names: Sequence[str], metrics: dict[str, Metric], run_options: Mapping[str, Any]
     ) -> None:
@@ -116,8 +119,8 @@ class _Job(BatchJob[Sequence[SweepCase], list[Outcome]]):
         """What tells cases that may differ in structure apart, if any do."""
         return (lambda case: tuple(case.levels[n].identity for n in self._rebuilding)) if self._rebuilding else None
 
-    def each(self, items: Iterable[Sequence[SweepCase]]) -> Iterator[list[Outcome]]:
-        for scored in score_groups(list(map(self._prepare, group)) for group in items):
+    def outcomes(self, groups: Iterable[Sequence[SweepCase]]) -> Iterator[list[Outcome]]:
+        for scored in score_groups(list(map(self._prepare, group)) for group in groups):
             yield [outcome for outcome, _ in scored]
 
     def _prepare(self, case: SweepCase) -> Case | Outcome:
@@ -127,6 +130,34 @@ class _Job(BatchJob[Sequence[SweepCase], list[Outcome]]):
         except (ParameterError, DiagramError) as error:
             return Outcome("invalid", {}, str(error))
         return Case(scorer, changes, case.seed)
+
+
+class _Rows(BatchJob[Sequence[SweepCase], list[_Row]]):
+    """The workers make the rows too, or they would wait for the thread that gathers them."""
+
+    def __init__(self, job: _Job, study: str, names: Sequence[str], metrics: Sequence[str]) -> None:
+        self._job = job
+        self._metrics = metrics
+        self._by_name = sorted(range(len(names)), key=names.__getitem__)
+        # It gives the repr of the study, the seed and the sorted pairs of name and identity. Stored keys depend on it.
+        pairs = (f"({names[n]!r}".replace("%", "%%") + ", %r)" for n in self._by_name)
+        self._identity = f"({study!r}, %r, [{', '.join(pairs)}])"
+
+    def key(self, case: SweepCase) -> str:
+        identity = self._identity % (case.seed, *[case.levels[n].identity for n in self._by_name])
+        return sweep_file.key_of(hashlib.sha256(identity.encode()).hexdigest())
+
+    def row(self, case: SweepCase, cells: Iterable[Any]) -> _Row:
+        """Given the cells from the status to the message."""
+        return (case.number, *[level.label for level in case.levels], case.seed, *cells, self.key(case))
+
+    def each(self, items: Iterable[Sequence[SweepCase]]) -> Iterator[list[_Row]]:
+        groups, ahead = itertools.tee(items)
+        for cases, outcomes in zip(groups, self._job.outcomes(ahead), strict=True):
+            yield [
+                self.row(case, (status, *[values.get(name, math.nan) for name in self._metrics], message))
+                for case, (status, values, message) in zip(cases, outcomes, strict=True)
+            ]
 
 
 def _is_option(subject: Subject, name: str) -> bool:
@@ -195,22 +226,21 @@ def sweep(
         raise ParameterError(f"The table would have two columns named {twice[0]!r}. Rename yours.")
 
     builder = subject.origin if subject.kind == "function" else None
-    study = fingerprint([first.trial, builder, metrics, run_options])
-    rows = _finished_rows(out, columns, study, cases)
+    maker = _Rows(job, fingerprint([first.trial, builder, metrics, run_options]), names, first.columns)
+    rows = _finished_rows(out, columns, maker, cases)
     pending = [number for number, row in enumerate(rows) if not row]
     if pending and len(first.columns) > len(metrics):  # only the usual errors are checked; a metric may do anything
         finished = CaseTable(columns, filter(None, rows))
         if doubt := _outdated(_Job(subject, names, {}, run_options), cases, finished):
             warnings.warn(f"{out}: {doubt}", stacklevel=2)
     with (
-        GroupWorkers(job, first.lanes(len(pending)), len(pending), workers, client, progress) as pool,
+        GroupWorkers(maker, first.lanes(len(pending)), len(pending), workers, client, progress) as pool,
         sweep_file.Journal(out, columns, filter(None, rows)) as journal,
     ):
         for batch in pool.map(cases.case, pending, job.kind()):
-            for number, outcome in batch:
-                values = (outcome.values.get(name, math.nan) for name in first.columns)
-                rows[number] = _row(study, cases, number, (outcome.status, *values, outcome.message))
-            journal.add(rows[number] for number, _ in batch)
+            for number, row in batch:
+                rows[number] = row
+            journal.add(row for _, row in batch)
     table = Sweep(columns, rows)
     if all(row[columns.index("status")] == "invalid" for row in rows):
         if out is not None:
@@ -222,26 +252,14 @@ def sweep(
     return table
 
 
-def _row(study: str, cases: Cases, number: int, outcome: tuple[Any, ...]) -> tuple[Any, ...]:
-    """`outcome` has the cells from the status to the message."""
-    case = cases.case(number)
-    identity = repr(
-        (study, case.seed, sorted(zip(cases.names, (level.identity for level in case.levels), strict=True)))
-    )
-    key = sweep_file.key_of(hashlib.sha256(identity.encode()).hexdigest())
-    return (number, *(level.label for level in case.levels), case.seed, *outcome, key)
-
-
-def _finished_rows(out: PathLike | None, columns: list[str], study: str, cases: Cases) -> list[tuple[Any, ...]]:
+def _finished_rows(out: PathLike | None, columns: list[str], maker: _Rows, cases: Cases) -> list[_Row]:
     """For each case, the row that an earlier run left in the file, or an empty one."""
-    rows: list[tuple[Any, ...]] = [()] * cases.count
-    keys = (_row(study, cases, number, ())[-1] for number in range(cases.count))
+    rows: list[_Row] = [()] * cases.count
+    keys = map(maker.key, map(cases.case, range(cases.count)))
     known = {} if out is None else sweep_file.finished_rows(out, columns, keys)
-    for number in range(cases.count if known else 0):
-        if found := known.get(_row(study, cases, number, ())[-1]):
-            rows[number] = _row(
-                study, cases, number, tuple(found[name] for name in columns[columns.index("status") : -1])
-            )
+    for case in map(cases.case, range(cases.count if known else 0)):
+        if found := known.get(maker.key(case)):
+            rows[case.number] = maker.row(case, [found[name] for name in columns[columns.index("status") : -1]])
     return rows
 
 
@@ -251,7 +269,7 @@ def _outdated(job: _Job, cases: Cases, table: CaseTable) -> str:
     for kept in one_for_each_estimator.values():
         case = cases.case(kept["case"])
         job.check(case)
-        (outcome,) = job([case])
+        (outcome,) = next(job.outcomes([[case]]))
         for name in ERRORS:
             now = outcome.values.get(name, math.nan)
             if not math.isclose(now, kept[name], abs_tol=max(_SAME_ERROR * kept["peak_error"], _ROUNDING)):

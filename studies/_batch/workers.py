@@ -320,7 +320,9 @@ class Workers(Generic[_Item, _Answer]):
         assert self._backend is not None
         width = self._backend.width()
         while waiting and len(running) < 2 * width:
-            size = min(self._backend.batch_seconds / max(self._seconds_each, 1e-6), len(waiting) / (3 * width))
+            size = min(
+                self._backend.batch_seconds / max(self._seconds_each, 1e-6), math.ceil(len(waiting) / (2 * width))
+            )
             batch = [waiting.popleft() for _ in range(max(int(size), 1))]
             running[self._backend.submit([items[number] for number in batch])] = batch
 
