@@ -1,5 +1,6 @@
 """A task's CasADi expressions as a plain list of operations."""
 
+import collections
 import itertools
 from dataclasses import dataclass
 
@@ -31,6 +32,8 @@ class Operation:
     slot: int = -1
     value: float = 0.0
     callback: Callback | None = None
+    used: bool = False
+    """Whether a store or a call needs it."""
 
 
 def _function_of(task: Task) -> ca.Function:
@@ -53,29 +56,30 @@ def operations(task: Task, memory: Allocator, fuse: bool) -> list[Operation]:
     work: list[Operation] = []
     listed: list[Operation] = []
     final: list[Operation] = []
-    seen: dict[object, Operation] = {}
+    seen: dict[int, dict[tuple[Operation, ...], Operation]] = collections.defaultdict(dict)  # by code
     levels = [0] * len(sources)  # of each call, once it is made; before that, of its latest argument
     called: set[int] = set()
     last_call = 0
     numbers = range(function.n_instructions())
-    # The methods' Python wrappers would take as long as the calls themselves.
-    codes = map(_casadi.Function_instruction_id, itertools.repeat(function), numbers)
-    inputs = map(_casadi.Function_instruction_input, itertools.repeat(function), numbers)
+    bare = function.this  # going through the Python object and its methods takes several times as long as the calls
+    codes = map(_casadi.Function_instruction_id, itertools.repeat(bare), numbers)
+    inputs = map(_casadi.Function_instruction_input, itertools.repeat(bare), numbers)
     for k, code, of in zip(numbers, codes, inputs, strict=True):
         if code not in _LEAVES:
             a, b = work[of[0]], work[of[-1]]
-            if (operation := seen.get(key := (code, a, b))) is not None:
+            operands: tuple[Operation, ...] = (a, b) if len(of) == 2 else (a,)
+            alike, key = seen[code], operands
+            if (operation := alike.get(key)) is not None:
                 work.append(operation)
                 continue
-            operands: tuple[Operation, ...] = (a, b) if len(of) == 2 else (a,)
             if code in _SIMPLIFIED and a.code in _BEFORE_SIMPLIFIED:
                 code, operands = _simplify(code, operands)
             operation = Operation(code, operands, a.fixed and b.fixed, 1 + (a.level if a.level > b.level else b.level))
             if fuse and code in _SUMS and not operation.fixed and (a.code in _PRODUCTS or b.code in _PRODUCTS):
                 operation = _fused(operation, listed)
-            seen[key] = operation
+            alike[key] = operation
         elif code == ca.OP_OUTPUT:
-            sink, place = function.instruction_output(k)
+            sink, place = _casadi.Function_instruction_output(bare, k)
             stored = work[of[0]]
             store = Operation(STORE, (stored,), False, stored.level + 1, sinks[sink][place])
             if sink < len(callbacks):
@@ -137,10 +141,10 @@ def _fused(addition: Operation, listed: list[Operation]) -> Operation:
 
 
 def _without_unused(listed: list[Operation]) -> list[Operation]:
-    used: set[Operation] = set()
+    kept = []
     for operation in reversed(listed):
-        if operation in used:
-            used.update(operation.operands)
-        elif operation.code in (STORE, CALL):
-            used.update((operation, *operation.operands))
-    return [operation for operation in listed if operation in used]
+        if operation.used or operation.code in (STORE, CALL):
+            kept.append(operation)
+            for operand in operation.operands:
+                operand.used = True
+    return kept[::-1]

@@ -36,10 +36,8 @@ class Tapes:
 
     def record(self, listed: list[Operation], prepare: Function) -> Iterator[str | Callback]:
         """A task as instructions that play tapes, with its calls between. Its fixed part is added to `prepare`."""
-        constants = [operation for operation in listed if operation.code == CONSTANT]
-        computed = [operation for operation in listed if operation.code not in (CONSTANT, LOAD, STORE, CALL)]
-        fixed = [operation for operation in computed if operation.fixed]
-        varying = sorted((operation for operation in computed if not operation.fixed), key=_order)
+        constants, fixed, varying, stores, calls = _by_role(listed)
+        varying.sort(key=_order)
         kept = self._memory.allocate(len(constants) + len(fixed), fixed=True)
         scratch = iter(self._scratch)
         for operation, slot in itertools.chain(
@@ -54,9 +52,7 @@ class Tapes:
             )
         if fixed:
             prepare.lines.append(self._play(fixed))
-        calls = [operation for operation in listed if operation.code == CALL]
         arguments = {slot for call in calls if call.callback for slot in call.callback.arguments}
-        stores = [operation for operation in listed if operation.code == STORE]
         early = [store for store in stores if store.slot in arguments]
         final = _without_hazards([store for store in stores if store.slot not in arguments], scratch)
         ordered = (sorted(varying + early + calls, key=_order) if calls else varying) + final
@@ -111,6 +107,15 @@ class Tapes:
                 "done:\nret void\n}",
             ]
         )
+
+
+def _by_role(listed: list[Operation]) -> tuple[list[Operation], ...]:
+    """The constants, what is computed once, what is computed in each pass, the stores and the calls."""
+    roles: dict[int, list[Operation]] = {CONSTANT: [], LOAD: [], STORE: [], CALL: []}
+    fixed, varying = list[Operation](), list[Operation]()
+    for operation in listed:
+        roles.get(operation.code, fixed if operation.fixed else varying).append(operation)
+    return roles[CONSTANT], fixed, varying, roles[STORE], roles[CALL]
 
 
 def _order(operation: Operation) -> int:
