@@ -104,7 +104,7 @@ def _signal_lines(s: dict[str, Any]) -> list[str]:
 def _summarise_drive(result: "Result") -> dict[str, Any]:
     import numpy as np
 
-    from ..estimators.analysis import unobservable_intervals
+    from ..estimators._analysis import unobservable_intervals
 
     speed, machine = result["motor.speed"], result.blocks["motor"]
     summary: dict[str, Any] = {

@@ -26,7 +26,8 @@ _UNARY = {"neg": np.negative, "pos": np.positive, "abs": np.absolute, "invert": 
 _COUNTING = frozenset({*_ARITHMETIC.values(), *_UNARY.values()})
 """In these, Python takes its own truth values for 0 and 1."""
 
-_REALS = (Symbol, float, np.float64)
+_REALS = frozenset({Symbol, float, np.float64})
+_IN_PRODUCTS = (np.add, np.multiply)
 _AS_FUNCTIONS = (
     "all any argmax argmin argsort argpartition astype choose clip cumprod cumsum dot max mean min nonzero prod "
     "round searchsorted std sum take trace var"
@@ -68,6 +69,13 @@ def _binary(ufunc: np.ufunc, swapped: bool) -> Callable[[Any, Any], Any]:
     return method
 
 
+def _array_ufunc(self: Symbol, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    # A NumPy number leaves its operators to this, which makes it part of the inner loop of a product.
+    if ufunc in _IN_PRODUCTS and method == "__call__" and not options and _REALS.issuperset(map(type, inputs)):
+        return _operate(ufunc, *inputs)
+    return apply_ufunc(ufunc, method, inputs, options)
+
+
 def _unary(ufunc: np.ufunc) -> Callable[[Any], Any]:
     return lambda self: _operate(ufunc, self)
 
@@ -94,7 +102,7 @@ def _round(self: Symbol, digits: int | None = None) -> Any:
 
 def _define_symbol() -> None:
     members: dict[str, Any] = {
-        "__array_ufunc__": lambda self, ufunc, method, *inputs, **options: apply_ufunc(ufunc, method, inputs, options),
+        "__array_ufunc__": _array_ufunc,
         "__array_function__": lambda self, function, types, args, kwargs: apply_function(function, args, kwargs),
         "__round__": _round,
         "__divmod__": lambda self, other: (self // other, self % other),

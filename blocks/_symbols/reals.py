@@ -104,7 +104,7 @@ def binary(code: int) -> Callable[[Term, Term], Term]:
     def apply(x: Term, y: Term) -> Term:
         notes = NOTES.get()
         if type(x) is type(y) is ca.SX and not (notes and notes.literal):  # the common case, kept quick
-            return _casadi.SX_binary(code, x, y)
+            return _casadi.SX_binary(code, x.this, y.this)  # SWIG is slow to find these by itself
         result = raw(x, y)
         if is_literal() and not _is_as_written(result, [x, y]):
             hidden = _opaque(x, x if _identities([x]) else y)
