@@ -263,11 +263,11 @@ def test_a_long_filter_is_scipys(engine):
 
 
 def test_rings_and_tables_stay_out_of_lanes():
-    from driveblocks.diagrams._engine.lanes import _fits_a_lane
+    from driveblocks.diagrams._engine.lanes import fits_a_lane
 
     for block in (blocks.Delay(200), blocks.Lookup(RISING, RISING)):
         engine = row(blocks.Sine(period=PERIOD), block).start()._engine
-        assert not _fits_a_lane(engine.schedule, engine.options)
+        assert not fits_a_lane(engine.schedule, engine.options)
 
 
 def test_many_small_blocks_follow_their_closed_form():
