@@ -1,9 +1,10 @@
 """Monte Carlo sweeps in vector lanes: against one case at a time, against other programs, and as they grow.
 
-    python benchmarks/lanes.py [--release PYTHON] [--jax PYTHON]
+    python benchmarks/lanes.py [--release PYTHON] [--jax PYTHON] [--avx2]
 
 --release names an interpreter that has an earlier release installed.
 --jax names one that has jax, for the batch written by hand in peers/in_jax.py. Its best batch size counts.
+--avx2 compiles our code as for a processor without AVX-512, and times only the plain Monte Carlo.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from timing import cpu_seconds, verdict, wall_seconds
@@ -25,6 +27,28 @@ VARY = {"plant.Rs.factor": SPREAD, "belief.Rr.factor": SPREAD}
 def monte_carlo(cases=CASES, workers=1, **options):
     scenario = studies.scenario("speed-load-step", **{"estimator": "ekf6"} | options)
     return lambda: studies.sweep(scenario, VARY, samples=cases, workers=workers, progress=False)
+
+
+def long_cases(workers):
+    """As much stepping as the Monte Carlo, in a sixteenth of the cases. It shows what the machine's cores can give."""
+    scenario = studies.scenario("speed-load-step", estimator="ekf6")
+    options = {"stop": 16 * scenario.stop, "run_options": {"decimate": 16}, "workers": workers, "progress": False}
+    return lambda: studies.sweep(scenario, VARY, samples=CASES // 16, **options)
+
+
+def two_cores_over_one(study):
+    one, two = (wall_seconds(study(workers=workers), 5) for workers in (1, 2))
+    return one / two
+
+
+def pretend_avx2():
+    """LLVM is told of a Skylake desktop processor. The release and NumPy keep all that this one has."""
+    import llvmlite.binding as llvm
+
+    from driveblocks.diagrams._engine import jit
+
+    llvm.get_host_cpu_name = lambda: "skylake"
+    jit._host_features = lambda: "+avx2,+fma"
 
 
 def least_cost(*command):
@@ -62,7 +86,10 @@ def main():
     parser.add_argument("--release", metavar="PYTHON")
     parser.add_argument("--jax", metavar="PYTHON")
     parser.add_argument("--only-cost", action="store_true", help="print the cost of the plain Monte Carlo, and no more")
+    parser.add_argument("--avx2", action="store_true")
     arguments = parser.parse_args()
+    if arguments.avx2:
+        pretend_avx2()
     ours = cpu_seconds(monte_carlo(), 7)
     if arguments.only_cost:
         print(ours)
@@ -74,6 +101,8 @@ def main():
     if arguments.release:
         release = least_cost(arguments.release, Path(__file__).resolve(), "--only-cost")
         verdict("times the release", release / ours, least=4 if host_lanes() == 8 else 3)
+    if arguments.avx2:
+        return
     if arguments.jax:
         stop = studies.scenario("speed-load-step").stop
         verdict(
@@ -84,8 +113,9 @@ def main():
     switched = monte_carlo(estimator="robust-ekf", inverter="pwm")
     verdict("PWM and robust-ekf, times one at a time", one_at_a_time(switched) / cpu_seconds(switched, 3), least=3)
     for name, options in {"ekf6": {}, "PWM and robust-ekf": {"estimator": "robust-ekf", "inverter": "pwm"}}.items():
-        one, two = (wall_seconds(monte_carlo(workers=workers, **options), 5) for workers in (1, 2))
-        verdict(f"{name}, two cores over one", one / two, least=1.8)
+        verdict(f"{name}, two cores over one", two_cores_over_one(partial(monte_carlo, **options)), least=1.8)
+    print(f"ekf6, two cores over one, with 4096 cases: {two_cores_over_one(partial(monte_carlo, 4096)):.2f}")
+    print(f"  with a few long cases, which need next to no Python: {two_cores_over_one(long_cases):.2f}")
     growth()
 
 

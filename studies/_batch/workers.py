@@ -27,6 +27,7 @@ _Batch = tuple[list[Any], float, Exception | None]
 _PATIENCE = 3.0  # s for which threads are watched, and the least saving that repays starting processes
 _IDLE = 0.08  # the share of the cores that threads may leave unused
 _SHORT = 0.02  # s: on cases this short, threads lose about that share again by taking turns at the interpreter
+_SHARE_OF_REST = 2 / 3  # the most that a batch takes of one worker's part of what is left
 _JOBS: Cache[Callable[[Any], Any]] = Cache(4)
 _LOCAL = threading.local()
 
@@ -316,13 +317,15 @@ class Workers(Generic[_Item, _Answer]):
             running.clear()
 
     def _feed(self, items: Items[_Item], waiting: deque[int], running: dict[Any, list[int]]) -> None:
-        """Two batches for each worker, shrinking toward the end so that they finish together."""
+        """Two batches for each worker, shrinking toward the end so that they finish together.
+
+        Each batch has its cost, so no second is handed out until a first has shown how long the items take.
+        """
         assert self._backend is not None
         width = self._backend.width()
-        while waiting and len(running) < 2 * width:
-            size = min(
-                self._backend.batch_seconds / max(self._seconds_each, 1e-6), math.ceil(len(waiting) / (2 * width))
-            )
+        while waiting and len(running) < (2 if self._seconds_each < math.inf else 1) * width:
+            share = math.ceil(_SHARE_OF_REST * len(waiting) / width)
+            size = min(self._backend.batch_seconds / max(self._seconds_each, 1e-6), share)
             batch = [waiting.popleft() for _ in range(max(int(size), 1))]
             running[self._backend.submit([items[number] for number in batch])] = batch
 
