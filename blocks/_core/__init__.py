@@ -1,7 +1,7 @@
 """Parameters, ports and `Block`."""
 
 from .block import EVENT_METHODS, Block, can_sample, has, interface, signature
-from .crowd import Crowd, Many
+from .crowd import Crowd, Many, holds_many
 from .events import Events, next_event
 from .packing import Key, pack, pack_crowd, pack_like, with_numbers
 from .parameters import (
@@ -60,6 +60,7 @@ __all__ = [
     "clone",
     "given",
     "has",
+    "holds_many",
     "interface",
     "is_ours",
     "kinds_of",

@@ -1,99 +1,134 @@
 """Running `replace` and `prepare` once for many cases.
 
-A value that differs from case to case is a `Many`. Whatever is done to it is done to each case's own value, by the same
-call that the case would make alone, so no bit differs. Where the code needs one answer for all, as in an `if`, it gets
-the first case's, and the cases that would have given another leave the crowd. So does one that raises an error.
+They run for a first case, with a `Many` in the place of each value that may differ. All that is done to those is noted,
+and later done to the other cases' values, by the same calls that each would make alone. So no bit differs. Where the
+code needs a plain answer, as in an `if`, a case that gives another than the first is left out. So is one that raises.
 
-Only `type(x)` and `is` can tell a `Many` from its values. The library's `prepare` methods use neither on numbers, which
+Only `type(x)` and `is` can tell a `Many` from its value. The library's `prepare` methods use neither on numbers, which
 a test checks. Users' are not run in this way.
 """
 
 import dataclasses
 import functools
+import itertools
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 _VARYING = (float, int, np.ndarray, list, tuple)
 _ALIKE = ("shape", "ndim", "size", "dtype")  # in all the arrays of one Many
+_FAILED = object()
 
 
-class DispersedError(Exception):
-    """The first case is left alone, so there is nothing to gain by going on."""
+class UnfollowableError(Exception):
+    """Something was done to a `Many` that cannot be done again for another case."""
+
+
+class _Step(NamedTuple):
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    fits: Callable[[Any], bool]
+    """Whether a case with this result goes on as the first did."""
 
 
 class Crowd:
-    """`cases` has the numbers of those that have gone the same way as case 0 so far."""
+    """The notes of a first case. `given` stands for what each case is given. Threads may share it, once complete."""
 
-    def __init__(self, count: int) -> None:
-        self.cases = list(range(count))
+    def __init__(self, first: Any) -> None:
+        self._steps: list[_Step] = []
+        self._is_broken = False
+        self.given: Any = Many(self, 0, first)
 
-    def disperse(self) -> NoReturn:
-        self.cases = [0]
-        raise DispersedError
+    def refuse(self) -> NoReturn:
+        self._is_broken = True  # the error may be caught
+        raise UnfollowableError
 
-    def keep(self, verdicts: Sequence[Any]) -> None:
-        """Given a truth for each of the present cases."""
-        if not all(verdicts):
-            self.cases = [case for case, stays in zip(self.cases, verdicts, strict=True) if stays]
-            if len(self.cases) == 1 or not verdicts[0]:
-                self.disperse()
-
-    def gather(self, values: Sequence[Any]) -> Any:
-        """One value for each of the present cases, as a `Many`; or as itself, if they can only share it."""
-        first = values[0]
-        kind, by_case = type(first), dict(zip(self.cases, values, strict=True))
-        may_vary = kind is not bool and (issubclass(kind, _VARYING) or dataclasses.is_dataclass(kind))
-        if not may_vary or all(value is first for value in values):
-            self.keep([value is first for value in values])
-            return first
-        if isinstance(first, np.ndarray):
-            self.keep([type(v) is kind and v.shape == first.shape and v.dtype == first.dtype for v in values])
-        else:
-            self.keep([type(value) is kind for value in values])
-        return Many(self, by_case)
-
-    def spread(self, value: Any) -> list[Any]:
-        """What a value is in each of the present cases. An array that they share cannot be written to."""
-        if type(value) is Many:
-            return list(map(value._values.__getitem__, self.cases))
-        if type(value) in (list, tuple) and any(type(item) in (Many, np.ndarray, list, tuple) for item in value):
-            return list(map(type(value), zip(*map(self.spread, value), strict=True)))
-        if type(value) is np.ndarray:
-            value = value.view()
-            value.flags.writeable = False
-        return [value] * len(self.cases)
-
-    def results(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-        """Of the call in each case that survives it."""
-        found, verdicts = [], []
-        for own in zip(*map(self.spread, arguments), strict=True):
-            try:
-                found.append(function(*own))
-                verdicts.append(True)
-            except Exception:  # it is raised again when the case is built alone
-                verdicts.append(False)
-        self.keep(verdicts)
-        return found
+    def _attempt(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        steps = len(self._steps)
+        try:
+            first = function(*_first_of(arguments))
+        except Exception:
+            self.refuse()
+        if len(self._steps) > steps:  # it has met a Many inside some object, where no other case's value would be put
+            self.refuse()
+        return first
 
     def call(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
-        """The call in each case, gathered."""
-        if not options:
-            return self.gather(self.results(function, *arguments))
-
-        def with_options(*values: Any) -> Any:
-            return function(*values[: len(arguments)], **dict(zip(options, values[len(arguments) :], strict=True)))
-
-        return self.call(with_options, *arguments, *options.values())
+        """Gives a `Many`; or the result itself if it is such as None or a truth, which all must then share."""
+        if options:
+            return self.call(functools.partial(_with_options, function, tuple(options)), arguments, *options.values())
+        arguments = _kept(arguments)
+        first = self._attempt(function, arguments)
+        kind = type(first)
+        if kind is bool or not (issubclass(kind, _VARYING) or dataclasses.is_dataclass(kind)):
+            self._steps.append(_Step(function, arguments, lambda result: result is first))
+            return first
+        if isinstance(first, np.ndarray):
+            self._steps.append(_Step(function, arguments, functools.partial(_is_like, first.shape, first.dtype, kind)))
+        else:
+            self._steps.append(_Step(function, arguments, lambda result: type(result) is kind))
+        return Many(self, len(self._steps), first)
 
     def agree(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """The first case's result, which is a truth, a number or a text. Those with another leave."""
-        found = self.results(function, *arguments)
-        spelled = list(map(repr, found))  # which tells 0.0 from -0.0
-        self.keep([each == spelled[0] for each in spelled])
-        return found[0]
+        """Gives the result itself, a number or a text, which all must share."""
+        arguments = _kept(arguments)
+        first = self._attempt(function, arguments)
+        spelled = repr(first)  # which tells 0.0 from -0.0
+        self._steps.append(_Step(function, arguments, lambda result: repr(result) == spelled))
+        return first
+
+    def follow(self, given: Sequence[Any], wanted: Sequence["Many"]) -> tuple[list[int], list[list[Any]]]:
+        """The places among the `given` of the cases that go as the first did, and each wanted value in those cases."""
+        cases = [] if self._is_broken else list(range(len(given)))
+        table = [list(given)]
+        for function, arguments, fits in self._steps:
+            if not cases:
+                break
+            found = []
+            for own in _column(arguments, table):
+                try:
+                    found.append(function(*own))
+                except Exception:  # it is raised again when the case is built alone
+                    found.append(_FAILED)
+            table.append(found)
+            if not all(verdicts := list(map(fits, found))):
+                cases, *table = (list(itertools.compress(column, verdicts)) for column in (cases, *table))
+        return cases, [table[each._number] if cases else [] for each in wanted]
+
+
+def _is_like(shape: tuple[int, ...], dtype: Any, kind: type, result: Any) -> bool:
+    return (type(result), getattr(result, "shape", None)) == (kind, shape) and result.dtype == dtype
+
+
+def _with_options(function: Callable[..., Any], names: Sequence[str], arguments: Any, *values: Any) -> Any:
+    return function(*arguments, **dict(zip(names, values, strict=True)))
+
+
+def _kept(value: Any) -> Any:
+    """An argument as it is now. All cases share its arrays, so none may write to them."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_kept, value))
+    if type(value) is np.ndarray:
+        value = value.copy(order="K")
+        value.flags.writeable = False
+    return value
+
+
+def _first_of(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(_first_of, value))
+    return value._first if type(value) is Many else value
+
+
+def _column(value: Any, table: Sequence[Sequence[Any]]) -> Sequence[Any]:
+    """An argument in each case."""
+    if type(value) is Many:
+        return table[value._number]
+    if type(value) in (list, tuple) and holds_many(value):
+        return list(map(type(value), zip(*(_column(item, table) for item in value), strict=True)))
+    return [value] * len(table[0])
 
 
 def holds_many(value: Any) -> bool:
@@ -102,50 +137,50 @@ def holds_many(value: Any) -> bool:
 
 
 def case_by_case(function: Callable[..., Any], value: Any, *others: Any) -> Any:
-    """A plain call, unless the value is a `Many`."""
+    """A plain call; but for a `Many` it is noted as one step, in which the function gets true values."""
     return value._crowd.call(function, value, *others) if type(value) is Many else function(value, *others)
 
 
 class Many:
-    """Its values have one type, and as arrays one shape. Its operators are added below."""
+    """In all cases it has one type, and as an array one shape. Its operators are added below."""
 
-    __slots__ = ("_crowd", "_values")
+    __slots__ = ("_crowd", "_first", "_number")
     __hash__ = None  # type: ignore[assignment]  # no cache may keep it
 
-    def __init__(self, crowd: Crowd, values: dict[int, Any]) -> None:
+    def __init__(self, crowd: Crowd, number: int, first: Any) -> None:
         self._crowd = crowd
-        self._values = values
+        self._number = number
+        self._first = first
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         """For `isinstance`."""
-        return type(self._values[0])
+        return type(self._first)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):  # such as NumPy's ways into an array's memory
             raise AttributeError(name)
-        first = self._values[0]
-        if name in _ALIKE and isinstance(first, np.ndarray):
-            return getattr(first, name)
-        if callable(getattr(type(first), name, None)):
-            return functools.partial(self._crowd.call, getattr(type(first), name), self)
+        if name in _ALIKE and isinstance(self._first, np.ndarray):
+            return getattr(self._first, name)
+        if callable(method := getattr(type(self._first), name, None)):
+            return functools.partial(self._crowd.call, method, self)
         return self._crowd.call(getattr, self, name)
 
     def __iter__(self) -> Iterator[Any]:
         return (self._crowd.call(operator.getitem, self, n) for n in range(self._crowd.agree(len, self)))
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
-        self._crowd.disperse()
+        self._crowd.refuse()
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if ufunc is np.power:  # it may stand for `**`, which NumPy can round otherwise
-            self._crowd.disperse()
+            self._crowd.refuse()
         return self._crowd.call(getattr(ufunc, method), *inputs, **options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         asks_for_size = function in (np.shape, np.ndim, np.size) and len(arguments) == 1 and not options
-        if asks_for_size and isinstance(self._values[0], float | np.ndarray):
-            return function(self._values[0])
+        if asks_for_size and isinstance(self._first, float | np.ndarray):
+            return function(self._first)
         return self._crowd.call(function, *arguments, **options)
 
 

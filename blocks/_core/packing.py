@@ -115,36 +115,33 @@ def pack_like(parameters: Parameters, like: Parameters) -> Packed:
     return packed
 
 
-def pack_crowd(crowd: Crowd, parameters: Any, first: Parameters, numbers: Array) -> None:
-    """Write what differs into each case's row of `numbers`, which holds those of the `first` case's own parameters.
+def pack_crowd(crowd: Crowd, parameters: Any, first: Parameters, start: int = 0) -> list[tuple[int, Many]]:
+    """What may differ from the `first` case's numbers, each with its place among them.
 
-    A case that differs in more than numbers leaves the crowd.
+    The crowd notes that a case must not differ in anything else.
     """
-    if parameters is first:
-        return
     if type(parameters) is Many:
-        packed = crowd.results(pack_like, parameters, first)
-        by_case = dict(zip(crowd.cases, packed, strict=True))
-        crowd.keep([each.key == pack(first).key for each in packed])
-        numbers[crowd.cases] = [by_case[case].numbers for case in crowd.cases]
-        return
-    starts, roles = pack(first).starts, {name: is_number for name, _, is_number in _attributes(first)}
+        return [(start, crowd.call(_numbers_like, parameters, first))]
+    found = []
+    roles = {name: is_number for name, _, is_number in _attributes(first)}
     for name, was in vars(first).items():
-        value = vars(parameters)[name]
+        value, place = vars(parameters)[name], start + pack(first).starts.get(name, 0)
         if value is was or name in ("_given", "_cache"):
             continue
         if roles.get(name):
-            if type(value) is Many:
-                rows = np.array(crowd.spread(value), dtype=float).reshape(len(crowd.cases), np.size(was))
-                numbers[crowd.cases, starts[name] : starts[name] + np.size(was)] = rows
+            found += [(place, value)] if type(value) is Many else []
         elif name in roles and (parts := _parts(was)):
-            start = starts[name]
             for own, part in zip(value if isinstance(was, tuple) else (value,), parts, strict=True):
-                end = start + len(pack(part).numbers)
-                pack_crowd(crowd, own, part, numbers[:, start:end])
-                start = end
-        elif holds_many(value):
-            crowd.keep([_is_simple(own) and own == was for own in crowd.spread(value)])
+                found += pack_crowd(crowd, own, part, place)
+                place += len(pack(part).numbers)
+        elif holds_many(value) and not (_is_simple(was) and value == was):
+            crowd.refuse()
+    return found
+
+
+def _numbers_like(parameters: Parameters, like: Parameters) -> Array | None:
+    packed = pack_like(parameters, like)
+    return packed.numbers if packed.key == pack(like).key else None
 
 
 def with_numbers(parameters: Parameters, take: Callable[[Value], Value]) -> Any:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ...blocks._base import Array, Shape
-from ...blocks._core import Block, Crowd, Many, interface, pack, pack_crowd
+from ...blocks._core import Block, Crowd, Many, holds_many, interface, pack, pack_crowd
 from .floats import initial_state
 from .memory_map import MemoryMap
 
@@ -23,35 +24,45 @@ def slots_of(layout: MemoryMap, path: str, block: Block) -> list[int]:
     return [*layout.parameters[path], *range(first, first + count)]
 
 
-def starts_of(
-    original: Block, values: Mapping[str, Sequence[Any]], first: Block, shapes: Mapping[str, Shape]
-) -> tuple[Array, set[int]]:
-    """A row for each case, with the start of `original.replace` with its values. The `first` block is that of case 0.
+class Starts:
+    """Those of a block with other values, found without building it. Threads may share it.
 
-    Also gives the cases whose rows are right: they are valid, and differ from the first in numbers alone. Of any other,
-    only building it can tell.
+    A case is a mapping, in which `names` tells the key for each parameter to `replace` in the `original`. The `block`
+    is that of the `first` case.
     """
-    crowd = Crowd(len(next(iter(values.values()))))
-    rows = np.tile(start_of(first, shapes), (len(crowd.cases), 1))
-    if pack(first).foreign:
-        return rows, set()
-    try:
-        changes = {name: crowd.gather([column[case] for case in crowd.cases]) for name, column in values.items()}
-        block = original.replace(**changes)
-        pack_crowd(crowd, block, first, rows)
-        place = len(pack(first).numbers)
-        for name, state in interface(first).states.items():
-            size = math.prod(shapes[name])
-            if isinstance(state.initial, str):
-                _spread_state(crowd, getattr(block, state.initial), shapes[name], rows[:, place : place + size])
-            place += size
-    except Exception:  # something in `prepare` takes only true numbers
-        return rows, set()
-    return rows, set(crowd.cases)
 
+    def __init__(
+        self,
+        original: Block,
+        names: Mapping[str, str],
+        first: Mapping[str, Any],
+        block: Block,
+        shapes: Mapping[str, Shape],
+    ) -> None:
+        self._usual = start_of(block, shapes)
+        self._crowd = crowd = Crowd(first)
+        self._places: list[tuple[int, Many]] | None = None
+        if pack(block).foreign:
+            return
+        with suppress(Exception):  # something in `prepare` takes only true numbers
+            stand_in = original.replace(**{name: crowd.given[key] for name, key in names.items()})
+            places, place = pack_crowd(crowd, stand_in, block), len(pack(block).numbers)
+            for name, state in interface(block).states.items():
+                if isinstance(state.initial, str) and holds_many(initial := getattr(stand_in, state.initial)):
+                    places.append((place, crowd.call(np.full, shapes[name], initial, float)))
+                place += math.prod(shapes[name])
+            self._places = places
 
-def _spread_state(crowd: Crowd, initial: Any, shape: Shape, rows: Array) -> None:
-    if type(initial) is Many or isinstance(initial, list | tuple):
-        given = np.array(crowd.spread(initial), dtype=float)
-        given = np.expand_dims(given, tuple(range(1, len(shape) + 2 - given.ndim)))
-        rows[crowd.cases] = np.broadcast_to(given, (len(given), *shape)).reshape(len(given), -1)
+    def of(self, cases: Sequence[Mapping[str, Any]]) -> tuple[Array, list[int]]:
+        """A row for each case, and the cases whose rows are right: valid, and unlike the first in numbers alone.
+
+        Of any other, only building it can tell.
+        """
+        rows = np.repeat(self._usual[None], len(cases), axis=0)
+        if self._places is None:
+            return rows, []
+        right, columns = self._crowd.follow(cases, [many for _, many in self._places])
+        for (place, _), column in zip(self._places if right else (), columns, strict=False):
+            values = np.array(column, dtype=float).reshape(len(right), np.size(column[0]))
+            rows[right, place : place + values.shape[1]] = values
+        return rows, right

@@ -18,7 +18,7 @@ from .._results.signal import Signal, Ticks
 from .inspector import budget_of
 from .lanes import Order, fits_a_lane, schedule_of, vector_program
 from .logs import may_alias, result_of
-from .starts import slots_of, start_of, starts_of
+from .starts import Starts, slots_of, start_of
 from .tasks import ADDRESS, ROWS
 from .vector import Lane, Vector, reset_peaks
 
@@ -67,9 +67,9 @@ class Pattern:
             return None
         return start_of(block, self.schedule.plan.types.locals[path])
 
-    def starts_of(self, path: str, original: Block, values: Mapping[str, Sequence[Any]]) -> tuple[Array, set[int]]:
-        """For many cases in one go, of which the first is the pattern's own; and those whose rows are right."""
-        return starts_of(original, values, self.order.flat.blocks[path], self.schedule.plan.types.locals[path])
+    def starts(self, path: str, original: Block, names: Mapping[str, str], changes: Mapping[str, Any]) -> Starts:
+        """For many cases in one go, given the `changes` that made the pattern's block of the `original`."""
+        return Starts(original, names, changes, self.order.flat.blocks[path], self.schedule.plan.types.locals[path])
 
 
 class Variants:

@@ -25,15 +25,21 @@ def fingerprint(value: Any) -> str:
 
 def _describe(value: Any, within: tuple[int, ...], home: str | None = None) -> Any:
     """`home` is the module whose functions are followed; those of other modules count by their names."""
+    if value is None or type(value) is str:  # most are, and every sweep waits for this
+        return value
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value) if abs(value) < 2**53 else value
-    if value is None or isinstance(value, str | bytes | bool | complex):
+    if isinstance(value, str | bytes | bool | complex):
         return value
     if id(value) in within:
         return "itself"
-    inner = functools.partial(_describe, within=(*within, id(value)), home=home)
+    deeper = (*within, id(value))
+
+    def inner(item: Any) -> Any:
+        return _describe(item, deeper, home)
+
     if isinstance(value, np.ndarray):
         return inner(value.tolist()) if value.size < 100 or value.dtype == object else _digest(value)
     if isinstance(value, list | tuple):
@@ -47,8 +53,13 @@ def _describe(value: Any, within: tuple[int, ...], home: str | None = None) -> A
         parts = (wiring.period, wiring.parts, wiring.sources(), wiring.outputs, *wiring.conditions)
         return [inner(part) for part in parts]
     if isinstance(value, Parameters):  # defaults are left out, so that a release may add parameters
-        usual = {field.name: inner(field.default) for field in dataclasses.fields(value)}
-        own = {name: found for name, item in given(value).items() if (found := inner(item)) != usual[name]}
+        usual = {f.name: f.default for f in dataclasses.fields(value) if f.default is not dataclasses.MISSING}
+        own = {}
+        for name, item in given(value).items():
+            if name not in usual:
+                own[name] = inner(item)
+            elif (item is not usual[name] or item != item) and (found := inner(item)) != inner(usual[name]):
+                own[name] = found
         return [inner(type(value)), sorted(own.items())]
     if isinstance(value, functools.partial):
         return inner([value.func, value.args, value.keywords])
@@ -57,7 +68,7 @@ def _describe(value: Any, within: tuple[int, ...], home: str | None = None) -> A
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_names, inner(value.co_consts)]
     if isinstance(value, types.FunctionType):
-        return _function(value, (*within, id(value)), home)
+        return _function(value, deeper, home)
     if isinstance(value, type):
         if value.__module__.partition(".")[0] in (_PACKAGE, "builtins") or home not in (None, value.__module__):
             return value.__name__

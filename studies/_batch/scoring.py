@@ -13,7 +13,7 @@ from ...blocks._base import Array, DiagramError, DriveblocksError, ParameterErro
 from ...blocks._core import Key, interface, pack, pack_like
 from ...blocks._drive import FAULTS
 from ...diagrams import Result, Signal, SimulationError
-from ...diagrams._engine import Options, Order, Pattern, Variants, lanes_for, schedule_of, simulate_together
+from ...diagrams._engine import Options, Order, Pattern, Starts, Variants, lanes_for, schedule_of, simulate_together
 from ...diagrams._plan import Flat, Schedule, all_signals, flatten, select
 from ...diagrams._results import Ticks
 from ...diagrams._wiring import Clock, wiring_of
@@ -48,10 +48,9 @@ class Family(NamedTuple):
     """The cases that differ from a first one in their seeds and numbers alone."""
 
     pattern: Pattern
-    changes: Mapping[str, Any]
-    """Those of the first."""
     names: Mapping[str, Mapping[str, str]]
     """For each block that is changed, the whole paths of its parameters by their names."""
+    starts: Mapping[str, Starts]
 
 
 def checked_metrics(metrics: Any) -> dict[str, Metric]:
@@ -232,7 +231,8 @@ class Scorer:
         names = by_block(self.trial.diagram, {path: path for path in changes})
         if (pattern := Pattern.of(order, names)) is None:
             return None
-        family = self.families[tuple(changes)] = Family(pattern, changes, names)
+        starts = {path: pattern.starts(path, self.blocks[path], own, changes) for path, own in names.items()}
+        family = self.families[tuple(changes)] = Family(pattern, names, starts)
         return family
 
     def order(self, changes: Mapping[str, Any], seed: int) -> Order:

@@ -5,6 +5,7 @@ give the same bits and the same errors go through `Scorer.order` and `Scorer.jud
 """
 
 import functools
+import itertools
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import TypeAlias
@@ -107,34 +108,33 @@ def _found_family(group: Group) -> Family | None:
 
 
 class _Batch:
-    """The cases of some groups, numbered from 1. Case 0 is the family's first, which is not run."""
+    """The cases of some groups, numbered in turn."""
 
     def __init__(self, family: Family, groups: Sequence[Group]) -> None:
         cases = [case for group in groups for case in _cases_in(group)]
         self._family = family
         self._groups = groups
         self._scorer = cases[0].scorer
-        self._changes = [family.changes, *(case.changes for case in cases)]
+        self._changes = [case.changes for case in cases]
         self._blocks: dict[tuple[int, str], Block] = {}
         self._starts: dict[str, Array] = {}
         self._lacking: dict[int, list[str]] = {}
         """For each case, the blocks that it must build by itself."""
-        for path, names in family.names.items():
-            values = {name: [changes[whole] for changes in self._changes] for name, whole in names.items()}
-            self._starts[path], right = family.pattern.starts_of(path, self._scorer.blocks[path], values)
-            for number in set(range(1, len(self._changes))) - right:
+        for path, starts in family.starts.items():
+            self._starts[path], right = starts.of(self._changes)
+            for number in set(range(len(cases))).difference(right):
                 self._lacking.setdefault(number, []).append(path)
 
     def score(self, results: bool) -> Iterator[list[Scored]]:
         """It stops at the first group with a valid case that differs in more than numbers."""
-        number = 0
+        numbers = itertools.count()
         for group in self._groups:
             if not self._family.pattern.holds():
                 return
             ready: list[tuple[int, int, int]] = []
             for place, case in enumerate(group):
                 if isinstance(case, Case):
-                    number += 1
+                    number = next(numbers)
                     try:
                         if number in self._lacking and not self._complete(number):
                             return

@@ -1,5 +1,6 @@
 """`replace` for many cases in one go gives each what it gives alone, or leaves the case out."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -9,8 +10,8 @@ from test_blocks import CASES, LOSSY
 import driveblocks as db
 from driveblocks import blocks, estimators
 from driveblocks.blocks._core import Crowd, Parameters, interface, rules_of
-from driveblocks.blocks._core.crowd import DispersedError
-from driveblocks.diagrams._engine.starts import start_of, starts_of
+from driveblocks.blocks._core.crowd import UnfollowableError, case_by_case
+from driveblocks.diagrams._engine.starts import Starts, start_of
 
 LIBRARY = [block for block, _ in CASES] + [estimators.create(name, LOSSY) for name in estimators.names()]
 ODD_FACTORS = (0.0, -0.0, -1.0, 30.0, 1e-3, math.nan, math.inf)
@@ -27,15 +28,16 @@ def numbers_in(parameters, above=""):
 
 def kept(block, values):
     """The cases that were done in one go, each checked against the same case alone."""
-    first = block.replace(**{name: column[0] for name, column in values.items()})
+    cases = [dict(zip(values, own, strict=True)) for own in zip(*values.values(), strict=True)]
+    first = block.replace(**cases[0])
     shapes = {name: state.start(first).shape for name, state in interface(first).states.items()}
-    rows, right = starts_of(block, values, first, shapes)
+    rows, right = Starts(block, {name: name for name in values}, cases[0], first, shapes).of(cases)
     for case in right:
-        alone = block.replace(**{name: column[case] for name, column in values.items()})
+        alone = block.replace(**cases[case])
         assert interface(alone).key == interface(first).key, (block, values)
         assert (alone.period, alone.tick_offset) == (first.period, first.tick_offset)
         assert rows[case].tobytes() == start_of(alone, shapes).tobytes(), (block, values)
-    return right
+    return set(right)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -95,10 +97,18 @@ def test_a_users_prepare_never_meets_a_stand_in():
         lambda x: np.copyto(np.ones(2), x),
         lambda x: np.float64(1.1) ** x,
         lambda x: f"{x:g}",
+        lambda x: case_by_case(lambda own, inside: own * inside["x"], x, {"x": x}),
     ],
 )
-def test_what_cannot_be_done_case_by_case_disperses_the_crowd(use):
-    crowd = Crowd(3)
-    with pytest.raises(DispersedError):
-        use(crowd.gather([1.0, 2.0, 3.0]))
-    assert crowd.cases == [0]
+def test_no_case_follows_what_cannot_be_done_again(use):
+    crowd = Crowd(1.0)
+    with contextlib.suppress(UnfollowableError):
+        use(crowd.given)
+    assert crowd.follow([2.0, 3.0], []) == ([], [])
+
+
+def test_an_array_counts_as_it_was_when_it_was_used():
+    crowd, weights = Crowd(1.0), np.ones(2)
+    product = crowd.given * weights
+    weights[0] = 5.0
+    assert crowd.follow([2.0], [product])[1][0][0].tolist() == [2.0, 2.0]
