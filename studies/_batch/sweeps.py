@@ -19,7 +19,7 @@ from .cases import Cases, SweepCase
 from .fingerprint import fingerprint
 from .groups import GroupWorkers
 from .scoring import ERRORS, Case, Metric, Outcome, Scorer, checked_metrics
-from .subjects import EstimatorChoice, Setting, Source, Subject, subjects_of
+from .subjects import EstimatorChoice, Setting, Source, Subject, Trial, subjects_of
 from .together import score_groups
 from .workers import BatchJob, whole
 
@@ -88,7 +88,9 @@ class _Job:
 
     def check(self, first: SweepCase) -> Scorer:
         """Sort the dotted names into parameters and options, and refuse those that are neither."""
-        subject, diagram = self._subject, self._subject.trial(self._options(first), first.seed).diagram
+        subject, options = self._subject, len(self._rebuilding)
+        trial = subject.trial(self._options(first), first.seed)
+        diagram = trial.diagram
         for number, name in enumerate(self._names):
             if number not in self._rebuilding and not is_parameter(diagram, name):
                 if not subject.takes(name):
@@ -97,7 +99,7 @@ class _Job:
                     cure = "Name one of its parameters." if head in diagram else suggest(head, known)
                     raise UnknownNameError(f"Cannot vary {name!r}: it is no parameter or option. {cure}")
                 self._rebuilding.append(number)
-        return self._build(first)[0]
+        return self._build(first, trial if len(self._rebuilding) == options else None)[0]
 
     def _options(self, case: SweepCase) -> dict[str, Any]:
         return {self._names[number]: case.levels[number].value for number in self._rebuilding}
@@ -106,10 +108,10 @@ class _Job:
         """Equal for cases of one trial."""
         return (self._subject.variant(case.seed), *[case.levels[number].identity for number in self._rebuilding])
 
-    def _build(self, case: SweepCase) -> tuple[Scorer, Knobs]:
+    def _build(self, case: SweepCase, trial: Trial | None = None) -> tuple[Scorer, Knobs]:
         if known := self._built.get(key := self._key(case)):
             return known
-        trial = self._subject.trial(self._options(case), case.seed)
+        trial = trial or self._subject.trial(self._options(case), case.seed)
         knobs = [knob(trial.diagram, name) for n, name in enumerate(self._names) if n not in self._rebuilding]
         if len(set(knobs)) < len(knobs):
             raise ParameterError(f"Two of {', '.join(self._names)} name the same parameter. Leave out one.")

@@ -10,7 +10,7 @@ import driveblocks as db
 from driveblocks import blocks, studies
 from driveblocks.diagrams._engine import Variants, lanes
 
-RIG = {"stop": 0.2, "signals": ("meter.y", "lag.y")}
+RIG = {"stop": 0.2, "signals": ("meter.y", "sum.y")}
 CHOICES = {
     "wave.amplitude": [1.0, 2, 0.0, np.nan],
     "step.after": [[1.0, 2.0], [0.5, -0.0], [3.0, 1e308]],
@@ -63,8 +63,17 @@ def test_random_sweeps(batched, seed):
     random = np.random.default_rng(seed)
     names = [list(CHOICES)[n] for n in {seed + 1, *random.choice(range(1, len(CHOICES)), 2).tolist()}]
     vary = {name: CHOICES[name] for name in names}
-    rows_of(rig(), vary, samples=11, seed=seed, workers=1 + seed % 2, run_options={"step": 0.01}, **RIG)
+    rows = rows_of(rig(), vary, samples=11, seed=seed, workers=1 + seed % 2, run_options={"step": 0.01}, **RIG)
+    assert len({row["rms_error"] for row in rows if row["status"] == "ok"}) > 4
     assert batched
+
+
+def test_a_value_that_changes_the_code_founds_another_family(batched):
+    d = chain(u=blocks.Constant([1.0, 2.0], period=0.1), sum=blocks.Gain(1.0))
+    add(d, "mix", blocks.Sum("++"), u1="u.y", u2="sum.y")
+    vary = {"mix.signs": ["++", "+-", "-+"], "sum.gain": studies.Uniform(2.0, 3.0)}
+    rows_of(d, vary, samples=20, stop=1.0, signals=("mix.y", "u.y"))
+    assert sum(batched) == 60 - lanes.MOST_LANES  # one group has cases of two kinds
 
 
 def test_a_source_whose_frequency_may_change_goes_one_by_one(batched):
