@@ -1,9 +1,11 @@
-"""The past of a delayed input: a polynomial for each integration step, and the times at which it jumped.
+"""The past of a delayed input: a polynomial for each integration step, and the times at which a step that
+shows it must end: where it jumped, and where it turned back, so that no pulse is stepped over.
 
 All times are stored with the delay added, so they are the times at which they will show.
 """
 
 import bisect
+from types import ModuleType
 from typing import Any
 
 import casadi as ca
@@ -31,6 +33,21 @@ def gap_allowed(tolerance: Value, peak: Value) -> Value:
     return _JUMP * tolerance * peak
 
 
+def follow(maths: ModuleType, values: list[Value], gap: Value, trail: Value, heading: Value) -> tuple[Value, ...]:
+    """How often each element turns back by more than `gap` along these values, and its new `trail` and `heading`.
+
+    The trail is dragged after the value with that much play, and the heading is the sign of its last move. `maths` is
+    NumPy or CasADi.
+    """
+    turns = 0
+    for value in values:
+        dragged = maths.fmin(maths.fmax(trail, value - gap), value + gap)
+        move = maths.sign(dragged - trail)
+        turns = turns + (move * heading < 0)
+        trail, heading = dragged, maths.sign(2 * move + heading)
+    return turns, trail, heading
+
+
 def _evaluate(row: Any, width: int, share: Value) -> Value:
     value = 0 * row[2 : 2 + width]
     for power in reversed(range(len(NODES))):
@@ -49,7 +66,7 @@ def sooner(event: Value, until: Value) -> Value:
 
 
 class DelayLine:
-    """A row of `pieces` is a start, a length and the coefficients. A row of `jumps` is one jump and the next."""
+    """A row of `pieces` is a start, a length and the coefficients. A row of `jumps` is one stop and the next."""
 
     def __init__(self, memory: Allocator, width: int, pieces: Buffer, jumps: Buffer) -> None:
         self._memory, self.width = memory, width
@@ -57,6 +74,7 @@ class DelayLine:
         self.delay = memory.allocate(fixed=True)
         self.last_value = memory.allocate(width)
         self.last_jump = memory.allocate(start=-1.0)
+        self.trail, self.heading = memory.allocate(width), memory.allocate(width)
         self.recalled = memory.allocate(width)
 
     def first_rows(self, initial: Value) -> tuple[Array, Array]:
@@ -71,7 +89,7 @@ class DelayLine:
         return _evaluate(row, self.width, ca.fmin(ca.fmax((t - row[0]) / row[1], 0), 1))
 
     def next_event(self, task: Task, now: ca.SX) -> ca.SX:
-        """When the next jump shows, or else how far the past reaches."""
+        """When the next jump or turn shows, or else how far the past reaches."""
         key = _key(now, now)[1]
         jump = self._find(task, self.jumps, key)[1]
         return ca.if_else(key < jump, jump, now + task[self.delay])

@@ -31,6 +31,7 @@ class Engine:
         self.caller = Caller(schedule, blocks)
         self.stop_reason: str | None = None
         self.aliasing_told: frozenset[str] = frozenset()
+        self.doubts_told: frozenset[str] = frozenset()
         self.target = 0.0
         """The time that it is making for."""
         self.on_pause: Callable[[], None] | None = None
@@ -231,7 +232,7 @@ class Engine:
             if np.size(initial := getattr(block, port.initial)) not in (1, line.width):
                 raise ParameterError(f"{end.block}.{port.initial} must be one number, or as many as its input has.")
             memory[line.delay[0]] = getattr(block, port.by)
-            self.view(line.last_value)[:] = np.ravel(initial)
+            self.view(line.last_value)[:] = self.view(line.trail)[:] = np.ravel(initial)
             self._fill_past(end, line.first_rows(self.view(line.last_value)))
 
     def _apply_state_tolerance(self) -> None:

@@ -4,7 +4,7 @@ import casadi as ca
 
 from . import methods
 from .crossings import MOST_TURN
-from .delays import fit_polynomial, gap_allowed, sooner
+from .delays import NODES, fit_polynomial, follow, gap_allowed, sooner
 from .equations import earlier, point_at, read_states, write_states
 from .locator import Locator
 from .memory_map import MemoryMap
@@ -39,7 +39,7 @@ class Stepper:
         self._trial, self._trial_peak = allocate(len(layout.continuous_slots)), allocate(len(layout.step.peak))
         self._areas = allocate(len(layout.areas))
         self._pieces = {end: allocate(line.pieces.width) for end, line in layout.delays.items()}
-        self._edges = {end: (allocate(line.width), allocate(line.width)) for end, line in layout.delays.items()}
+        self._nodes = {end: [allocate(line.width) for _ in NODES] for end, line in layout.delays.items()}
         self._turn = allocate() if any(each.phases for each in layout.schedule.decisions) else None
         self._accepted, self._last, self._adapt = allocate(), allocate(), allocate()
         self._failed, self._laboured, self._labouring = allocate(), allocate(), allocate()
@@ -108,7 +108,8 @@ class Stepper:
             values = [point.delayed[start : start + line.width] for point in trial.inside]
             powers, error = fit_polynomial(values)
             task[self._pieces[end]] = column([t + task[line.delay], h, *powers])
-            task[self._edges[end][0]], task[self._edges[end][1]] = values[0], values[-1]
+            for slots, value in zip(self._nodes[end], values, strict=True):
+                task[slots] = value
             sizes.append(larger(ca.fabs(values[0]), ca.fabs(values[-1])))
             errors.append(ca.fabs(error))
             start += line.width
@@ -118,16 +119,22 @@ class Stepper:
         layout, body = self._layout, list[Statement]()
         for end, line in layout.delays.items():
             task, places = Task(), layout.errors[end]
-            jumped: Slots = layout.memory.allocate()
+            stops: Slots = layout.memory.allocate()
             previous = layout.memory.allocate()
-            first, last = (task[slots] for slots in self._edges[end])
+            values = [task[slots] for slots in self._nodes[end]]
             allowed = gap_allowed(task[self._step.tolerance], task[self._trial_peak][places.start : places.stop])
             is_first = task[line.last_jump] < 0  # where the initial value ends there is a corner at least
-            task[jumped] = ca.logic_or(is_first, any_of(ca.fabs(first - task[line.last_value]) > allowed))
-            task[previous], task[line.last_value] = task[line.last_jump], last
-            task[line.last_jump] = ca.if_else(task[jumped], task[self._pieces[end]][0], task[previous])
+            jumped = any_of(ca.fabs(values[0] - task[line.last_value]) > allowed)
+            turns, task[line.trail], task[line.heading] = follow(
+                ca, values, allowed, task[line.trail], task[line.heading]
+            )
+            turned = ca.logic_and(any_of(turns > 0), ca.logic_not(jumped))
+            task[stops] = ca.logic_or(is_first, ca.logic_or(jumped, turned))
+            shown, length = task[self._pieces[end]][0], task[self._pieces[end]][1]
+            task[previous], task[line.last_value] = task[line.last_jump], values[-1]
+            task[line.last_jump] = ca.if_else(task[stops], shown + turned * length / 2, task[previous])
             body += [task, Record(line.pieces, self._pieces[end])]
-            body.append(If(jumped, [Record(line.jumps, [*previous, *line.last_jump])]))
+            body.append(If(stops, [Record(line.jumps, [*previous, *line.last_jump])]))
         return body
 
     def _accept(self) -> Task:

@@ -36,7 +36,6 @@ from .tasks import (
 
 _SHY = (0.999, 0.9, 0.5)  # of the estimated way to an event: at first, after one miss, and after more
 _NEXT_TRY = 0.004  # of a step that aimed at an event: enough to span what it left
-_GROWTH = 8.0  # of a step that was kept short for an event, and met none
 _PATIENCE = 40  # misses, after which the state is taken to be too coarse a float to come any nearer
 _TIME_RESOLUTION = 4e-16
 
@@ -95,19 +94,27 @@ class Locator:
             beyond = ca.if_else(out, point.watched, beyond)
             reach = ca.if_else(out, share * h, reach)
             left = ca.logic_or(left, out)
-        at, middle = trial.stages[3]
-        three = (start.watched, middle.watched, trial.inside[-1].watched)
-        dips = any_of(_rule(functools.partial(rules.dips, at), *three, lower, upper, task[watch.peak]))
+        shares, inside = zip(*[stage for stage in trial.stages if 0 < stage[0] < 1][-3:], strict=True)  # the most exact
+        samples = (point.watched for point in (start, trial.inside[-1], *inside))
+        finest = _rule(rules.finest, lower, upper, task[watch.peak], task[watch.doubts])
+        dips = _rule(functools.partial(rules.dips, shares), lower, upper, finest, *samples)
+        may_halve = ca.logic_and(ca.logic_not(left), h > self._near(task))
+        doubted = ca.logic_and(dips, may_halve)
+        task[watch.doubts] += doubted
         task[self._start], task[self._beyond] = start.watched, beyond
         task[self._slopes], task[self._averaged] = start.slopes, start.averaged
         task[self._reach], task[self._left] = reach, left
-        task[self.blocked] = ca.logic_or(left, ca.logic_and(dips, h > rules.LEAST_FOR_DIPS * self._usual_step(task)))
+        task[self.blocked] = ca.logic_or(left, any_of(doubted))
         return task[self.blocked]
 
     def after_accepting(self, task: Task) -> None:
         """Let the next step reach further."""
-        h, aimed = task[self._step.h], task[self._misses] > 0
-        task[self.cap] = ca.if_else(aimed, larger(_NEXT_TRY * h, self._near(task)), _GROWTH * task[self.cap])
+        watch, h, aimed = self._watch, task[self._step.h], task[self._misses] > 0
+        ranges = (task[watch.lower], task[watch.upper], task[watch.peak])
+        headway = _rule(rules.is_headway, h, self._usual_step(task), task[self._start], *ranges)
+        task[watch.doubts] = _rule(rules.doubts_after, task[watch.doubts], headway)
+        growth = ca.if_else(any_of(_rule(rules.in_doubt, task[watch.doubts])), rules.WARY_GROWTH, rules.GROWTH)
+        task[self.cap] = ca.if_else(aimed, larger(_NEXT_TRY * h, self._near(task)), growth * task[self.cap])
         task[self._tries] = ca.if_else(task[self.cap] < task[self._step.longest], task[self._tries], 0)
         task[self._misses] = 0
         task[self._watch.peak] = larger(ca.fabs(task[self._start]), task[self._watch.peak])
@@ -164,6 +171,7 @@ class Locator:
         task[self._step.arrived], task[self.searching], task[self._misses] = 1, 0, 0
         task[self.cap] = ca.if_else(located, ca.inf, task[self.cap])
         task[self._tries] = ca.if_else(located, 0, task[self._tries])
+        task[watch.doubts] = _rule(rules.doubts_after, task[watch.doubts], located)
         return task
 
     def remember(self) -> Task:

@@ -10,6 +10,7 @@ from .._results.result import Result
 from .._results.signal import Signal, Ticks
 from .._wiring.clocks import Clock
 from .._wiring.wiring import End
+from .crossings import MOST_DOUBTS
 from .engine import Engine
 
 
@@ -17,6 +18,7 @@ def result_of(engine: Engine, name: str, reached: float, compile_seconds: float,
     options = engine.options
     if options.step is None:
         _warn_of_aliasing(engine)
+    _warn_of_doubts(engine)
     settings = {key: getattr(options, key) for key in ("stop", "engine", "decimate", "tolerance", "seed")}
     if engine.schedule.carrier or engine.schedule.aliased:
         settings |= _what_the_log_misses(engine)
@@ -75,6 +77,22 @@ def _warn_of_aliasing(engine: Engine) -> None:
                 f"To see it, pass step={0.05 / frequency:.0e}.",
                 stacklevel=6,
             )
+
+
+def _warn_of_doubts(engine: Engine) -> None:
+    if not engine.layout.watch.count:
+        return
+    given_up = np.flatnonzero(engine.view(engine.layout.watch.doubts) >= MOST_DOUBTS)
+    deciding = {each.evaluation.path for each in engine.schedule.decisions if each.decides}
+    deciding |= {end.block for end in engine.layout.crossings}
+    for path in sorted({engine.layout.watchers[number] for number in given_up} & deciding - engine.doubts_told):
+        engine.doubts_told |= {path}
+        warnings.warn(
+            f"Block {path!r} has a value that kept wavering right next to a threshold, or next to zero in a division "
+            "or a root. A pulse of it that is narrower than a step may have been missed. Move the threshold clear of "
+            "the value, or check the result against one with a shorter step.",
+            stacklevel=6,
+        )
 
 
 def _signals_of(engine: Engine, copied: bool) -> list[Signal]:

@@ -89,6 +89,8 @@ class WatchSlots:
         """The steps in a row that went too far."""
         self.tries = memory.allocate()
         """All that went too far on the way to this event."""
+        self.doubts = memory.allocate(count)
+        """See `crossings.MOST_DOUBTS`."""
 
 
 class MemoryMap:
@@ -222,7 +224,8 @@ class MemoryMap:
             found |= {(end.block, (n, end.port)): part_of(getattr(watch, n), at) for n in ("side", "lower", "upper")}
         for end, line in self.delays.items():
             found |= {
-                (end.block, (name, end.port)): getattr(line, name) for name in ("delay", "last_value", "last_jump")
+                (end.block, (name, end.port)): getattr(line, name)
+                for name in ("delay", "last_value", "last_jump", "trail", "heading")
             }
         for name in (
             ("proposal", "effort", "since", "window", "implicit", "explicit_step", "patience")
@@ -230,7 +233,7 @@ class MemoryMap:
             else ()
         ):
             found["", name] = getattr(step, name)
-        for name in ("peak", "muted", "onward", "located", "cap", "tries"):
+        for name in ("peak", "muted", "onward", "located", "cap", "tries", "doubts"):
             found["", (name, *self.watchers)] = getattr(watch, name)
         found |= {("", (name, *self.means)): getattr(self, name) for name in ("areas", "areas_since")}
         found["", ("before", *self.schedule.smooth_logs)] = self.before

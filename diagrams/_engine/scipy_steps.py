@@ -12,7 +12,7 @@ from ...blocks._symbols import CASADI_LOCK
 from .._plan import checking
 from .._plan.decisions import Decisions
 from . import crossings as rules
-from .delays import NODES, fit_polynomial, gap_allowed, sooner
+from .delays import NODES, fit_polynomial, follow, gap_allowed, sooner
 from .dormancy import crossing_gates
 from .floats import OnFloats, kept_by
 from .tasks import Status
@@ -26,6 +26,7 @@ _STIFF = (
 _MOST_STEPS = 100 * _STIFF  # between two instants
 _NEAR = 10 * rules.NEAR  # each round of creeping up on an event is dear here
 _SHY = (1 - _NEAR / 2, 1 - _NEAR / 2, 0.9, 0.5)  # of the estimated way to an event, by the misses so far
+_SAMPLED = (0.2, 0.55, 0.85)  # the shares of a step at which the watched values are looked at
 _NO_LIMIT = 1e300  # on the error of an area, which only rides along
 
 
@@ -63,6 +64,7 @@ class ScipyStepper:
         self._averaged = [slot for end in schedule.averaged for slot in layout.outputs[end]]
         self._delayed = [slot for end in schedule.delayed for slot in layout.outputs[schedule.plan.sources[end]]]
         self._lower, self._upper = floats.view(layout.watch.lower), floats.view(layout.watch.upper)
+        self._doubts = floats.view(layout.watch.doubts)
         self._is_plain = not (layout.watch.count or layout.delays or any(d.phases for d in schedule.decisions))
         self._stages: list[tuple[float, Point]] = []
 
@@ -176,8 +178,12 @@ class ScipyStepper:
             else:
                 held_back = solver.t < until and solver.t - t < 0.99 * cap
                 memory[step.proposal[0]] = solver.t - t if held_back else memory[step.proposal[0]]
+                ranges = (self._lower, self._upper, self._floats.view(layout.watch.peak))
+                headway = rules.is_headway(solver.t - t, self.usual_step, self._start.watched, *ranges)
+                self._doubts[:] = rules.doubts_after(self._doubts, headway)
                 self._accept(solver)
-                cap, misses, laboured = (0.004 * cap if misses else 8 * cap), 0, laboured + held_back
+                growth = rules.WARY_GROWTH if rules.in_doubt(self._doubts).any() else rules.GROWTH
+                cap, misses, laboured = (0.004 if misses else growth) * cap, 0, laboured + held_back
                 cap = max(cap, _NEAR * self.usual_step, 1e-14 * t)
                 if laboured == _STIFF and not memory[step.implicit[0]]:
                     solver, memory[step.implicit[0]] = None, 1
@@ -218,7 +224,8 @@ class ScipyStepper:
         between = solver.dense_output()
         if layout.delays:
             inside = [self.point(t + share * h, between(t + share * h)[:size], self._now) for share in NODES[1:-1]]
-            self._powers, error = fit_polynomial([point.delayed for point in (start, *inside, self._end)])
+            self._at_nodes = [point.delayed for point in (start, *inside, self._end)]
+            self._powers, error = fit_polynomial(self._at_nodes)
             peak = self._floats.view(layout.step.peak)[size:]
             peak[:] = np.fmax(peak, np.abs(start.delayed))
             too_rough = (
@@ -228,11 +235,14 @@ class ScipyStepper:
                 return False
         if (np.abs(self._end.phases - start.phases) > rules.MOST_TURN).any() and h > 1e-13 * t:
             return False
-        if not layout.watch.count or h <= rules.LEAST_FOR_DIPS * self.usual_step:
+        if not layout.watch.count or h <= max(_NEAR * self.usual_step, 1e-14 * t):
             return True
-        middle = self.point(t + h / 2, between(t + h / 2)[:size], self._now)
-        ranges = (self._lower, self._upper, self._floats.view(layout.watch.peak))
-        return not rules.dips(0.5, start.watched, middle.watched, self._end.watched, *ranges).any()
+        inside = [self.point(t + share * h, between(t + share * h)[:size], self._now) for share in _SAMPLED]
+        samples = (point.watched for point in (start, self._end, *inside))
+        finest = rules.finest(self._lower, self._upper, self._floats.view(layout.watch.peak), self._doubts)
+        doubted = rules.dips(_SAMPLED, self._lower, self._upper, finest, *samples)
+        self._doubts += doubted
+        return not doubted.any()
 
     def _accept(self, solver: Any) -> None:
         memory, layout, view, size = self._memory, self._layout, self._floats.view, len(self._floats.states)
@@ -244,9 +254,14 @@ class ScipyStepper:
                 line.pieces, np.concatenate([[shown, solver.t - t], *(each[own] for each in self._powers)])
             )
             allowed = gap_allowed(self._engine.options.tolerance, peak[size:][own])
-            if memory[line.last_jump[0]] < 0 or (np.abs(first.delayed[own] - view(line.last_value)) > allowed).any():
-                self._engine.record(line.jumps, np.array([memory[line.last_jump[0]], shown]))
-                memory[line.last_jump[0]] = shown
+            jumped = (np.abs(first.delayed[own] - view(line.last_value)) > allowed).any()
+            values, trail, heading = [each[own] for each in self._at_nodes], view(line.trail), view(line.heading)
+            turns, trail[:], heading[:] = follow(np, values, allowed, trail, heading)
+            turned = turns.any() and not jumped
+            if memory[line.last_jump[0]] < 0 or jumped or turned:
+                stop = shown + turned * (solver.t - t) / 2
+                self._engine.record(line.jumps, np.array([memory[line.last_jump[0]], stop]))
+                memory[line.last_jump[0]] = stop
             view(line.last_value)[:] = self._end.delayed[own]
         memory[self._floats.states], memory[layout.t[0]] = solver.y[:size], solver.t
         view(layout.areas)[:] = solver.y[size : size + len(layout.areas)]
@@ -293,4 +308,5 @@ class ScipyStepper:
             self._remember(*on_line(low))
         go(high)
         memory[layout.watch.located[0]] = 1
+        self._doubts[:] = rules.doubts_after(self._doubts, True)
         return True

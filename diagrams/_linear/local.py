@@ -13,7 +13,7 @@ from ...blocks._core import clone, pack
 from ...blocks._symbols import CASADI_LOCK
 from .._plan.calling import fit
 from .._plan.sorting import Evaluation
-from .rounding import rounds, slopes_through_rounding
+from .rounding import rounds, slopes_through_rounding, with_rounding_held
 from .signals import Probed
 from .steps import Section
 
@@ -42,7 +42,8 @@ class Local:
         self.slopes = np.full((len(self.values), len(point)), np.nan)
         self._call: Callable[[Array], Array] = self._on_floats
         self._depends = np.ones(self.slopes.shape, dtype=bool)
-        self._rounds = False
+        self._unrounded = self._call
+        """With each rounding held, so that only a switch can make it jump."""
         if self._method.function is not None and len(point):
             with CASADI_LOCK:
                 self._derive(self._method.function)
@@ -67,7 +68,7 @@ class Local:
             if answered:
                 level &= is_output
             how = self._along_level(column, level, level & deaf if answered else level) if level.any() else ""
-            if not how and sloping.any() and not self._rounds and self._section(column, sloping).jumps_here():
+            if not how and sloping.any() and self._section(column, sloping, self._unrounded).jumps_here():
                 how = "switches right at the operating point"
             if how:
                 cuts.append(Cut(int(column), how))
@@ -88,11 +89,11 @@ class Local:
             return f"switches at {round(nearest, 9) + 0.0:.4g}"
         return "has a corner at the operating point" if (below or above) and section.has_corner() else ""
 
-    def _section(self, column: Value, rows: Value) -> Section:
+    def _section(self, column: Value, rows: Value, call: Callable[[Array], Array] | None = None) -> Section:
         def along(x: float) -> Array:
             moved = self._point.copy()
             moved[column] = x
-            return np.asarray(self._call(moved)[rows])
+            return np.asarray((call or self._call)(moved)[rows])
 
         return Section(along, float(self._point[column]))
 
@@ -109,13 +110,17 @@ class Local:
         given = traced.call([*(ca.SX(ca.DM(value)) for value in fixed), *reads])
         x, results = ca.vcat(reads), ca.densify(ca.vcat(given[: len(self._method.shapes) + 1]))
         function = ca.Function("method", [x], [results])
-        self._call = lambda point: np.array(function(point).nonzeros())
-        self._rounds = rounds(function)
-        if self._rounds:
+        self._call = self._unrounded = _on_arrays(function)
+        if rounds(function):
+            self._unrounded = _on_arrays(with_rounding_held(function, self._point))
             self.slopes = slopes_through_rounding(function, self._point)
         else:
             self.slopes = _past_ties(ca.Function("slopes", [x], [ca.jacobian(results, x)]), self._point)
         self._depends = np.array(ca.DM(function.jac_sparsity(0, 0), 1)) != 0
+
+
+def _on_arrays(function: ca.Function) -> Callable[[Array], Array]:
+    return lambda point: np.array(function(point).nonzeros())
 
 
 def _past_ties(jacobian: ca.Function, point: Array) -> Array:

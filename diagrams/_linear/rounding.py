@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from ...blocks._base import Array, Value
+from .._plan.watching import nodes_of
 
 _STAIRS, _TEETH = (ca.OP_FLOOR, ca.OP_CEIL), (ca.OP_FMOD, ca.OP_REMAINDER)
 _CANCELLED = 1e-12  # a sum this much smaller than its terms is zero but for rounding
@@ -39,6 +40,23 @@ def slopes_through_rounding(function: ca.Function, point: Array) -> Array:
             if (cancelled & ~still & (other != 0)).any():
                 averaged, slopes, cancelled = averaged ^ {n}, other, still
     return slopes[results]
+
+
+def with_rounding_held(function: ca.Function, point: Array) -> ca.Function:
+    """The same function, but that each rounding keeps the result that it has at the point."""
+    x = function.sx_in(0)
+    (results,) = function.call([x])
+    traced = ca.Function("traced", [x], [results])
+    roundings = [node for _, code, node in nodes_of(traced) if code in _STAIRS + _TEETH]
+    held = ca.Function("roundings", [x], [ca.vcat(roundings)])(point).nonzeros()
+    values = {node.element_hash(): ca.SX(value) for node, value in zip(roundings, held, strict=True)}
+    for _, code, node in nodes_of(traced):
+        if node is not None and node.element_hash() not in values:
+            operands = [values.get(node.dep(n).element_hash(), node.dep(n)) for n in range(node.n_dep())]
+            values[node.element_hash()] = (ca.SX.unary if len(operands) == 1 else ca.SX.binary)(code, *operands)
+    return ca.Function(
+        "held", [x], [ca.densify(ca.vcat([values.get(y.element_hash(), y) for y in results.elements()]))]
+    )
 
 
 @functools.cache

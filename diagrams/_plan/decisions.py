@@ -1,15 +1,11 @@
-"""What an integrator could step over, read from the blocks' traces.
-
-A *watched* value varies smoothly, and something in a block jumps or bends when it leaves a range: the operand of a
-comparison, of `floor`, of `sign` and so on. A *phase* is the argument of a sine, which must not turn far in one step.
-"""
+"""What an integrator could step over, read from the blocks' traces. `watching.py` says what counts."""
 
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -18,27 +14,9 @@ from ...blocks._symbols import Lookup
 from .._wiring.wiring import End
 from .sorting import Evaluation
 from .tracing import Method
+from .watching import NOTABLE, PERIODIC, REMAINDERS, STAIRS, Varies, Walk, codes_of, nodes_of
 
 _TIMES = slice(2, 4)  # the places of `t` and `now` among a traced method's arguments
-_NEGLIGIBLE_EXPONENT = -30.0  # exp of less is below any tolerance, so a bell-shaped pulse begins here
-
-_COMPARISONS = {ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE}
-_STAIRS = {ca.OP_FLOOR, ca.OP_CEIL}
-_PERIODIC = {ca.OP_SIN, ca.OP_COS, ca.OP_TAN}
-_PIECEWISE_CONSTANT = {*_COMPARISONS, *_STAIRS, ca.OP_SIGN, ca.OP_NOT, ca.OP_AND, ca.OP_OR}
-_AT_ZERO = {ca.OP_SIGN: 0, ca.OP_FABS: 0, ca.OP_ATAN2: 0, ca.OP_COPYSIGN: 1}  # with the operand that decides
-_EXTREMES = {ca.OP_FMIN, ca.OP_FMAX}
-_REMAINDERS = {ca.OP_FMOD: 0.0, ca.OP_REMAINDER: 0.5}  # with the quotient's offset from whole numbers at a jump
-_SOURCE_EDGES = {ca.OP_EXP: _NEGLIGIBLE_EXPONENT, ca.OP_TANH: 0.0, ca.OP_ERF: 0.0, ca.OP_ATAN: 0.0}
-_NOTABLE = {*_PIECEWISE_CONSTANT, *_PERIODIC, *_AT_ZERO, *_EXTREMES, *_REMAINDERS, *_SOURCE_EDGES}
-
-
-class Varies(IntEnum):
-    """What a value follows between two events."""
-
-    NOT = 0
-    WITH_TIME = 1
-    WITH_STATES = 2
 
 
 @dataclass(frozen=True)
@@ -50,14 +28,44 @@ class Decisions:
     compact: ca.Function
     watched: int
     phases: int
+    decides: bool
+    """False if it has only corners, and no decision depends on them: the error control can do without those."""
+
+
+class _Findings(NamedTuple):
+    """Of one method, given how its reads vary."""
+
+    results: list[Varies]
+    """How each kept target varies."""
+    function: ca.Function | None = None
+    """As `Decisions.compact`, unless there is nothing to watch."""
+    decides: bool = False
+    """Whether it watches more than corners."""
 
 
 def find_decisions(
     evaluations: Sequence[Evaluation], blocks: Mapping[str, Block], sources: Mapping[End, End], delayed: Sequence[End]
 ) -> tuple[Decisions, ...]:
     """The decisions in these evaluations of continuous blocks, which come in their sorted order."""
+    deciding: set[End | None] = set()  # the outputs that may go into a decision or a crossing
+    found = []
+    examined = zip(evaluations, _examine_all(evaluations, blocks, sources, delayed), strict=True)
+    for evaluation, (_, function, decides) in reversed(list(examined)):
+        path, call = evaluation.path, evaluation.method.call
+        feeds_one = any(End(path, call.targets[position].name) in deciding for position in evaluation.keep)
+        decides = decides or feeds_one or call.method == "crossing"
+        if decides:
+            deciding.update(sources.get(End(path, name)) for name in call.reads)
+        if function is not None:
+            found.append(Decisions(evaluation, function, function.numel_out(0), function.numel_out(3), decides))
+    return tuple(reversed(found))
+
+
+def _examine_all(
+    evaluations: Sequence[Evaluation], blocks: Mapping[str, Block], sources: Mapping[End, End], delayed: Sequence[End]
+) -> list[_Findings]:
     outputs: dict[End, Varies] = {}
-    walked: dict[object, tuple[list[Varies], ca.Function | None]] = {}
+    known: dict[object, _Findings] = {}
     found = []
     for evaluation in evaluations:
         path, method, block = evaluation.path, evaluation.method, blocks[evaluation.path]
@@ -69,28 +77,23 @@ def find_decisions(
             for name in method.call.reads
         )
         key = (id(method), evaluation.keep, reads, block._is_gentle)
-        if key not in walked:
-            walked[key] = _examine(method, evaluation.keep, reads, block._is_gentle)
-        results, function = walked[key]
-        for position, varies in zip(evaluation.keep, results, strict=True):
+        if key not in known:
+            known[key] = _examine(method, evaluation.keep, reads, block._is_gentle)
+        found.append(known[key])
+        for position, varies in zip(evaluation.keep, known[key].results, strict=True):
             if not (target := method.call.targets[position]).is_state:
                 outputs[End(path, target.name)] = varies
-        if function is not None:
-            found.append(Decisions(evaluation, function, function.numel_out(0), function.numel_out(3)))
-    return tuple(found)
+    return found
 
 
-def _examine(
-    method: Method, keep: tuple[int, ...], reads: tuple[Varies, ...], gentle: bool
-) -> tuple[list[Varies], ca.Function | None]:
-    """How each kept target varies, and the function of the method's decisions if it has any."""
+def _examine(method: Method, keep: tuple[int, ...], reads: tuple[Varies, ...], gentle: bool) -> _Findings:
     function = method.compact
     steps = method.lookups.steps if method.lookups else ()
     most = max(*reads, Varies.WITH_TIME if method.call.takes_time else Varies.NOT, Varies.NOT)
     if function is None or gentle or not most:
-        return [most] * len(keep), None
-    if all(_NOTABLE.isdisjoint(_codes(each)) for each in (function, *(feed for _, feed in steps))):
-        return [most] * len(keep), None
+        return _Findings([most] * len(keep))
+    if all(NOTABLE.isdisjoint(codes_of(each)) for each in (function, *(feed for _, feed in steps))):
+        return _Findings([most] * len(keep))
     arguments = function.sx_in()
     results = function.call(arguments)
     kept = [results[position] for position in keep]
@@ -98,19 +101,17 @@ def _examine(
     if steps:
         walk = _walk_with_lookups(arguments, given, kept, steps)
     else:
-        walk = _Walk(ca.Function("kept", arguments, kept), given + [Varies.NOT] * bool(method.lookups))
+        walk = Walk(ca.Function("kept", arguments, kept), given + [Varies.NOT] * bool(method.lookups))
     if not walk.ranges and not walk.phases:
-        return walk.results[-len(keep) :], None
-    ranges = walk.ranges.values()
-    columns = [[item[side] for item in ranges] for side in range(3)] + [list(walk.phases.values())]
-    return walk.results[-len(keep) :], ca.Function(
-        "decisions", arguments, [ca.SX(ca.vcat(column)) for column in columns]
-    )
+        return _Findings(walk.results[-len(keep) :])
+    columns = [[each[side] for each in walk.ranges.values()] for side in range(3)] + [list(walk.phases.values())]
+    watching = ca.Function("decisions", arguments, [ca.SX(ca.vcat(column)) for column in columns])
+    return _Findings(walk.results[-len(keep) :], watching, walk.decides)
 
 
 def _walk_with_lookups(
     arguments: list[ca.SX], given: list[Varies], kept: list[ca.SX], steps: Sequence[tuple[Lookup, ca.Function]]
-) -> "_Walk":
+) -> Walk:
     """A product varies as its argument does. What is counted or picked stays as it is until a decision changes."""
     edges = list(itertools.accumulate((lookup.results.numel() for lookup, _ in steps), initial=0))
     results = ca.vertsplit(arguments[-1], edges)
@@ -122,76 +123,7 @@ def _walk_with_lookups(
             used.update(symbol.element_hash() for symbol in ca.symvar(feeds[number]))
     follows = {len(given) + n: n for n, (lookup, _) in enumerate(steps) if lookup.kind == "product"}
     function = ca.Function("kept", [*arguments[:-1], *results], [*feeds, *kept])
-    return _Walk(function, given + [Varies.NOT] * len(steps), follows)
-
-
-def _codes(function: ca.Function) -> Iterator[int]:
-    return map(function.instruction_id, range(function.n_instructions()))
-
-
-def _nodes(function: ca.Function) -> Iterator[tuple[int, int, ca.SX | None]]:
-    """Each instruction's number and code, with its expression if it is arithmetic."""
-    expressions = iter(function.instructions_sx().elements())
-    for number, code in enumerate(_codes(function)):
-        expression = next(expressions)
-        yield number, code, None if code in (ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST) else expression
-
-
-class _Walk:
-    """One pass over a function's instructions. `follows` has the arguments that vary as one of its results does."""
-
-    def __init__(
-        self, function: ca.Function, arguments: Sequence[Varies], follows: Mapping[int, int] | None = None
-    ) -> None:
-        self.results = [Varies.NOT] * function.n_out()
-        self.ranges: dict[int, tuple[ca.SX, ca.SX, ca.SX]] = {}
-        """Each watched value, with the nearest threshold at or below it, and at or above it."""
-        self.phases: dict[int, ca.SX] = {}
-        work: dict[int, Varies] = {}
-        for number, code, node in _nodes(function):
-            into, of = function.instruction_output(number), function.instruction_input(number)
-            if code == ca.OP_OUTPUT:
-                self.results[into[0]] = max(self.results[into[0]], work[of[0]])
-            elif follows and code == ca.OP_INPUT and of[0] in follows:
-                work[into[0]] = self.results[follows[of[0]]]
-            elif node is None:
-                work[into[0]] = arguments[of[0]] if code == ca.OP_INPUT else Varies.NOT
-            else:
-                operands = [work[place] for place in of]
-                if code in _NOTABLE and any(operands):
-                    self._note(code, [node.dep(n) for n in range(len(operands))], operands)
-                work[into[0]] = Varies.NOT if code in _PIECEWISE_CONSTANT else max(operands)
-
-    def _note(self, code: int, operands: list[ca.SX], varies: list[Varies]) -> None:
-        if code in _COMPARISONS or code in _EXTREMES:
-            if all(varies):
-                self._threshold(operands[0] - operands[1], ca.SX(0))
-            else:
-                self._threshold(*(operands if varies[0] else operands[::-1]))
-        elif code in _AT_ZERO and varies[_AT_ZERO[code]]:
-            self._threshold(operands[_AT_ZERO[code]], ca.SX(0))
-        elif code in _STAIRS:
-            self._stairs(operands[0])
-        elif code in _REMAINDERS:
-            self._stairs(operands[0] / operands[1] + _REMAINDERS[code])
-        elif code in _PERIODIC:
-            self.phases[operands[0].element_hash()] = operands[0]
-        elif code in _SOURCE_EDGES and varies[0] == Varies.WITH_TIME:
-            self._threshold(operands[0], ca.SX(_SOURCE_EDGES[code]))
-
-    def _threshold(self, value: ca.SX, threshold: ca.SX) -> None:
-        if not (threshold.is_constant() and math.isinf(float(threshold))):  # else it only tests for NaN
-            below = ca.if_else(threshold <= value, threshold, -ca.inf)
-            self._narrow(value, below, ca.if_else(value <= threshold, threshold, ca.inf))
-
-    def _stairs(self, value: ca.SX) -> None:
-        self._narrow(value, ca.floor(value), ca.ceil(value))
-
-    def _narrow(self, value: ca.SX, lower: ca.SX, upper: ca.SX) -> None:
-        if known := self.ranges.get(value.element_hash()):
-            lower = ca.if_else(known[1] < lower, lower, known[1])
-            upper = ca.if_else(upper < known[2], upper, known[2])
-        self.ranges[value.element_hash()] = (value, lower, upper)
+    return Walk(function, given + [Varies.NOT] * len(steps), follows)
 
 
 def frequencies_of(method: Method) -> ca.Function | None:
@@ -206,12 +138,12 @@ def frequencies_of(method: Method) -> ca.Function | None:
         function = ca.Function("whole", arguments, [*feeds, *function.call(arguments)])
     times = ca.vcat(arguments[_TIMES])
     carriers, sines = [], []
-    for _, code, node in _nodes(function):
-        if node is not None and code in (*_STAIRS, *_REMAINDERS, *_PERIODIC):
-            cycles = node.dep(0) / node.dep(1) if code in _REMAINDERS else node.dep(0)
+    for _, code, node in nodes_of(function):
+        if node is not None and code in (*STAIRS, *REMAINDERS, *PERIODIC):
+            cycles = node.dep(0) / node.dep(1) if code in REMAINDERS else node.dep(0)
             if ca.depends_on(cycles, times):
                 rate = ca.densify(ca.fabs(ca.sum2(ca.jacobian(cycles, times))))
-                if code in _PERIODIC:
+                if code in PERIODIC:
                     sines.append(rate / (2 * math.pi))
                 else:
                     carriers.append(rate)

@@ -120,7 +120,7 @@ class Surroundings:
         if isinstance(value, types.FunctionType):
             self._function(name, value)
         elif isinstance(value, np.ndarray):
-            self._array(name, value)
+            self._array(name, np.asarray(value))  # an array of symbols would refuse to give its bytes
         elif isinstance(value, bytearray | array.array):
             self._packed(name, value)
         elif isinstance(value, dict | list | set | collections.deque | tuple):

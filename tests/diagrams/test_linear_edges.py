@@ -61,6 +61,8 @@ def test_a_table_indexed_by_a_signal_has_its_mean_slope():
     [
         (lambda u: np.sign(u), 0.3, "b.u switches at 0"),
         (lambda u: np.sign(u), 0.0, "b.u switches at 0"),
+        (lambda u: np.round(u, 3) + np.sign(u), 0.0, "b.u switches right at"),
+        (lambda u: u % 6.0 + np.where(u < 2, 0, 5), 2.0, "b.u switches right at"),
         (lambda u: np.where(u > 2, 1.0, -1.0), 0.0, "b.u switches at 2"),
         (lambda u: 1.0 if u > 2 else -1.0, 0.0, "b.u switches at 2"),
         (lambda u: u + np.sign(u), 0.0, "switches right at"),

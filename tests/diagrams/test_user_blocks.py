@@ -231,3 +231,18 @@ def test_parameters_written_in_other_usual_ways():
     assert [chain(b=Plain(level)).run(1.0)["b.y"].values[0] for level in (1, 2.5)] == [2, 5]
     with pytest.raises(db.DiagramError, match="'period'.*Rename"):
         db.block(lambda t, *, period=1.0: t % period)
+
+
+def test_an_array_parameter_changes_without_a_compile_and_during_a_run(programs):
+    @db.block
+    def Polynomial(u, *, weights=np.zeros(3)):  # noqa: B008
+        return weights[0] + weights[1:] @ np.array([u, u * u])
+
+    d = chain(two=blocks.Constant(2.0), sum=Polynomial())
+    for weights in np.random.default_rng(0).normal(size=(3, 3)):
+        d.set("sum.weights", weights)
+        assert d.run(1.0)["sum.y"].values[-1] == pytest.approx(weights @ [1, 2, 4])
+    assert len(programs) == 1
+    run = d.start()
+    run.set("sum.weights", np.ones(3))
+    assert run["sum.y"] == 7
