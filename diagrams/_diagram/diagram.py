@@ -13,7 +13,7 @@ from .._results.result import Result
 from .._wiring.clocks import positive_time
 from .._wiring.conditions import enabling, triggering
 from .._wiring.places import Place
-from .._wiring.wiring import End, Part, Subsystem, Wiring, wiring_of
+from .._wiring.wiring import End, Part, Subsystem, Wiring, as_path, wiring_of
 from .nodes import Node, Port
 from .viewer import viewer
 
@@ -96,7 +96,7 @@ class Diagram(Subsystem):
         Args:
             name: the block's. A dotted name reaches into subsystems.
         """
-        self._wiring.remove(name)
+        self._wiring.remove(as_path(name))
 
     def connect(self, source: Port | str, *targets: Port | str, optional: bool = False) -> None:
         """Wire an output to one or more inputs. A port is `node.port` or the text "block.port".
@@ -140,7 +140,7 @@ class Diagram(Subsystem):
             name: the block to take out. A dotted name reaches into subsystems.
             block: the new one. If it has no period, it keeps the old one's.
         """
-        self._wiring.replace(name, as_part(name, block))
+        self._wiring.replace(as_path(name), as_part(name, block))
         parent, _, leaf = name.rpartition(".")
         return Node(self.get(parent) if parent else self, leaf)
 
@@ -151,7 +151,7 @@ class Diagram(Subsystem):
             path: such as "load.after", "estimator.motor.Rs" or "controller.speed_pi.kp".
             value: the new value, which is checked as the block's constructor would.
         """
-        self._wiring.set(path, value)
+        self._wiring.set(as_path(path), value)
 
     def get(self, path: str) -> Any:
         """A block, subsystem or parameter.
@@ -160,7 +160,7 @@ class Diagram(Subsystem):
             path: its dotted name, as for `set`.
         """
         found: Any = self
-        for word in path.split("."):
+        for word in as_path(path).split("."):
             if isinstance(found, Diagram) and (word != "period" or word in found):
                 found = found._wiring.part(word)
             elif word.startswith("_") or not hasattr(found, word):

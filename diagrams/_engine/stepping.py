@@ -16,7 +16,7 @@ from .._plan.flatten import flatten, shape_asked_of
 from .._results.errors import Interrupted, SimulationError
 from .._results.result import Result
 from .._wiring.clocks import positive_time
-from .._wiring.wiring import End, Wiring
+from .._wiring.wiring import End, Wiring, as_path
 from .floats import initial_state
 from .options import Options, Standing
 from .simulate import Simulation
@@ -198,7 +198,7 @@ class Run:
             path: as for `Diagram.set`. It must name a number or an array.
             value: the new value.
         """
-        engine = self._engine
+        engine, path = self._engine, as_path(path)
         owner = next((name for name in engine.blocks if path.startswith(name + ".")), None)
         if owner is None:
             self._wiring.copy().set(path, value)  # which says best what is wrong with a name

@@ -42,7 +42,7 @@ class Local:
         self.slopes = np.full((len(self.values), len(point)), np.nan)
         self._call: Callable[[Array], Array] = self._on_floats
         self._depends = np.ones(self.slopes.shape, dtype=bool)
-        self._unrounded = self._call
+        self._unrounded: Callable[[Array], Array] = self._on_floats
         """With each rounding held, so that only a switch can make it jump."""
         if self._method.function is not None and len(point):
             with CASADI_LOCK:

@@ -47,7 +47,7 @@ def with_rounding_held(function: ca.Function, point: Array) -> ca.Function:
     x = function.sx_in(0)
     (results,) = function.call([x])
     traced = ca.Function("traced", [x], [results])
-    roundings = [node for _, code, node in nodes_of(traced) if code in _STAIRS + _TEETH]
+    roundings = [node for _, code, node in nodes_of(traced) if node is not None and code in _STAIRS + _TEETH]
     held = ca.Function("roundings", [x], [ca.vcat(roundings)])(point).nonzeros()
     values = {node.element_hash(): ca.SX(value) for node, value in zip(roundings, held, strict=True)}
     for _, code, node in nodes_of(traced):

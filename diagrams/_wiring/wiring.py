@@ -18,6 +18,12 @@ DEEPEST = 100
 """The most levels of subsystems. Flattening, copying and drawing recurse, and this stays clear of Python's limit."""
 
 
+def as_path(path: object) -> str:
+    if not isinstance(path, str):
+        raise ParameterError(f"A block or parameter is named by one text, such as 'speed_pi.kp', not by {path!r:.80}.")
+    return path
+
+
 class End(NamedTuple):
     """One end of a wire. An empty block name means a port of the diagram itself."""
 

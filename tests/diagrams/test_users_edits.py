@@ -55,3 +55,13 @@ def test_a_name_in_a_legacy_code_page_is_warned_of_but_a_comment_is_not(motor, t
     path.write_text(text.replace("NAME", "Стенд"), "cp1251")
     with pytest.warns(UserWarning, match="Windows-1252.*save it as UTF-8"):
         db.Motor.load(path)
+
+
+def test_a_path_that_is_no_text_is_refused():
+    d = db.Diagram()
+    node = d.add("c", db.blocks.Constant(1.0))
+    edits = [d.get, d.remove, lambda path: d.set(path, 2.0), lambda path: d.replace(path, db.blocks.Time())]
+    for edit in [*edits, lambda path: d.start().set(path, 2.0)]:
+        for path in (3, None, node):
+            with pytest.raises(db.ParameterError, match="named by one text"):
+                edit(path)
