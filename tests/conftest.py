@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,13 @@ from driveblocks.diagrams._export.compiler import find_compiler
 from driveblocks.diagrams._plan.cache import Cache
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which have a core each
+
+
+def pytest_collection_finish():
+    """The libraries and the collected tests live to the end, and searching them for garbage takes much of the time."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@
 
 import ast
 import configparser
+import functools
 import itertools
 from pathlib import Path
 
@@ -47,11 +48,16 @@ def statements(node, typing):
             yield from statements(child, typing)
 
 
+@functools.cache
+def statements_in(text, typing):
+    return list(statements(ast.parse(text), typing))
+
+
 def imports(modules, typing=False):
     """Pairs of an importing module and the module of ours that it names."""
     for module, text in modules.items():
         package = module[module[0] == "app" : -1]  # `app` is installed as the package itself
-        for node in statements(ast.parse(text), typing):
+        for node in statements_in(text, typing):
             for alias in node.names:
                 named = (getattr(node, "module", None) or alias.name).split(".")
                 if not getattr(node, "level", 0):
