@@ -30,7 +30,7 @@ def monte_carlo(cases=CASES, workers=1, **options):
 
 
 def long_cases(workers):
-    """As much stepping as the Monte Carlo, in a sixteenth of the cases. It shows what the machine's cores can give."""
+    """As much stepping as the Monte Carlo, in a sixteenth of the cases: what two cores give in a call this short."""
     scenario = studies.scenario("speed-load-step", estimator="ekf6")
     options = {"stop": 16 * scenario.stop, "run_options": {"decimate": 16}, "workers": workers, "progress": False}
     return lambda: studies.sweep(scenario, VARY, samples=CASES // 16, **options)
