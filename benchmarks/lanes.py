@@ -29,13 +29,6 @@ def monte_carlo(cases=CASES, workers=1, **options):
     return lambda: studies.sweep(scenario, VARY, samples=cases, workers=workers, progress=False)
 
 
-def long_cases(workers):
-    """As much stepping as the Monte Carlo, in a sixteenth of the cases: what two cores give in a call this short."""
-    scenario = studies.scenario("speed-load-step", estimator="ekf6")
-    options = {"stop": 16 * scenario.stop, "run_options": {"decimate": 16}, "workers": workers, "progress": False}
-    return lambda: studies.sweep(scenario, VARY, samples=CASES // 16, **options)
-
-
 def two_cores_over_one(study):
     one, two = (wall_seconds(study(workers=workers), 5) for workers in (1, 2))
     return one / two
@@ -115,7 +108,6 @@ def main():
     for name, options in {"ekf6": {}, "PWM and robust-ekf": {"estimator": "robust-ekf", "inverter": "pwm"}}.items():
         verdict(f"{name}, two cores over one", two_cores_over_one(partial(monte_carlo, **options)), least=1.8)
     print(f"ekf6, two cores over one, with 4096 cases: {two_cores_over_one(partial(monte_carlo, 4096)):.2f}")
-    print(f"  with a few long cases, which need next to no Python: {two_cores_over_one(long_cases):.2f}")
     growth()
 
 
