@@ -1,6 +1,7 @@
 """NumPy on symbols, so that one equation runs on floats and is traced."""
 
-from . import elementwise, linalg, operators, reductions, shaping  # noqa: F401  (they fill the lists of what compiles)
+# These fill the lists of what compiles.
+from . import composed, elementwise, linalg, operators, reductions, shaping  # noqa: F401
 from .algebra import as_complex, conjugate, cross, jacobian, norm, rotate, turn, unit_vector
 from .indexing import indexed
 from .recording import CASADI_LOCK, NOTES, Lookup, Notes, Table, TraceError, refusal, taking

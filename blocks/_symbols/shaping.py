@@ -29,7 +29,7 @@ from .symbols import (
 _MEASURING = "shape ndim size"
 _MOVING = (
     "reshape ravel transpose swapaxes moveaxis squeeze expand_dims broadcast_to flip fliplr flipud rot90 roll "
-    "tile repeat delete diagonal copy split array_split hsplit vsplit atleast_1d atleast_2d atleast_3d real "
+    "tile repeat delete diagonal copy split array_split hsplit vsplit dsplit atleast_1d atleast_2d atleast_3d real "
     "resize rollaxis matrix_transpose meshgrid"
 )
 _JOINING = "stack concatenate hstack vstack dstack column_stack block append diag diagflat tril triu"

@@ -113,6 +113,10 @@ def square(u):
     return np.stack([u, u[::-1], np.roll(u, 1)])
 
 
+def cube(u):
+    return np.stack([square(u), square(u[::-1])])
+
+
 def definite(u):
     return MATRIX + np.diag(np.tanh(np.nan_to_num(u * 1.0)) ** 2)
 
@@ -128,6 +132,7 @@ ON_A_MATRIX = (
 )
 ON_TWO = "append outer kron cross convolve correlate dot inner vdot matmul isclose allclose array_equal isin divmod"
 ALONG_AN_AXIS = "sum prod any all min max cumsum count_nonzero mean var nansum argmax argmin sort median diff"
+SINCE_2_1 = [name for name in ("cumulative_sum", "cumulative_prod", "unstack") if hasattr(np, name)]
 CASES = [
     *((name, lambda f, u: f(u)) for name in ON_A_VECTOR.split()),
     *((name, lambda f, u: f(list(square(u)) if "stack" in f.__name__ else square(u))) for name in ON_A_MATRIX.split()),
@@ -141,6 +146,19 @@ CASES = [
     ("linalg.norm", lambda f, u: np.stack([f(u), f(u, 1), f(u, 2), f(u, np.inf), f(square(u), "fro")])),
     ("linalg.matrix_power", lambda f, u: f(square(u), 3) + f(definite(u), -1)),
     ("linalg.multi_dot", lambda f, u: f([square(u), MATRIX, u])),
+    *((name, lambda f, u: f(u)) for name in SINCE_2_1 + ["poly", "real_if_close", "vander", "linalg.vector_norm"]),
+    *((name, lambda f, u: f(square(u)[:2], axis=1)) for name in [*SINCE_2_1, "linalg.vector_norm"]),
+    *((name, lambda f, u: f(u, u[:2]) + f([2], u)) for name in ("polyadd", "polysub")),
+    *((name, lambda f, u: np.append(f(u), f(u, 2))) for name in ("polyder", "polyint")),
+    *((f"linalg.{name}", lambda f, u: f(u, u[[1, 1, 0]])) for name in ("cross", "outer", "matmul")),
+    *((f"linalg.{name}", lambda f, u: f(cube(u))) for name in ("diagonal", "trace", "matrix_transpose", "matrix_norm")),
+    ("linalg.tensordot", lambda f, u: f(square(u), u, axes=1)),
+    ("dsplit", lambda f, u: f(cube(u), 3)[1]),
+    ("ediff1d", lambda f, u: np.append(f(square(u)), f(u, 4, u[:2]))),
+    ("vander", lambda f, u: f(u, 4, increasing=True)),
+    ("logspace", lambda f, u: f(*np.tanh(np.nan_to_num(u[:2] * 1.0)), 4, base=2.0)),
+    ("apply_along_axis", lambda f, u: f(lambda v, k: v[:k], 1, cube(u), 2) + f(np.max, 0, square(u))),
+    ("sliding_window_view", lambda f, u: f(square(u), 2, axis=1)),
     ("resize", lambda f, u: f(u, (2, 4))),
     ("rollaxis", lambda f, u: f(square(u), 1)),
     ("meshgrid", lambda f, u: f(u, u[:2])[1]),
@@ -178,10 +196,12 @@ CASES = [
     ("max", lambda f, u: f(u, where=u < 2, initial=0)),
 ]
 NOT_OF_TRUTHS = {"round", "around", "outer", "kron", "convolve", "correlate", "tensordot", "einsum", "ptp", "cross"}
-NOT_OF_TRUTHS |= {"trapezoid", "gradient"}
+NOT_OF_TRUTHS |= {"trapezoid", "gradient", "ediff1d", "polysub", "linalg.cross", "linalg.outer", "linalg.tensordot"}
 
 
 def named(name):
+    if name == "sliding_window_view":
+        return np.lib.stride_tricks.sliding_window_view
     return getattr(np.linalg, name[7:]) if name.startswith("linalg.") else getattr(np, name)
 
 
@@ -346,4 +366,5 @@ def test_the_manual_lists_just_what_compiles():
     page = (Path(__file__).parents[2] / "docs/what-compiles.md").read_text("utf-8")
     rows = [line.split("|")[2] for line in page.split("## ")[1].splitlines() if line.startswith("| ")]
     listed = set(re.findall(r"`(\w+)`", "".join(rows))) - {"float", "bool"}
+    listed -= {"cumulative_sum", "cumulative_prod", "unstack"} - set(SINCE_2_1)
     assert listed == UFUNCS | {name.removeprefix("linalg.") for name, _ in CASES}
