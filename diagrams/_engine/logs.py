@@ -15,6 +15,7 @@ from .engine import Engine
 
 
 def result_of(engine: Engine, name: str, reached: float, compile_seconds: float, run_seconds: float) -> Result:
+    """A study makes none for a run that it can score without, so `may_warn` must foresee each warning given here."""
     options = engine.options
     if options.step is None:
         _warn_of_aliasing(engine)
@@ -45,14 +46,15 @@ def _what_the_log_misses(engine: Engine) -> dict[str, object]:
     }
 
 
-def may_alias(engine: Engine, memories: Array) -> NDArray[np.bool_]:
-    """For the columns of a vector, each a whole run like the engine's: whether its result may come with a warning."""
+def may_warn(engine: Engine, memories: Array) -> NDArray[np.bool_]:
+    """For the columns of a vector, each a whole run like the engine's: whether `result_of` may have a warning."""
     schedule, watch = engine.schedule, engine.layout.watch
-    if engine.options.step is not None or schedule.continuous is None:
-        return np.zeros(memories.shape[1], dtype=bool)
-    switches = memories[watch.events.start + watch.crossings : watch.events.stop].max(axis=0, initial=0.0)
-    too_many = switches * float(schedule.clocks[schedule.continuous].period) > memories[engine.layout.t.start]
-    return np.asarray(too_many | bool(schedule.aliased))
+    found = memories[watch.doubts.start : watch.doubts.stop].max(axis=0, initial=0.0) >= MOST_DOUBTS
+    if engine.options.step is None and schedule.continuous is not None:
+        switches = memories[watch.events.start + watch.crossings : watch.events.stop].max(axis=0, initial=0.0)
+        too_many = switches * float(schedule.clocks[schedule.continuous].period) > memories[engine.layout.t.start]
+        found |= too_many | bool(schedule.aliased)
+    return np.asarray(found)
 
 
 def _warn_of_aliasing(engine: Engine) -> None:

@@ -17,7 +17,7 @@ from .._results.result import Result
 from .._results.signal import Signal, Ticks
 from .inspector import budget_of
 from .lanes import Order, fits_a_lane, schedule_of, vector_program
-from .logs import may_alias, result_of
+from .logs import may_warn, result_of
 from .starts import Starts, slots_of, start_of
 from .tasks import ADDRESS, ROWS
 from .vector import Lane, Vector, reset_peaks
@@ -112,7 +112,7 @@ class Variants:
     def plain(self) -> list[int]:
         """The finished runs for which `signal` has all that `result` would: no event, early stop or warning."""
         layout, memory = self._pattern.layout, self._vector.memory
-        odd = may_alias(self._pattern.lane, memory)
+        odd = may_warn(self._pattern.lane, memory)
         for clock, rows in self._pattern.rows.items():
             odd |= memory[layout.logs[clock].position.start] != rows
         if layout.event_log:

@@ -130,6 +130,28 @@ def test_a_users_block_is_built_and_checked_in_every_case(batched):
     assert batched
 
 
+def test_a_case_that_is_scored_by_the_batch_still_warns_of_aliasing(batched):
+    d = chain(wave=blocks.Sine(1.0, 900.0), gain=blocks.Gain(1.0), hold=blocks.ZeroOrderHold(period=0.01))
+    with pytest.warns(UserWarning, match="'wave' repeats at 900 Hz") as caught:
+        studies.sweep(d, {"gain.gain": range(8)}, stop=0.1, signals=("gain.y", "wave.y"), workers=1)
+    assert len(caught) == sum(batched) == 8
+
+
+def test_a_case_that_is_scored_by_the_batch_still_warns_of_wavering(batched):
+    class Wavering(db.Block):
+        y = db.Output()
+
+        def output(self, t):
+            noise = np.hypot(np.sin(t) ** 2 + np.cos(t) ** 2 - 1, np.sin(2 * t) - 2 * np.sin(t) * np.cos(t))
+            return np.minimum(noise, 1)
+
+    d = chain(source=Wavering(), area=blocks.Integrator())
+    options = {"signals": ("area.y", "source.y"), "run_options": {"step": 100.0}, "workers": 1}
+    with pytest.warns(UserWarning, match="kept wavering") as caught:
+        studies.sweep(d, samples=16, stop=100.0, **options)
+    assert (len(caught), sum(batched)) == (16, 8)
+
+
 def test_cases_before_a_builder_that_fails_are_kept(batched, tmp_path):
     def build(size):
         return chain(u=blocks.Constant(1 / size, period=0.1), gain=blocks.Gain(2.0))
