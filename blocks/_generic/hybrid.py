@@ -39,6 +39,8 @@ class Relay(Block):
         return np.where(u >= self.on, 1.0, np.where(u <= self.off, 0.0, is_on))
 
     def crossing(self, u: Value) -> Value:
+        if np.shape(u + self.on + self.off) != np.shape(u):
+            raise self.refuse("on and off are wider than its input. Feed it one element for each, as from a Mux.")
         return u - self.on, u - self.off
 
     jump = update

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from ...blocks._core import Block, has, interface
+from ...blocks._core import Block, has, interface, pack
 from ...blocks._symbols import Lookup
 from .._wiring.wiring import End
 from .sorting import Evaluation
@@ -76,9 +76,10 @@ def _examine_all(
             else outputs.get(sources.get(End(path, name), End("", "")), Varies.NOT)
             for name in method.call.reads
         )
-        key = (id(method), evaluation.keep, reads, block._is_gentle)
+        gentle = block._is_gentle and not pack(block).foreign  # a user's subclass may decide anything
+        key = (id(method), evaluation.keep, reads, gentle)
         if key not in known:
-            known[key] = _examine(method, evaluation.keep, reads, block._is_gentle)
+            known[key] = _examine(method, evaluation.keep, reads, gentle)
         found.append(known[key])
         for position, varies in zip(evaluation.keep, known[key].results, strict=True):
             if not (target := method.call.targets[position]).is_state:

@@ -153,6 +153,8 @@ def _build(
     states = [item for item in needs.graph if item[1].is_state]
     asked = [item for evaluation in crossings + jumps for item in needs.feeding(evaluation)]
     asked += [item_of(plan.sources[end]) for end in delayed]
+    # A solver hides the decisions of its loop, so those blocks are evaluated again on its solution.
+    asked += [item_of(end) for path, ends in plan.loops.signals.items() if path not in clock_of for end in ends]
     smooth = needs.upstream(filter(is_smooth, states + asked), is_smooth)
     held = [before for item in smooth for before in needs.graph.predecessors(item)] + asked
     shown = [item_of(end) for end in (readable or names).values()]

@@ -142,7 +142,8 @@ class Walk:
         self._at(base, *(ca.if_else(ca.fabs(exponent) > _STEEP_POWER, edge, ca.inf) for edge in edges))
 
     def _watch(self, value: ca.SX, term: _Term, *thresholds: ca.SX | float) -> None:
-        """A product is zero where a factor is. Those are simpler, and are not lost in the product's rounding."""
+        """A product is zero where a factor is, and a square is at a level where its root is at either of two. Those are
+        simpler, and are not lost in the rounding of a product that has been large."""
         is_against_zero = all(ca.SX(threshold).is_zero() for threshold in thresholds)
         waiting, seen = [(value, term)], set()
         while waiting:
@@ -152,6 +153,9 @@ class Walk:
             seen.add(id(term))
             if is_against_zero and term.factors:
                 waiting += [(value.dep(n), factor) for n, factor in enumerate(term.factors)]
+            elif term.factors and value.is_op(ca.OP_SQ):
+                roots = [ca.if_else(each >= 0, ca.sqrt(each), ca.inf) for each in map(ca.SX, thresholds)]
+                self._watch(value.dep(0), term.factors[0], *roots, *(-root for root in roots))
             else:
                 self._at(value, *thresholds)
 

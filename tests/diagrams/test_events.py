@@ -236,3 +236,10 @@ def test_mistakes_are_named(body, message):
         chain(b=type("Wrong", (db.Block,), body)()).run(1.0)
     with pytest.raises(db.DiagramError, match="Did you mean 'rising'"):
         db.Crossing("raising")
+
+
+def test_a_relay_with_more_thresholds_than_inputs_says_so():
+    with pytest.raises(db.DriveblocksError, match="on and off are wider than its input"):
+        chain(wave=blocks.Sine(), relay=blocks.Relay([0.1, 0.5], -0.1)).run(1.0)
+    both = chain(wave=blocks.Sine(np.ones(2)), relay=blocks.Relay([0.1, 1.5], -2.0)).run(1.0)
+    assert both["relay.y"].values[-1].tolist() == [1, 0]

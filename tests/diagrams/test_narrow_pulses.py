@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from wiring import ENGINES, chain, row
+from wiring import ENGINES, add, chain, fed, row
 
 import driveblocks as db
 from driveblocks import blocks
@@ -139,6 +139,30 @@ def test_a_pulse_comes_out_of_a_delay(source, engine):
     assert area_of(row(source, blocks.TransportDelay(0.33), blocks.Integrator()), engine=engine) == pytest.approx(
         1, rel=1e-4
     )
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_pulse_inside_a_solved_loop(engine):
+    d = row(blocks.LoopSolver(iterations=4), blocks.Integrator())
+    half = db.block(lambda u, t: u / 2 + 5e3 * (abs(t - 0.4137) < 5e-5))
+    d.connect(add(d, "half", half(), u="b0.y").y, "b0.u")
+    assert d.run(1.0, step=1.0, engine=engine)["b1.y"].values[-1] == pytest.approx(1, rel=1e-6)
+
+
+def test_a_pulse_in_a_subclass_of_a_block_that_has_none():
+    class Jam(blocks.FanLoad):
+        def output(self, speed):
+            return 1e4 * (abs(speed - 0.4137) < 5e-5)
+
+    d = fed(Jam(1.0, 1.0), speed=blocks.Ramp(1.0))
+    add(d, "area", blocks.Integrator(), u="b.torque")
+    assert d.run(1.0, step=1.0)["area.y"].values[-1] == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize("power", [2, 4])
+def test_a_power_that_was_once_huge_against_a_tiny_level(power):
+    near = db.block(lambda t: (t - 9876.5) ** power < 1e-4**power)
+    assert row(near(), blocks.Integrator()).run(1e4)["b1.y"].values[-1] == pytest.approx(2e-4, rel=1e-5)
 
 
 def rounding_noise(t):
