@@ -71,7 +71,8 @@ _VERIFIED: Cache[bool] = Cache(1000)
 _DISTRUSTED: Cache[str] = Cache(1000)
 _DIFFERS = (
     "differs between symbols and floats; keep memory in a State, draw random numbers from a Noise, and do not "
-    "test the type of a signal"
+    "test the type of a signal. If it keeps memory outside, the calls that found this out have changed that; with "
+    "compiled=False there are none"
 )
 
 
