@@ -4,8 +4,6 @@ Each *watched* value has a range, and a step may not carry it out of that range.
 and then the decisions that were found in the blocks' traces.
 """
 
-import functools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,27 +11,14 @@ import numpy as np
 from ...blocks._base import Value
 
 _TINY = 1e-300  # just off zero, so that a value which comes to rest at zero has left its side
-_NOISE = 1e-13  # of a watched value's largest; a decision's range is this much wider, so that rounding is no event
-_MOST_NOISE = 1e-4  # of its threshold, or of 1, lest a value that was once huge never be seen near it again
-_CLEAR_OF_NOISE = 10.0  # a bend that is less than this many times the rounding may be made of it
 NEAR = 1e-7
 """Of a step. This near to an event a straight line is exact enough, and the event is found on it by bisection."""
 PROBE = 1e-2
 """Of a step: how far ahead to look for whether a jump turned its crossing back."""
-GROWTH, WARY_GROWTH = 8.0, 2.0
-"""Of a step that was kept short and met no event; the second while a value is in doubt."""
-MOST_DOUBTS = 2000
-"""A value's *doubts* are the steps that were halved because it might have dipped out of its range. One that touches its
-threshold takes about a hundred. After this many with no headway between, its dips are no longer looked for."""
-_NOISY_DOUBTS = 500  # after this many it is taken to be noisier than rounding alone would make it
-_CLEAR_IF_NOISY = 1e6  # in place of _CLEAR_OF_NOISE; it comes to the default tolerance
-_CRAWL = 1 / 64  # of a step
 LONGEST_STREAK = 100
 """This many events of one value, each on the heels of the last, are chatter."""
 MOST_TURN = 1.0
 """In rad: how far the argument of a sine may turn in one step."""
-_DIP_MARGIN = 4.0  # a value that bends is taken to bend this much more, since it may be a corner and not a parabola
-_BEYOND_SAMPLES = 4.0  # of the spread of three samples' bends; with the margin, it bounds any quartic's
 _NO_SHARE = 1e-9  # a value that leaves within this share of a step stood on its threshold, and tells nothing
 
 
@@ -46,65 +31,6 @@ def share_inside(start: Value, end: Value, lower: Value, upper: Value) -> Value:
     left = outside(end, lower, upper)
     share = (np.where(end < lower, lower, upper) - start) / np.where(left, end - start, 1.0)
     return np.where(left & (share > _NO_SHARE), share, 2.0)
-
-
-def _larger(a: Value, b: Value) -> Value:
-    """On symbols this is cheaper than `np.maximum`, which must pass on a NaN."""
-    return np.where(b < a, a, b)
-
-
-def _smaller(a: Value, b: Value) -> Value:
-    return np.where(a < b, a, b)
-
-
-def rounding(lower: Value, upper: Value, peak: Value) -> Value:
-    """How much of each watched value may be rounding error."""
-    threshold = _smaller(abs(lower), abs(upper))
-    return _smaller(_NOISE * peak, _MOST_NOISE * _larger(threshold, 1.0))
-
-
-def dips(
-    shares: Sequence[float], lower: Value, upper: Value, least_bend: Value, start: Value, end: Value, *inside: Value
-) -> Value:
-    """Whether each value may have left its range and come back, given its samples `inside` at `shares` of the step.
-
-    Each sample lies on a parabola through the ends. Between them, the value is taken to keep within two parabolas that
-    bend further than any of those, and the further the more those disagree.
-    """
-    rise = end - start
-    bends = [(at * rise - (value - start)) * (1 / (at * (1 - at))) for at, value in zip(shares, inside, strict=True)]
-    most, least = functools.reduce(_larger, bends), functools.reduce(_smaller, bends)
-    unknown = _BEYOND_SAMPLES * (most - least)
-    level = _larger(abs(rise), least_bend)
-
-    def reaches(bend: Value, towards: Value, margin: Value) -> Value:
-        """Whether a parabola turns within the step, and there is further from its start than the margin."""
-        return (bend > level) & ((bend + towards) * (bend + towards) > 4 * bend * margin)
-
-    below = reaches(_DIP_MARGIN * (unknown + most), -rise, start - lower)
-    return below | reaches(_DIP_MARGIN * (unknown - least), rise, upper - start)
-
-
-def finest(lower: Value, upper: Value, peak: Value, doubts: Value) -> Value:
-    """The least bend of each value that is believed."""
-    clear = np.where(doubts < _NOISY_DOUBTS, _CLEAR_OF_NOISE, _CLEAR_IF_NOISY)
-    return np.where(doubts < MOST_DOUBTS, clear * rounding(lower, upper, peak), np.inf)
-
-
-def is_headway(h: Value, usual: Value, value: Value, lower: Value, upper: Value, peak: Value) -> Value:
-    """For each value, whether a step of `h` was no crawl, and began well inside the range."""
-    inside = _smaller(value - lower, upper - value)
-    return (h > _CRAWL * usual) & (inside > _CLEAR_IF_NOISY * rounding(lower, upper, peak))
-
-
-def doubts_after(doubts: Value, headway: Value) -> Value:
-    """The counts fall back on `headway`, which an event is too, to the last mark passed."""
-    mark = np.where(doubts < _NOISY_DOUBTS, 0.0, np.where(doubts < MOST_DOUBTS, _NOISY_DOUBTS, MOST_DOUBTS))
-    return np.where(headway != 0, mark, doubts)
-
-
-def in_doubt(doubts: Value) -> Value:
-    return doubts > doubts_after(doubts, 1.0)
 
 
 class Sides(NamedTuple):
@@ -160,9 +86,9 @@ def rebound(fired: Value, sides: Sides, before: Value, onward: Value, after: Val
     return _either(fired != 0, _either(turned, held_back, _on_side_of(after, fired)), sides)
 
 
-def widened(lower: Value, upper: Value, peak: Value, muted: Value) -> tuple[Value, Value]:
-    """The range to keep a decision in. One that is `muted`, because it chatters, has no bounds."""
-    slack = np.where(muted != 0, np.inf, rounding(lower, upper, peak))
+def widened(lower: Value, upper: Value, rounding: Value, muted: Value) -> tuple[Value, Value]:
+    """The range to keep a decision in, so that its `rounding` is no event. One that is `muted` has no bounds."""
+    slack = np.where(muted != 0, np.inf, rounding)
     return lower - slack, upper + slack
 
 

@@ -8,6 +8,7 @@ from ...blocks._base import Array
 from ...blocks._core import Block
 from .._plan.schedule import Schedule
 from . import crossings as rules
+from .dips import rounding
 from .dormancy import sides_after_reset
 from .engine import Engine
 from .floats import kept_by
@@ -101,7 +102,8 @@ class PythonEngine(Engine):
             sides = rules.Sides(*np.where(point.modes < 0, starts, sides))
         fired = view(watch.fired)[:] = came * np.where(came > 0, layout.firing("rising"), layout.firing("falling"))
         happened[:count] = fired != 0
-        ends = rules.widened(point.lower, point.upper, view(watch.peak)[count:], view(watch.muted))
+        noise = rounding(np, point.lower, point.upper, view(watch.peak)[count:])
+        ends = rules.widened(point.lower, point.upper, noise, view(watch.muted))
         view(watch.lower)[count:], view(watch.upper)[count:] = ends
         view(watch.streak)[:], view(watch.last_event)[:] = rules.tally(
             happened, t, view(watch.streak), view(watch.last_event), self.schedule.step

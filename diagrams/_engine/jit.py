@@ -23,7 +23,7 @@ def _host_features() -> str:
 
 def host_lanes() -> int:
     """The doubles in a vector register; but at least four, which fill two narrower registers at little more cost."""
-    return 8 if "+avx512f" in _host_features().split(",") else 4
+    return 8 if "+avx512f" in _host_features() else 4
 
 
 def _interruptibly(work: Callable[[], None]) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from ...blocks._base import Value
 from ...blocks._symbols import from_casadi, to_casadi
 from . import crossings as rules
+from .dips import Dips, growth, rounding
 from .dormancy import sides_after_reset
 from .equations import logged_at, observe, point_at, read_states, trail, write_states
 from .memory_map import MemoryMap
@@ -83,6 +84,10 @@ class Locator:
     def _usual_step(self, task: Task) -> ca.SX:
         return smaller(task[self._step.proposal], task[self._step.longest])
 
+    def _dips(self, task: Task) -> Dips:
+        watch = self._watch
+        return Dips(ca, task[watch.lower], task[watch.upper], task[watch.peak], task[watch.doubts])
+
     def judge(self, task: Task, trial: Trial, h: ca.SX) -> ca.SX:
         """Whether a trial step must give way to an event."""
         watch, start = self._watch, trial.stages[0][1]
@@ -95,11 +100,8 @@ class Locator:
             reach = ca.if_else(out, share * h, reach)
             left = ca.logic_or(left, out)
         shares, inside = zip(*[stage for stage in trial.stages if 0 < stage[0] < 1][-3:], strict=True)  # the most exact
-        samples = (point.watched for point in (start, trial.inside[-1], *inside))
-        finest = _rule(rules.finest, lower, upper, task[watch.peak], task[watch.doubts])
-        dips = _rule(functools.partial(rules.dips, shares), lower, upper, finest, *samples)
-        may_halve = ca.logic_and(ca.logic_not(left), h > self._near(task))
-        doubted = ca.logic_and(dips, may_halve)
+        dips = self._dips(task).doubted(start.watched, trial.inside[-1].watched, shares, [p.watched for p in inside])
+        doubted = dips * ca.logic_and(ca.logic_not(left), h > self._near(task))
         task[watch.doubts] += doubted
         task[self._start], task[self._beyond] = start.watched, beyond
         task[self._slopes], task[self._averaged] = start.slopes, start.averaged
@@ -110,11 +112,9 @@ class Locator:
     def after_accepting(self, task: Task) -> None:
         """Let the next step reach further."""
         watch, h, aimed = self._watch, task[self._step.h], task[self._misses] > 0
-        ranges = (task[watch.lower], task[watch.upper], task[watch.peak])
-        headway = _rule(rules.is_headway, h, self._usual_step(task), task[self._start], *ranges)
-        task[watch.doubts] = _rule(rules.doubts_after, task[watch.doubts], headway)
-        growth = ca.if_else(any_of(_rule(rules.in_doubt, task[watch.doubts])), rules.WARY_GROWTH, rules.GROWTH)
-        task[self.cap] = ca.if_else(aimed, larger(_NEXT_TRY * h, self._near(task)), growth * task[self.cap])
+        task[watch.doubts], in_doubt = self._dips(task).after_step(h, self._usual_step(task), task[self._start])
+        grown = growth(any_of(in_doubt)) * task[self.cap]
+        task[self.cap] = ca.if_else(aimed, larger(_NEXT_TRY * h, self._near(task)), grown)
         task[self._tries] = ca.if_else(task[self.cap] < task[self._step.longest], task[self._tries], 0)
         task[self._misses] = 0
         task[self._watch.peak] = larger(ca.fabs(task[self._start]), task[self._watch.peak])
@@ -171,7 +171,7 @@ class Locator:
         task[self._step.arrived], task[self.searching], task[self._misses] = 1, 0, 0
         task[self.cap] = ca.if_else(located, ca.inf, task[self.cap])
         task[self._tries] = ca.if_else(located, 0, task[self._tries])
-        task[watch.doubts] = _rule(rules.doubts_after, task[watch.doubts], located)
+        task[watch.doubts] = self._dips(task).after_event(located)
         return task
 
     def remember(self) -> Task:
@@ -225,7 +225,8 @@ class Locator:
             lower.append(ends[0])
             upper.append(ends[1])
         if watch.count > count:
-            ends = _rules(rules.widened, point.lower, point.upper, task[watch.peak][count:], task[watch.muted])
+            noise = rounding(ca, point.lower, point.upper, task[watch.peak][count:])
+            ends = _rules(rules.widened, point.lower, point.upper, noise, task[watch.muted])
             happened.append(ca.logic_and(left[count:], task[watch.located]))
             lower.append(ends[0])
             upper.append(ends[1])

@@ -10,7 +10,7 @@ from .._results.result import Result
 from .._results.signal import Signal, Ticks
 from .._wiring.clocks import Clock
 from .._wiring.wiring import End
-from .crossings import MOST_DOUBTS
+from .dips import MOST_DOUBTS
 from .engine import Engine
 
 

@@ -90,7 +90,7 @@ class WatchSlots:
         self.tries = memory.allocate()
         """All that went too far on the way to this event."""
         self.doubts = memory.allocate(count)
-        """See `crossings.MOST_DOUBTS`."""
+        """See `dips.py`."""
 
 
 class MemoryMap:

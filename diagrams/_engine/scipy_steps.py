@@ -13,6 +13,7 @@ from .._plan import checking
 from .._plan.decisions import Decisions
 from . import crossings as rules
 from .delays import NODES, fit_polynomial, follow, gap_allowed, sooner
+from .dips import Dips, growth
 from .dormancy import crossing_gates
 from .floats import OnFloats, kept_by
 from .tasks import Status
@@ -178,12 +179,9 @@ class ScipyStepper:
             else:
                 held_back = solver.t < until and solver.t - t < 0.99 * cap
                 memory[step.proposal[0]] = solver.t - t if held_back else memory[step.proposal[0]]
-                ranges = (self._lower, self._upper, self._floats.view(layout.watch.peak))
-                headway = rules.is_headway(solver.t - t, self.usual_step, self._start.watched, *ranges)
-                self._doubts[:] = rules.doubts_after(self._doubts, headway)
+                self._doubts[:], in_doubt = self._dips().after_step(solver.t - t, self.usual_step, self._start.watched)
                 self._accept(solver)
-                growth = rules.WARY_GROWTH if rules.in_doubt(self._doubts).any() else rules.GROWTH
-                cap, misses, laboured = (0.004 if misses else growth) * cap, 0, laboured + held_back
+                cap, misses, laboured = (0.004 if misses else growth(in_doubt.any())) * cap, 0, laboured + held_back
                 cap = max(cap, _NEAR * self.usual_step, 1e-14 * t)
                 if laboured == _STIFF and not memory[step.implicit[0]]:
                     solver, memory[step.implicit[0]] = None, 1
@@ -215,6 +213,9 @@ class ScipyStepper:
         first = None if method is LSODA else min(until - t, cap)
         return method(slopes, t, y, until, rtol=tolerance, atol=allowed, first_step=first)
 
+    def _dips(self) -> Dips:
+        return Dips(np, self._lower, self._upper, self._floats.view(self._layout.watch.peak), self._doubts)
+
     def _is_sound(self, solver: Any) -> bool:
         """Whether a step that met its tolerance also saw all that it should."""
         layout, start, t = self._layout, self._start, self._engine.time
@@ -238,9 +239,7 @@ class ScipyStepper:
         if not layout.watch.count or h <= max(_NEAR * self.usual_step, 1e-14 * t):
             return True
         inside = [self.point(t + share * h, between(t + share * h)[:size], self._now) for share in _SAMPLED]
-        samples = (point.watched for point in (start, self._end, *inside))
-        finest = rules.finest(self._lower, self._upper, self._floats.view(layout.watch.peak), self._doubts)
-        doubted = rules.dips(_SAMPLED, self._lower, self._upper, finest, *samples)
+        doubted = self._dips().doubted(start.watched, self._end.watched, _SAMPLED, [p.watched for p in inside])
         self._doubts += doubted
         return not doubted.any()
 
@@ -308,5 +307,5 @@ class ScipyStepper:
             self._remember(*on_line(low))
         go(high)
         memory[layout.watch.located[0]] = 1
-        self._doubts[:] = rules.doubts_after(self._doubts, True)
+        self._doubts[:] = self._dips().after_event(True)
         return True
