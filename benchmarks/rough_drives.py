@@ -13,9 +13,11 @@ import warnings
 
 import numpy as np
 
-from driveblocks import Motor, SlowBlockWarning, blocks, diagrams, estimators, studies
+from driveblocks import Motor, SimulationError, SlowBlockWarning, blocks, diagrams, estimators, studies
+from driveblocks.blocks._drive import inverse_clarke
 from driveblocks.studies._batch.scorecards import judged
 from driveblocks.studies._drives import rough, yin_tests
+from driveblocks.studies._drives.paper_drives import yin_drive
 from driveblocks.studies._settings.knobs import assign
 
 MOTORS = [
@@ -26,6 +28,13 @@ MOTORS = [
     Motor(2, 0.048, 0.031, 0.02765, 0.02775, 0.027, 0.9, blocks.Rated(400, 50, 97, 355), name="55 kW"),
     Motor(2, 0.0075, 0.0055, 0.00772, 0.00774, 0.00755, 3.5, blocks.Rated(400, 50, 335, 1283), name="200 kW"),
 ]
+# Made up, and first run once the tuning was final.
+UNSEEN = [
+    Motor(1, 5.1, 3.9, 0.571, 0.571, 0.553, 0.004, blocks.Rated(400, 50, 3.1, 5.0), name="1.5 kW, two poles"),
+    Motor(3, 0.41, 0.29, 0.0712, 0.0721, 0.0684, 0.16, blocks.Rated(460, 60, 19.5, 90), name="11 kW, six poles, 60 Hz"),
+    Motor(2, 0.024, 0.0155, 0.01642, 0.01651, 0.016, 1.6, blocks.Rated(400, 50, 158, 579), name="90 kW"),
+]
+YIN = Motor.load("yin-1100w")
 AVOID = {"control.avoid_zero_frequency": True}
 EXCITE = {"control.flux_perturbation": 0.03, "control.perturbation_frequency": 2.0}
 SIZES = rough.ErrorSizes()
@@ -35,8 +44,8 @@ def row(*cells):
     print("|", " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
 
 
-def graded(label, estimator="robust-ekf", **arguments):
-    grade = studies.scorecard(estimator, MOTORS, per_source=0, workers=1, **arguments).grade()
+def graded(label, estimator="robust-ekf", motors=MOTORS, **arguments):
+    grade = studies.scorecard(estimator, motors, per_source=0, workers=1, **arguments).grade()
     row(label, f"{grade.lost} of {grade.runs}", f"{grade.median:.2f}", f"{grade.percentile_95:.2f}")
 
 
@@ -73,11 +82,11 @@ def baseline():
         graded(f"{label}, avoiding zero frequency", estimator, options=AVOID)
 
 
-def idle():
+def idle(motors=MOTORS):
     """Ten minutes with no load at 3% of rated speed, and then rated load; a corner for each motor."""
     flaws = [each._replace(inertia=1.0) for each, _ in rough.corners(SIZES)[::10]]
     point = rough.Point("idle", a=0.03, hold=600.0)
-    row("After ten idle minutes", *(run(m, flaws[n % 4], point, **AVOID)[0] for n, m in enumerate(MOTORS)))
+    row("After ten idle minutes", *(run(m, flaws[n % 4], point, **AVOID)[0] for n, m in enumerate(motors)))
 
 
 def rotor_resistance():
@@ -131,6 +140,89 @@ def faults():
         row(size, edge, hold, *worst)
 
 
+def large_faults():
+    """10 A for 100 ms at 10 pi: the median and the worst of 12 directions at 5 onsets."""
+    for edge in (0, 5, 20):
+        peaks = [
+            yin_tests.soft_pulse_error(
+                "robust-ekf", yin_tests.LOW, 10 * np.array([np.cos(angle), np.sin(angle)]), edge / 1e3, 0.1, seed, start
+            )
+            for angle in np.arange(12) * np.pi / 6
+            for seed, start in enumerate(2.5 + 0.013 * np.arange(5))
+        ]
+        row(edge, float(np.median(peaks)), max(peaks))
+
+
+def yin_bank(motor):
+    """The published bank, with its variances of current scaled to the motor."""
+    published = estimators.MCMMEKF.published(motor)
+    square = (motor.base.current / YIN.base.current) ** 2
+    scales = np.array([square, square, 1, 1, 1])
+    return published.replace(Q=published.Q * scales, R=np.multiply(published.R, square), P0=published.P0 * scales)
+
+
+def random_fault(motor, estimator, seed, rounded, load):
+    """The peak error in electrical rad/s, in Yin's drive. Currents are scaled from his motor's by the rated one."""
+    random = np.random.default_rng(seed)
+
+    def spread(least, most):
+        return float(np.exp(random.uniform(np.log(least), np.log(most))))
+
+    scale = motor.base.current / YIN.base.current
+    speed = np.pi * random.choice([10, 10, 100, spread(5, 100)])
+    angle = random.uniform(0, 2 * np.pi)
+    size = scale * spread(0.1, 3) * np.array([np.cos(angle), np.sin(angle)])
+    edge = spread(1e-3, 0.05) * (random.uniform() > 0.2)
+    hold = spread(0.005, 0.5)
+    start = random.uniform(2.5, 2.7)
+
+    gone = np.linspace(0, 1, 17)
+    rise = np.sin(0.5 * np.pi * gone) ** 2 if rounded else gone
+    times = start + np.concatenate([edge * gone, edge + hold + edge * gone])
+    drive = yin_drive(
+        motor,
+        estimator,
+        reference=blocks.Profile([0.5, 1.5], [0, speed / motor.pole_pairs]),
+        load=blocks.Profile([1.5, 2.0], [0, load * motor.base.torque]),
+        current_sensor=blocks.Sensor(noise=scale * 0.01 * 1.5**0.5),
+        current_fault=blocks.Fault(start, hold, size=np.zeros(3)),
+    )
+    yin_tests.with_soft_pulse(drive, start, size, edge, hold)
+    drive.replace("pulse", blocks.Profile(times, np.outer([*rise, *rise[::-1]], inverse_clarke(size))))
+    try:
+        result = drive.run(times[-1] + 0.35, log=["motor.speed", "estimator.speed"], seed=seed[-1], progress=False)
+    except SimulationError:
+        return np.inf
+    error = result["estimator.speed"].values - result["motor.speed"].values
+    return motor.pole_pairs * abs(error[result["motor.speed"].t >= start]).max()
+
+
+def against_the_bank(label, motor, count, seed, rounded=False, load=0.0):
+    ours, theirs = (
+        np.array([random_fault(motor, estimator, [seed, k], rounded, load) for k in range(count)])
+        for estimator in (estimators.RobustEKF(motor), yin_bank(motor))
+    )
+    ratios = ours / theirs
+    worse = f"{np.sum(ratios > 1)} of {count}"
+    row(label, worse, float(np.median(ratios)), ratios.max(), (ours - theirs).max(), ours.max(), theirs.max())
+
+
+def random_faults():
+    against_the_bank("Yin's motor", YIN, 400, seed=11)
+    against_the_bank("with rounded edges", YIN, 200, seed=12, rounded=True)
+    against_the_bank("under half load", YIN, 200, seed=13, load=0.5)
+
+
+def unseen():
+    """Motors and seeds that had no part in the tuning."""
+    graded("Avoiding zero frequency", motors=UNSEEN, drives=200, seed=21, options=AVOID)
+    graded("The corners, avoiding it", motors=UNSEEN, options=AVOID, corners=True)
+    graded("Not avoiding it", motors=UNSEEN, drives=200, seed=21)
+    idle(UNSEEN)
+    for motor in UNSEEN:
+        against_the_bank(motor.name, motor, 100, seed=22)
+
+
 def single_precision():
     """The exported C closes the loop of a corner for ten minutes, through Python, which takes some minutes."""
     motor, flaws = MOTORS[1], rough.corners(SIZES)[10][0]._replace(inertia=1.0)
@@ -156,7 +248,8 @@ def recording(path):
     row("robust-ekf, motulator's observer, their ratio", *errors, errors[0] / errors[1])
 
 
-PARTS = [drives, other_drives, baseline, idle, rotor_resistance, trust, faults, single_precision]
+PARTS = [drives, other_drives, baseline, idle, rotor_resistance, trust]
+PARTS += [faults, random_faults, large_faults, unseen, single_precision]
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in PARTS}

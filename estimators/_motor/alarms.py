@@ -1,8 +1,7 @@
-"""Telling from the innovations that the load has changed, or that a current sensor is at fault.
+"""What the default estimator does once a change of load or a fault of the sensor has become likely.
 
-Between alarms the filter can then be quiet. A change of load shows across the flux and builds up. A sensor's fault
-shows along the flux too, or comes at once. Each test is against the level that it has lately had, so it suits a clean
-drive and a rough one alike.
+Between alarms the filter can then be quiet. The evidence is held against the level that the innovations have lately
+had, so it suits a clean drive and a rough one alike.
 """
 
 from typing import NamedTuple
@@ -10,109 +9,150 @@ from typing import NamedTuple
 import numpy as np
 
 from ...blocks._base import Value
-from ...blocks._symbols import turn
+from ...blocks._symbols import cross, turn
+from .causes import Causes, Winding
+from .imperfect import AT, SIZE, States
 
-_SCORE_TIME = 0.0015  # s over which innovations are summed; about the delay of an alarm
-_JUMP_TIME = 4e-4  # s; likewise, for what comes faster than any load could act
-_USUAL_TIME = 0.5  # s over which the usual levels are learnt. No fault is called before it has passed.
-_FIRST_TIME = 0.1  # s in which they are learnt from every sample
-_USUAL_CLIP = 5.0  # After that, a sample counts as at most so many times the usual, or a fault would hide itself.
+_SCORE_TIME = 0.004  # s over which innovations are averaged, to tell the model's errors from the sensor's noise
+_USUAL_TIME = 0.5  # s over which their usual level is learnt. No fault is called before it has passed.
+_FIRST_TIME = 0.1  # s in which it is learnt from every sample
+_USUAL_CLIP = 3.0  # After that, a sample counts as at most so many times the usual, or a fault would hide itself.
 _LEAST_USUAL = 0.05  # of what the covariance predicts; for signals with no noise
+_CLEAN_USUAL = 0.075  # a little over the level that a sensor's noise alone gives
+_ROUGH_USUAL = 0.125  # From here on the model's own errors may pass for a fault, so no correction is undone,
+_ROUGH_LOAD = 0.015  # and the load alarm never falls below this, since they may hide a change of load.
 
-# Thresholds on squares over their usual levels: 9 is three standard deviations.
-_LOAD_ALARM = 12.0  # across the flux. It is low, since a false alarm costs only a little noise.
-_ALONG_ALARM = 22.0
-_JUMP_ALARM = 38.0  # of the sudden score
-_ACROSS_ALARM = 20.0  # across the flux, while an earlier fault is remembered
-_ALONG_SHARE = 0.14  # of the score across the flux, which a change of load may leak into the score along it
-_JUMP_SHARE = 0.65  # likewise into the sudden score
+# Within milliseconds the model errs far less than the filter allows for. These are shares of what it allows:
+_CLEAN_NOISE = 0.012  # on a clean drive,
+_ROUGH_NOISE = 2.5  # for each unit of a high usual level,
+_CROSSING_NOISE = 0.13  # and while a phase's current is near zero.
 
-_LOAD_TIME = 0.0045  # s in which a load alarm dies away
-_MOST_LOAD_ALARM = 40.0  # its greatest strength
-_ALERT_TIME = 0.05  # s for which a fault is remembered
-_ALERT_DOUBT = 0.025  # the share of each squared innovation that is put down to the sensor meanwhile
-_ALERT_CALM = 0.4  # and the share of the load alarm that is dropped at each tick
-_TURNING_DOUBT = 0.05  # that share in a load alarm at rated frequency, where a quarter turn tells the two apart
-# At speed a fault turns away from the load's direction within milliseconds, so it pays to wait. At rated frequency,
-_FAST_SUSPICION = 0.6  # the threshold of the sudden score is lower by 1 plus this,
-_FAST_RESTRAINT = 4.0  # and the load alarm weaker by 1 plus this,
-_MOST_RESTRAINT = 1.5  # up to this; with more, a load step grows until it passes for a fault.
-_FAST_HEED = 0.5  # There a remembered fault calms the load alarm less by this share, since it may be a load step.
+# Faults expected in a second:
+_FAULT_RATE = 3.5  # at any time,
+_ALERT_RATE = 30.0  # just after another,
+_RETURN_RATE = 20.0  # and while the innovations point against one that is there, which is then likely to be ending.
+_KNOWN_FAULT = 25.0  # times the sensor's variance; a fault whose square is larger is there
+
+# Odds at which a cause is half believed:
+_LOAD_ODDS = 30.0  # a millisecond after those of 1, in a step of rated load
+_UNDO_ODDS = 5.0  # low, since a correction that was wrongly undone is soon made again
+_FAULT_ODDS = 150.0  # high, since from these on a fault is called, and the sensor is doubted for a while
+
+_ADOPTION_TIME = 0.002  # s in which the estimate takes up the speed that a change of load implies
+_LOAD_ADOPTION = 0.1  # of that rate, for the load itself, which shows later and less clearly
+_MOST_LOAD = 10.0  # usual changes of load; a shaft lighter than believed may give as much, and nothing gives more
+_MOST_LAG = 6e-4  # s for which such a load has acted, in the largest error of speed that is taken up at once
+_ALERT_CALM = 8.0  # A load alarm is weaker by 1 plus this just after a fault.
+_FALLBACK = 0.3  # of a fault that may not be called counts as a load alarm, since it is the estimate that is wrong
+
+_HINDSIGHT = 0.018  # s for which corrections can be undone; about the longest that a soft fault takes to show
+_UNDO_TIME = 4.4e-4  # s in which they are
+_UNDO_FREQUENCY = 0.2  # of rated, at which half as fast. At speed the flux turns away, and a fault does little harm.
+
+_ALERT_TIME = 0.11  # s for which a fault is remembered
+_ALERT_DOUBT = 0.6  # the share of each squared innovation that is put down to the sensor at first
 _TURNING_FREQUENCY = 0.5  # of rated; from there on, the flux turns far enough within a load step to tell it by
 _CREEPING_FREQUENCY = 0.15  # and below this it hardly turns
-_SETTLED_FAULT = 0.03  # of the squared innovation; a fault whose square is larger has shown its direction
+_SETTLED_FAULT = 0.087  # of the squared innovation; a fault whose square is larger has shown its direction
 _LEAST_FREQUENCY = 0.03  # of rated. More slowly, a fault of the sensor cannot be told from one of the estimate.
-_PATIENCE = 0.05  # s of alarm, after which the estimate is more likely wrong than the sensor
+_PATIENCE = 0.06  # s of alarm, after which the estimate is more likely wrong than the sensor
+_TURN_COST = 0.03  # s of patience for each radian by which a fault turns with the flux, as no sensor's does
 _RECOVERY = 0.1  # s of patience regained in each second without alarm
+
+MOVED = AT.load + 1
+"""So many of the first states have their corrections remembered."""
+
+
+class Response(NamedTuple):
+    undo: Value
+    adopt: Value
+    """From 0 to 1: how firmly the recent corrections are taken back, and a change of load is taken up."""
+    load: Value
+    """The strength of the load alarm."""
+    fault: Value
+    """The covariance by which the sensor's offset may just have changed."""
+
+    def shift(self, causes: Causes, winding: Winding, corrections: Value, period: Value) -> Value:
+        """Of the state. `corrections` is what those of late have come to."""
+        undone = self.undo * (period / (_UNDO_TIME + period)) * corrections
+        speed, load = causes.of_load(winding, _MOST_LOAD, _MOST_LAG)
+        adopted = self.adopt * (period / (_ADOPTION_TIME + period))
+        # The reading stays explained, since the fault takes over what the current gives back.
+        given_back = States(fault=undone[AT.current]).vector() - np.concatenate([undone, np.zeros(SIZE - MOVED)])
+        return given_back + adopted * States(electrical_speed=speed, load=_LOAD_ADOPTION * load).vector()
 
 
 class Alarms(NamedTuple):
     along: Value
     across: Value
-    """Sums of the innovations along and across the flux, of unit variance if the filter is consistent."""
-    sudden: Value
-    """As `across`, over a shorter time."""
-    usual_along: Value
-    usual_across: Value
-    usual_sudden: Value
+    """Means of the innovations along and across the flux."""
+    usual: Value
+    """Their usual square, over that of a consistent filter."""
     age: Value
     spent: Value
     """Of the patience."""
     alert: Value
     """1 in a fault, and falling to 0 after."""
-    load: Value
-    """The strength of the load alarm."""
 
-    def after(
-        self, innovation: Value, S: Value, axis: Value, use: Value, frequency: Value, known: Value, period: Value
-    ) -> tuple["Alarms", Value]:
-        """The new alarms, and the covariance by which the sensor's offset may just have changed.
+    def model_noise(self, S: Value, sensor: Value, crossings: Value) -> Value:
+        """The variance by which the model's current errs in a period. `S` and `sensor` are those of one component."""
+        allowed = (S - sensor) ** 2 / S  # as in a steady Kalman filter
+        return allowed * (_CLEAN_NOISE + _ROUGH_NOISE * self.usual**2 / (1 + self.usual)) + _CROSSING_NOISE * crossings
 
-        `S` is the innovation's covariance, and `frequency` the stator's as a share of rated. `known` is the fault
-        as estimated so far.
-        """
-        inverse = np.linalg.inv(S)
-        weighted = np.where(use, inverse @ innovation, 0.0)
+    def fault_rate(self, known: Value, sensor: Value) -> Value:
+        """`known` is the fault as estimated so far, in the frame of the flux."""
+        against = np.minimum(self.along * known[0] + self.across * known[1], 0.0)
+        square = self.along**2 + self.across**2
+        returning = against**2 / (square * (known @ known + _KNOWN_FAULT * sensor) + 1e-30)
+        return _FAULT_RATE + _ALERT_RATE * self.alert + _RETURN_RATE * returning
+
+    def listened(self, innovation: Value, S: Value, use: Value, period: Value) -> "Alarms":
+        """After an innovation in the frame of the flux, whose components have the variance `S`."""
         age = np.minimum(self.age + period, _USUAL_TIME)
+        share = period / (_SCORE_TIME + period)
+        mean = (1 - share) * np.stack([self.along, self.across]) + np.where(use, share, 0.0) * innovation
+        square = (mean @ mean) * (1 / share - 0.5) / S
+        counted = np.where(age < _FIRST_TIME, square, np.minimum(square, _USUAL_CLIP * (self.usual + _LEAST_USUAL)))
+        usual = self.usual + period / age * (counted - self.usual)
+        return self._replace(along=mean[0], across=mean[1], usual=usual, age=age)
 
-        def standardised(direction: Value) -> Value:
-            return (direction @ weighted) / np.sqrt(direction @ inverse @ direction + 1e-20)
+    def raised(
+        self, causes: Causes, known: Value, miss: Value, left_out: Value, frequency: Value, period: Value
+    ) -> tuple["Alarms", Response]:
+        """`known` is the fault as estimated so far, and `miss` the squared innovation.
 
-        def summed(old: Value, new: Value, time: Value) -> Value:
-            share = period / (time + period)
-            return (1 - share) * old + np.sqrt(share * (2 - share)) * new
-
-        def over_usual(score: Value, usual: Value) -> tuple[Value, Value]:
-            square = score**2
-            level = usual + _LEAST_USUAL
-            counted = np.where(age < _FIRST_TIME, square, np.minimum(square, _USUAL_CLIP * level))
-            return square / level, usual + period / age * (counted - usual)
-
-        sideways = standardised(turn(axis))
-        along = summed(self.along, standardised(axis), _SCORE_TIME)
-        across = summed(self.across, sideways, _SCORE_TIME)
-        sudden = summed(self.sudden, sideways, _JUMP_TIME)
-        d, usual_along = over_usual(along, self.usual_along)
-        q, usual_across = over_usual(across, self.usual_across)
-        jump, usual_sudden = over_usual(sudden, self.usual_sudden)
-
-        fast = np.minimum(frequency, 1.0) ** 2
-        suspect = (d > _ALONG_ALARM) & (d > _ALONG_SHARE * q)
-        suspect = suspect | ((jump * (1 + _FAST_SUSPICION * fast) > _JUMP_ALARM) & (jump > _JUMP_SHARE * q))
-        suspect = suspect | ((q > _ACROSS_ALARM) & (self.alert > 0))
+        `frequency` is the stator's, as a share of rated.
+        """
+        suspect = _belief(causes.fault.probability, _FAULT_ODDS) > 0.5
         spent = np.clip(self.spent + np.where(suspect, period, -_RECOVERY * period), 0, 2 * _PATIENCE)
-        fault = suspect & (spent < _PATIENCE) & (age >= _USUAL_TIME) & (frequency > _LEAST_FREQUENCY)
-        alert = np.where(fault, 1.0, np.maximum(self.alert - period / _ALERT_TIME, 0.0))
+        heeded = (spent < _PATIENCE) & (self.age >= _USUAL_TIME) & (frequency > _LEAST_FREQUENCY)
+        fading = np.maximum(self.alert - period / _ALERT_TIME, 0.0)
+        alert = np.where((suspect & heeded) | left_out, 1.0, np.where(heeded, fading, 0.0))
+        doubt = _ALERT_DOUBT * alert * miss * _room_to_move(known, miss, frequency)
 
-        restraint = np.minimum(_FAST_RESTRAINT * fast, _MOST_RESTRAINT)
-        load = np.clip(q * (1 / _LOAD_ALARM) - 1, 1e-9, _MOST_LOAD_ALARM) / (1 + restraint)
-        calm = _ALERT_CALM * alert * (1 - _FAST_HEED * fast)
-        load = np.maximum(load, self.load * (_LOAD_TIME / (_LOAD_TIME + period))) * (1 - calm)
-        doubt = np.where(fault, 1.0, _ALERT_DOUBT * alert + _TURNING_DOUBT * np.minimum(load, 1.0) * frequency)
-        new = Alarms(along, across, sudden, usual_along, usual_across, usual_sudden, age, spent, alert, load)
-        miss = innovation @ innovation
-        variance = np.where(use & (frequency > _LEAST_FREQUENCY), doubt * miss, 0.0)
-        return new, variance * _room_to_move(known, miss, frequency)
+        rough = np.clip((self.usual - _CLEAN_USUAL) * (1 / (_ROUGH_USUAL - _CLEAN_USUAL)), 0.0, 1.0)
+        fault = _belief(causes.fault.probability, _UNDO_ODDS)
+        undo = np.where(heeded, fault, 0.0) * (1 - rough) / (1 + (frequency * (1 / _UNDO_FREQUENCY)) ** 2)
+
+        load = _belief(causes.load.probability, _LOAD_ODDS) / (1 + _ALERT_CALM * alert)
+        otherwise = np.where(heeded, 0.0, _FALLBACK * fault) + _ROUGH_LOAD * rough
+        return self._replace(spent=spent, alert=alert), Response(undo, load, load + otherwise, doubt)
+
+    def corrected(self, known: Value, change: Value, frequency: Value, sensor: Value) -> "Alarms":
+        """After the `known` fault was moved by `change`."""
+        after = known + change
+        angle = cross(known, after) / (0.5 * (known @ known + after @ after) + _KNOWN_FAULT * sensor)
+        return self._replace(spent=self.spent + _TURN_COST * np.sign(frequency) * angle)
+
+
+def remembered(corrections: Value, G: Value, period: Value) -> Value:
+    """What the recent corrections come to a period later, where `G` is the Jacobian of the step."""
+    return G[:MOVED, :MOVED] @ corrections * (_HINDSIGHT / (_HINDSIGHT + period))
+
+
+def _belief(probability: Value, odds: Value) -> Value:
+    """From 0 to 1, and a half at these odds."""
+    return probability / (probability + odds * (1 - probability))
 
 
 def _room_to_move(known: Value, miss: Value, frequency: Value) -> Value:

@@ -9,9 +9,9 @@ from .models import TUNED_PERIOD
 from .screening import Verdict
 from .visibility import Sight
 
-_QUIET_LOAD = 0.25  # of the load's entry of Q, between alarms
-_ALARMED_LOAD = 3.5  # times that entry, for each unit of the alarm's strength
-_LOAD_LAG = 0.01  # s for which a change of load has acted on the speed when the alarm comes
+_QUIET_LOAD = 0.06  # of the load's entry of Q, between alarms
+_ALARMED_LOAD = 11.0  # times that entry, in a full alarm
+_LOAD_LAG = 0.0026  # s for which a change of load has acted on the speed when the alarm comes
 
 _DRIFT_TIME = 2.5e4  # s in which a parameter may wander by its starting uncertainty: hours
 _RR_DRIFT_TIME = 400.0  # s; likewise. A rotor warms in minutes.
@@ -27,8 +27,8 @@ _LEAST_CROSSING = 0.01  # of the error voltage's starting variance, for a compen
 
 _BENDING_TIME = 0.03  # s for which the error of the linearisation lasts
 
-_FAULT_AGILITY = 0.4  # times its square, in FAULT_TIME; a fault that is there may go again
-_STEADY_FAULT = 5e-6  # of rated current squared, a second, at rated back-EMF; where it cannot be taken for speed
+_FAULT_AGILITY = 0.6  # times its square, in FAULT_TIME; a fault that is there may go again
+_STEADY_FAULT = 7e-6  # of rated current squared, a second, at rated back-EMF; where it cannot be taken for speed
 _LEAST_FAULT = 1e-20  # of rated current squared; keeps the variance clear of subnormal numbers
 
 _PHASES = inverse_clarke(np.eye(2))

@@ -21,8 +21,9 @@ from .._filters.gaussian import (
 from .._filters.kalman import Extended
 from .._filters.model import Method, Model
 from .._filters.sampled import between
-from . import lock_on, process_noise
-from .alarms import Alarms
+from . import causes, lock_on, process_noise
+from .alarms import MOVED, Alarms, remembered
+from .causes import Causes, Noise, Winding
 from .imperfect import AT, CLASSIC, SIZE, ImperfectModel, Inputs, States
 from .linearisation import Anchor, Linearisation
 from .models import TUNED_PERIOD, EightStateModel, acceleration
@@ -159,6 +160,8 @@ class RobustEKF(Extended):
             State("_further_start", name="further_P"),
             State(shape=(), name="adopted_Rr_error"),
             State(shape=lock_on.SIZE, name="terminals"),
+            State(shape=causes.SIZE, name="causes"),
+            State(shape=MOVED, name="corrections"),
             *(State(shape=len(kind._fields), name=name) for name, kind in _MEMORIES.items()),
         ]
 
@@ -170,6 +173,8 @@ class RobustEKF(Extended):
         return (
             super()._notes()
             | {name: ", ".join(kind._fields) for name, kind in _MEMORIES.items()}
+            | {"causes": "noise, load and fault: what each says of the estimate's error, and how likely it is"}
+            | {"corrections": "what the recent ones have come to in current, flux, speed and load"}
             | {"further_x": f"the estimate goes on: {further}; SI units", "further_P": "the further rows of P"}
         )
 
@@ -218,27 +223,44 @@ class RobustEKF(Extended):
         verdict = screen(sensor, y, present, model.measure(before), expected, noise_floor, base.current, period)
         R = as_matrix(self.R) + (verdict.noise - noise_floor) * np.eye(2)
 
-        # Allow for what the model leaves out, and then for what the innovations say has happened.
+        # Allow for what the model leaves out.
         Q = self._process_noise(period)
         first = self._first_variances()
+        crossings = process_noise.zero_crossings(phases, s, P, first, seen, c, period)
         P = (
             P
             + process_noise.tuned(Q, seen)
             + process_noise.drift(first, s, slope, P, seen, base, period)
             + process_noise.sensor(verdict, innovation, s, slope, base, period)
-            + process_noise.zero_crossings(phases, s, P, first, seen, c, period)
+            + crossings
             + process_noise.bending(s, P, model.saturating(s.flux), inputs.axis, c, period)
         )
-        telling = verdict.trusted & ~verdict.wrong_estimate
-        frequency = abs(recent.frequency) * (1 / base.electrical_speed)
-        alarms, fault_covariance = Alarms(*values["alarms"]).after(
-            innovation, _SENSING @ P @ _SENSING.T + R, inputs.axis, telling, frequency, s.fault, period
-        )
+
+        # Weigh what may have caused the innovation.
         per_load = 1.0 if self.motor.inertia is None else acceleration(self.motor, -1.0, 0.0)
-        P = P + process_noise.load_change(Q, alarms.load, per_load) + _FAULT.T @ fault_covariance @ _FAULT
+        winding = Winding.at(c, base, inputs.axis, now.flux, recent.frequency, per_load, Q[AT.load, AT.load] / period)
+        telling = verdict.trusted & ~verdict.wrong_estimate
+        miss = np.where(telling, winding.in_frame(innovation), 0.0)
+        spread = np.trace(_SENSING @ P @ _SENSING.T + R) / 2
+        alarms = Alarms(*values["alarms"]).listened(miss, spread, telling, period)
+        noise = Noise(verdict.noise, alarms.model_noise(spread, verdict.noise, np.trace(crossings)))
+        fault_rate = alarms.fault_rate(winding.in_frame(s.fault), verdict.noise)
+        weighed = Causes.of(values["causes"]).predicted(winding, noise, fault_rate, base, period)
+        weighed = weighed.weighed(miss, telling, noise)
+
+        # Allow for the likely cause.
+        corrections = remembered(values["corrections"], G, period)
+        frequency = abs(recent.frequency) * (1 / base.electrical_speed)
+        left_out = present & ~verdict.trusted
+        alarms, response = alarms.raised(weighed, s.fault, miss @ miss, left_out, frequency, period)
+        shifted = x + response.shift(weighed, winding, corrections, period)
+        P = P + process_noise.load_change(Q, response.load, per_load) + _FAULT.T @ response.fault @ _FAULT
 
         # Correct, unless the terminals overrule the filter.
-        found = self._partial_correction(x, symmetric(P), innovation, R, verdict.trusted, seen)
+        found = self._partial_correction(shifted, symmetric(P), innovation, R, verdict.trusted, seen)
+        change = found.x - x
+        weighed = weighed.corrected(States.of(change), winding)
+        alarms = alarms.corrected(s.fault, change[AT.fault], recent.frequency, verdict.noise)
         anchor = anchor.corrected(x[AT.flux], found.x[AT.flux], base, period)
         current = y - found.x[AT.offset]
         timers = timers.started(verdict.first, current, c, base, period)
@@ -256,6 +278,7 @@ class RobustEKF(Extended):
             | self._publish(found)
             | {name: np.stack(tuple(memory)) for name, memory in memories}
             | {"terminals": terminals, "adopted_Rr_error": adopted, "linearisation": at.vector()}
+            | {"causes": weighed.vector(), "corrections": np.where(afresh, 0.0, corrections + change[:MOVED])}
             | {"Rr": self.motor.Rr + adopted, "speed_trusted": trusted}
         )
         return self._unless_gated(values, results)
