@@ -10,6 +10,7 @@ import numpy as np
 
 from ...blocks._base import Value
 from ...blocks._symbols import cross, turn
+from .._filters.gaussian import as_factor
 from .causes import Causes, Winding
 from .imperfect import AT, SIZE, States
 
@@ -106,11 +107,11 @@ class Alarms(NamedTuple):
         returning = against**2 / (square * (known @ known + _KNOWN_FAULT * sensor) + 1e-30)
         return _FAULT_RATE + _ALERT_RATE * self.alert + _RETURN_RATE * returning
 
-    def listened(self, innovation: Value, S: Value, use: Value, period: Value) -> "Alarms":
+    def listened(self, innovation: Value, S: Value, period: Value) -> "Alarms":
         """After an innovation in the frame of the flux, whose components have the variance `S`."""
         age = np.minimum(self.age + period, _USUAL_TIME)
         share = period / (_SCORE_TIME + period)
-        mean = (1 - share) * np.stack([self.along, self.across]) + np.where(use, share, 0.0) * innovation
+        mean = (1 - share) * np.stack([self.along, self.across]) + share * innovation
         square = (mean @ mean) * (1 / share - 0.5) / S
         counted = np.where(age < _FIRST_TIME, square, np.minimum(square, _USUAL_CLIP * (self.usual + _LEAST_USUAL)))
         usual = self.usual + period / age * (counted - self.usual)
@@ -123,7 +124,7 @@ class Alarms(NamedTuple):
 
         `frequency` is the stator's, as a share of rated.
         """
-        suspect = _belief(causes.fault.probability, _FAULT_ODDS) > 0.5
+        suspect = causes.fault.probability > _FAULT_ODDS / (1 + _FAULT_ODDS)
         spent = np.clip(self.spent + np.where(suspect, period, -_RECOVERY * period), 0, 2 * _PATIENCE)
         heeded = (spent < _PATIENCE) & (self.age >= _USUAL_TIME) & (frequency > _LEAST_FREQUENCY)
         fading = np.maximum(self.alert - period / _ALERT_TIME, 0.0)
@@ -132,10 +133,10 @@ class Alarms(NamedTuple):
 
         rough = np.clip((self.usual - _CLEAN_USUAL) * (1 / (_ROUGH_USUAL - _CLEAN_USUAL)), 0.0, 1.0)
         fault = _belief(causes.fault.probability, _UNDO_ODDS)
-        undo = np.where(heeded, fault, 0.0) * (1 - rough) / (1 + (frequency * (1 / _UNDO_FREQUENCY)) ** 2)
+        undo = as_factor(heeded) * fault * (1 - rough) / (1 + (frequency * (1 / _UNDO_FREQUENCY)) ** 2)
 
         load = _belief(causes.load.probability, _LOAD_ODDS) / (1 + _ALERT_CALM * alert)
-        otherwise = np.where(heeded, 0.0, _FALLBACK * fault) + _ROUGH_LOAD * rough
+        otherwise = (1 - as_factor(heeded)) * _FALLBACK * fault + _ROUGH_LOAD * rough
         return self._replace(spent=spent, alert=alert), Response(undo, load, load + otherwise, doubt)
 
     def corrected(self, known: Value, change: Value, frequency: Value, sensor: Value) -> "Alarms":

@@ -66,10 +66,11 @@ class Winding(NamedTuple):
         cls, c: Circuit, base: Base, axis: Value, flux: Value, frequency: Value, per_load: Value, load_noise: Value
     ) -> "Winding":
         """`flux` is its size, `per_load` a unit of load's acceleration, and `load_noise` its variance in a second."""
-        time = c.leakage / c.resistance
-        per_speed = -c.coupling * np.maximum(flux, _FAINT_FLUX * base.flux) / c.resistance
+        conductance = 1 / c.resistance
+        time = c.leakage * conductance
+        per_speed = -c.coupling * np.maximum(flux, _FAINT_FLUX * base.flux) * conductance
         gains = (c.coupling / c.leakage, per_speed, per_speed * per_load * time)
-        return cls(axis, frequency, time, c.Rs / c.resistance, *gains, np.sqrt(_LOAD_SPAN * load_noise))
+        return cls(axis, frequency, time, c.Rs * conductance, *gains, np.sqrt(_LOAD_SPAN * load_noise))
 
     def in_frame(self, vector: Value) -> Value:
         return rotate(vector, conjugate(self.axis))

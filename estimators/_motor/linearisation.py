@@ -26,6 +26,7 @@ _FLUX_REACH = 0.1  # of the flux
 _FAINT_FLUX = 0.1  # of rated; corrections of a smaller flux are followed at once
 
 _MOVING = AT.load  # the states before it move by their own equations
+_ELECTRICAL = AT.electrical_speed  # and those before it move fast
 _ORDERS = {"euler": 1, "midpoint": 2, "rk4": 4}
 
 
@@ -94,24 +95,24 @@ class Linearisation(NamedTuple):
         return np.concatenate([np.ravel(part) for part in self])
 
     def transition(self, model: ImperfectModel, method: Method, period: Value) -> Value:
-        """exp(A period), to the method's order among the moving states.
+        """exp(A period), to the method's order in how the moving states act on current and flux.
 
-        The other columns are of first order, whose many zeros save a quarter of the filter's work.
+        The rest is of first order, whose many zeros save a quarter of the filter's work.
         """
         step = period * jacobian(model.derivative, self.point, self.u)
-        own = step[:_MOVING, :_MOVING]
-        series = np.eye(_MOVING)
+        own = step[:_ELECTRICAL, :_MOVING]
+        series = own
         for order in range(_ORDERS[method], 1, -1):
-            series = np.eye(_MOVING) + own @ series * (1 / order)
+            series = own + own[:, :_ELECTRICAL] * (1 / order) @ series
         shares = ONES._replace(
             error_voltage=self.error_voltage,
             leakage_error=self.leakage_error,
             saturation=self.saturation,
             Rr_error=self.Rr_error,
         )
-        moving = np.concatenate([own @ series, (step[:_MOVING] * shares.vector())[:, _MOVING:]], axis=1)
+        electrical = np.concatenate([series, (step[:_ELECTRICAL] * shares.vector())[:, _MOVING:]], axis=1)
         # Between transients the current's slope is mostly noise, so its steady turning stands in for it.
         per_leakage = -period / model.circuit(self.point).leakage
         steady = States(current=per_leakage * self.steady_turning * turn(self.point[AT.current]))
         by_leakage = np.outer(steady.vector(), States(leakage_error=1.0).vector())
-        return np.eye(SIZE) + np.concatenate([moving, step[_MOVING:]]) + by_leakage
+        return np.eye(SIZE) + np.concatenate([electrical, step[_ELECTRICAL:]]) + by_leakage

@@ -240,9 +240,9 @@ class RobustEKF(Extended):
         per_load = 1.0 if self.motor.inertia is None else acceleration(self.motor, -1.0, 0.0)
         winding = Winding.at(c, base, inputs.axis, now.flux, recent.frequency, per_load, Q[AT.load, AT.load] / period)
         telling = verdict.trusted & ~verdict.wrong_estimate
-        miss = np.where(telling, winding.in_frame(innovation), 0.0)
+        miss = as_factor(telling) * winding.in_frame(innovation)
         spread = np.trace(_SENSING @ P @ _SENSING.T + R) / 2
-        alarms = Alarms(*values["alarms"]).listened(miss, spread, telling, period)
+        alarms = Alarms(*values["alarms"]).listened(miss, spread, period)
         noise = Noise(verdict.noise, alarms.model_noise(spread, verdict.noise, np.trace(crossings)))
         fault_rate = alarms.fault_rate(winding.in_frame(s.fault), verdict.noise)
         weighed = Causes.of(values["causes"]).predicted(winding, noise, fault_rate, base, period)
@@ -278,7 +278,7 @@ class RobustEKF(Extended):
             | self._publish(found)
             | {name: np.stack(tuple(memory)) for name, memory in memories}
             | {"terminals": terminals, "adopted_Rr_error": adopted, "linearisation": at.vector()}
-            | {"causes": weighed.vector(), "corrections": np.where(afresh, 0.0, corrections + change[:MOVED])}
+            | {"causes": weighed.vector(), "corrections": as_factor(~afresh) * (corrections + change[:MOVED])}
             | {"Rr": self.motor.Rr + adopted, "speed_trusted": trusted}
         )
         return self._unless_gated(values, results)
