@@ -198,9 +198,12 @@ class Causes(NamedTuple):
             self.fault.updated(of_across + of_any, fault, by_fault),
         )
 
-    def corrected(self, change: States, winding: Winding) -> "Causes":
-        """After the estimate was moved by `change`: whatever the cause, the truth has stayed where it was."""
-        moved = winding.error(change)
+    def corrected(self, change: States, use: Value, winding: Winding) -> "Causes":
+        """After the estimate was moved by `change`: whatever the cause, the truth has stayed where it was.
+
+        What an innovation has moved counts only if that innovation was used here too.
+        """
+        moved = as_factor(use) * winding.error(change)
         load, fault = (cause._replace(error=cause.error - moved) for cause in (self.load, self.fault))
         return self._replace(quiet=self.quiet - moved[_MISS], load=load, fault=fault)
 

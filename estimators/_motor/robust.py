@@ -239,7 +239,7 @@ class RobustEKF(Extended):
         # Weigh what may have caused the innovation.
         per_load = 1.0 if self.motor.inertia is None else acceleration(self.motor, -1.0, 0.0)
         winding = Winding.at(c, base, inputs.axis, now.flux, recent.frequency, per_load, Q[AT.load, AT.load] / period)
-        telling = verdict.trusted & ~verdict.wrong_estimate
+        telling = verdict.trusted & ~(verdict.wrong_estimate | verdict.lasting)  # else the screen has the cause
         miss = as_factor(telling) * winding.in_frame(innovation)
         spread = np.trace(_SENSING @ P @ _SENSING.T + R) / 2
         alarms = Alarms(*values["alarms"]).listened(miss, spread, period)
@@ -259,7 +259,7 @@ class RobustEKF(Extended):
         # Correct, unless the terminals overrule the filter.
         found = self._partial_correction(shifted, symmetric(P), innovation, R, verdict.trusted, seen)
         change = found.x - x
-        weighed = weighed.corrected(States.of(change), winding)
+        weighed = weighed.corrected(States.of(change), telling, winding)
         alarms = alarms.corrected(s.fault, change[AT.fault], recent.frequency, verdict.noise)
         anchor = anchor.corrected(x[AT.flux], found.x[AT.flux], base, period)
         current = y - found.x[AT.offset]
