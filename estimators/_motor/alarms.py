@@ -21,7 +21,7 @@ _USUAL_CLIP = 3.0  # After that, a sample counts as at most so many times the us
 _LEAST_USUAL = 0.05  # of what the covariance predicts; for signals with no noise
 _CLEAN_USUAL = 0.075  # a little over the level that a sensor's noise alone gives
 _ROUGH_USUAL = 0.125  # From here on the model's own errors may pass for a fault, so no correction is undone,
-_ROUGH_LOAD = 0.015  # and the load alarm never falls below this, since they may hide a change of load.
+_ROUGH_LOAD = 0.02  # and the load alarm never falls below this, since they may hide a change of load.
 
 # Within milliseconds the model errs far less than the filter allows for. These are shares of what it allows:
 _CLEAN_NOISE = 0.012  # on a clean drive,
