@@ -20,8 +20,8 @@ _FIRST_TIME = 0.1  # s in which it is learnt from every sample
 _USUAL_CLIP = 3.0  # After that, a sample counts as at most so many times the usual, or a fault would hide itself.
 _LEAST_USUAL = 0.05  # of what the covariance predicts; for signals with no noise
 _CLEAN_USUAL = 0.075  # a little over the level that a sensor's noise alone gives
-_ROUGH_USUAL = 0.125  # From here on the model's own errors may pass for a fault, so no correction is undone,
-_ROUGH_LOAD = 0.02  # and the load alarm never falls below this, since they may hide a change of load.
+_ROUGH_USUAL = 0.125  # From here on the model's own errors may pass for a fault, so no correction is undone.
+_LEAST_LOAD = 0.018  # of a load alarm, there and wherever no fault may be called; a still load pays only against faults
 
 # Within milliseconds the model errs far less than the filter allows for. These are shares of what it allows:
 _CLEAN_NOISE = 0.012  # on a clean drive,
@@ -136,7 +136,7 @@ class Alarms(NamedTuple):
         undo = as_factor(heeded) * fault * (1 - rough) / (1 + (frequency * (1 / _UNDO_FREQUENCY)) ** 2)
 
         load = _belief(causes.load.probability, _LOAD_ODDS) / (1 + _ALERT_CALM * alert)
-        otherwise = (1 - as_factor(heeded)) * _FALLBACK * fault + _ROUGH_LOAD * rough
+        otherwise = np.where(heeded, _LEAST_LOAD * rough, _LEAST_LOAD + _FALLBACK * fault)
         return self._replace(spent=spent, alert=alert), Response(undo, load, load + otherwise, doubt)
 
     def corrected(self, known: Value, change: Value, frequency: Value, sensor: Value) -> "Alarms":
