@@ -58,6 +58,7 @@ _SETTLED_FAULT = 0.087  # of the squared innovation; a fault whose square is lar
 _LEAST_FREQUENCY = 0.03  # of rated. More slowly, a fault of the sensor cannot be told from one of the estimate.
 _PATIENCE = 0.06  # s of alarm, after which the estimate is more likely wrong than the sensor
 _TURN_COST = 0.03  # s of patience for each radian by which a fault turns with the flux, as no sensor's does
+_LOAD_COST = 20.0  # s of it each second, just after a usual change of load, which lays the model's errors bare
 _RECOVERY = 0.1  # s of patience regained in each second without alarm
 
 MOVED = AT.load + 1
@@ -139,11 +140,15 @@ class Alarms(NamedTuple):
         otherwise = np.where(heeded, _LEAST_LOAD * rough, _LEAST_LOAD + _FALLBACK * fault)
         return self._replace(spent=spent, alert=alert), Response(undo, load, load + otherwise, doubt)
 
-    def corrected(self, known: Value, change: Value, frequency: Value, sensor: Value) -> "Alarms":
-        """After the `known` fault was moved by `change`."""
+    def corrected(
+        self, known: Value, change: Value, new_load: Value, winding: Winding, sensor: Value, period: Value
+    ) -> "Alarms":
+        """After the `known` fault was moved by `change`, and the recent corrections have added `new_load`."""
         after = known + change
         angle = cross(known, after) / (0.5 * (known @ known + after @ after) + _KNOWN_FAULT * sensor)
-        return self._replace(spent=self.spent + _TURN_COST * np.sign(frequency) * angle)
+        loading = new_load**2 / (winding.load_step**2 + 1e-30)
+        spent = self.spent + _TURN_COST * np.sign(winding.frequency) * angle + _LOAD_COST * period * loading
+        return self._replace(spent=spent)
 
 
 def remembered(corrections: Value, G: Value, period: Value) -> Value:

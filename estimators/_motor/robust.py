@@ -260,7 +260,7 @@ class RobustEKF(Extended):
         found = self._partial_correction(shifted, symmetric(P), innovation, R, verdict.trusted, seen)
         change = found.x - x
         weighed = weighed.corrected(States.of(change), telling, winding)
-        alarms = alarms.corrected(s.fault, change[AT.fault], recent.frequency, verdict.noise)
+        alarms = alarms.corrected(s.fault, change[AT.fault], corrections[AT.load], winding, verdict.noise, period)
         anchor = anchor.corrected(x[AT.flux], found.x[AT.flux], base, period)
         current = y - found.x[AT.offset]
         timers = timers.started(verdict.first, current, c, base, period)
