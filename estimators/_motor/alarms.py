@@ -137,7 +137,8 @@ class Alarms(NamedTuple):
         undo = as_factor(heeded) * fault * (1 - rough) / (1 + (frequency * (1 / _UNDO_FREQUENCY)) ** 2)
 
         load = _belief(causes.load.probability, _LOAD_ODDS) / (1 + _ALERT_CALM * alert)
-        otherwise = np.where(heeded, _LEAST_LOAD * rough, _LEAST_LOAD + _FALLBACK * fault)
+        across = self.across**2 / (self.along**2 + self.across**2 + 1e-30)
+        otherwise = np.where(heeded, _LEAST_LOAD * rough, _LEAST_LOAD + _FALLBACK * fault * across)
         return self._replace(spent=spent, alert=alert), Response(undo, load, load + otherwise, doubt)
 
     def corrected(
