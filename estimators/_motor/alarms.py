@@ -44,7 +44,6 @@ _LOAD_ADOPTION = 0.1  # of that rate, for the load itself, which shows later and
 _MOST_LOAD = 10.0  # usual changes of load; a shaft lighter than believed may give as much, and nothing gives more
 _MOST_LAG = 6e-4  # s for which such a load has acted, in the largest error of speed that is taken up at once
 _ALERT_CALM = 8.0  # A load alarm is weaker by 1 plus this just after a fault.
-_FALLBACK = 0.3  # of a fault that may not be called counts as a load alarm, since it is the estimate that is wrong
 
 _HINDSIGHT = 0.018  # s for which corrections can be undone; about the longest that a soft fault takes to show
 _UNDO_TIME = 4.4e-4  # s in which they are
@@ -133,13 +132,12 @@ class Alarms(NamedTuple):
         doubt = _ALERT_DOUBT * alert * miss * _room_to_move(known, miss, frequency)
 
         rough = np.clip((self.usual - _CLEAN_USUAL) * (1 / (_ROUGH_USUAL - _CLEAN_USUAL)), 0.0, 1.0)
-        fault = _belief(causes.fault.probability, _UNDO_ODDS)
-        undo = as_factor(heeded) * fault * (1 - rough) / (1 + (frequency * (1 / _UNDO_FREQUENCY)) ** 2)
+        undo = as_factor(heeded) * (1 - rough) * _belief(causes.fault.probability, _UNDO_ODDS)
+        undo = undo / (1 + (frequency * (1 / _UNDO_FREQUENCY)) ** 2)
 
         load = _belief(causes.load.probability, _LOAD_ODDS) / (1 + _ALERT_CALM * alert)
-        across = self.across**2 / (self.along**2 + self.across**2 + 1e-30)
-        otherwise = np.where(heeded, _LEAST_LOAD * rough, _LEAST_LOAD + _FALLBACK * fault * across)
-        return self._replace(spent=spent, alert=alert), Response(undo, load, load + otherwise, doubt)
+        least = _LEAST_LOAD * np.where(heeded, rough, 1.0)
+        return self._replace(spent=spent, alert=alert), Response(undo, load, load + least, doubt)
 
     def corrected(
         self, known: Value, change: Value, new_load: Value, winding: Winding, sensor: Value, period: Value
