@@ -30,9 +30,9 @@ MOTORS = [
 ]
 # Made up, and first run once the tuning was final.
 UNSEEN = [
-    Motor(1, 5.1, 3.9, 0.571, 0.571, 0.553, 0.004, blocks.Rated(400, 50, 3.1, 5.0), name="1.5 kW, two poles"),
-    Motor(3, 0.41, 0.29, 0.0712, 0.0721, 0.0684, 0.16, blocks.Rated(460, 60, 19.5, 90), name="11 kW, six poles, 60 Hz"),
-    Motor(2, 0.024, 0.0155, 0.01642, 0.01651, 0.016, 1.6, blocks.Rated(400, 50, 158, 579), name="90 kW"),
+    Motor(1, 2.3, 1.75, 0.343, 0.344, 0.334, 0.008, blocks.Rated(400, 50, 5.9, 9.9), name="3 kW, two poles"),
+    Motor(3, 0.19, 0.135, 0.0405, 0.041, 0.039, 0.42, blocks.Rated(460, 60, 37, 179), name="22 kW, six poles, 60 Hz"),
+    Motor(2, 0.0145, 0.0098, 0.01128, 0.01134, 0.011, 2.4, blocks.Rated(400, 50, 228, 848), name="132 kW"),
 ]
 YIN = Motor.load("yin-1100w")
 AVOID = {"control.avoid_zero_frequency": True}
@@ -215,12 +215,12 @@ def random_faults():
 
 def unseen():
     """Motors and seeds that had no part in the tuning."""
-    graded("Avoiding zero frequency", motors=UNSEEN, drives=200, seed=21, options=AVOID)
+    graded("Avoiding zero frequency", motors=UNSEEN, drives=200, seed=31, options=AVOID)
     graded("The corners, avoiding it", motors=UNSEEN, options=AVOID, corners=True)
-    graded("Not avoiding it", motors=UNSEEN, drives=200, seed=21)
+    graded("Not avoiding it", motors=UNSEEN, drives=200, seed=31)
     idle(UNSEEN)
     for motor in UNSEEN:
-        against_the_bank(motor.name, motor, 100, seed=22)
+        against_the_bank(motor.name, motor, 100, seed=32)
 
 
 def single_precision():
