@@ -109,6 +109,23 @@ def test_it_rides_out_soft_long_and_small_faults_as_well_as_yin_s_bank(speed, si
     assert ours < theirs
 
 
+@pytest.mark.parametrize(("edge", "hold"), [(0.0, 0.01), (0.005, 0.05)])
+def test_it_tells_a_small_fault_from_a_load_step_in_any_direction(edge, hold):
+    sizes = [0.2 * np.array([np.cos(angle), np.sin(angle)]) for angle in np.arange(6) * np.pi / 6]
+    ours, theirs = (
+        max(soft_pulse_error(name, LOW, size, edge, hold, seed) for seed, size in enumerate(sizes))
+        for name in ("robust-ekf", "mc-mm-ekf:published")
+    )
+    assert ours < theirs
+
+
+def test_it_does_not_take_a_load_step_on_a_slow_light_shaft_for_a_fault():
+    light = db.Motor(1, 5.1, 3.9, 0.571, 0.571, 0.553, 0.004, blocks.Rated(400, 50, 3.1, 5.0))
+    for flaws in CORNERS:
+        for inertia, speed in ((1.0, 0.03), (0.5, 0.045), (1.0, 0.06)):
+            assert run(light, flaws._replace(inertia=inertia), rough.Point("idle", a=speed, hold=5.0))[0] < 0.5
+
+
 def test_the_tuning_and_the_outputs_keep_their_eight_states(motor):
     default = estimators.RobustEKF(motor)
     assert default.Q.shape == default.P0.shape == default.x0.shape == (8,)
@@ -124,10 +141,10 @@ def test_the_tuning_and_the_outputs_keep_their_eight_states(motor):
 
 
 @pytest.mark.parametrize(
-    ("name", "loads", "noise", "rms"),  # rms in rad/s: that of a filter of the eight states, which seeks no faults
-    [("yin-1100w", (2.0, 7.0), 0.01, 0.212), ("motulator-2200w", (4.0, 14.0), 0.02, 0.238)],
+    ("name", "loads", "noise", "rms", "peak"),  # in rad/s: those of a filter of the eight states, which seeks no faults
+    [("yin-1100w", (2.0, 7.0), 0.01, 0.212, 1.19), ("motulator-2200w", (4.0, 14.0), 0.02, 0.238, 1.68)],
 )
-def test_it_does_not_take_load_steps_on_the_mains_for_faults(name, loads, noise, rms):
+def test_it_does_not_take_load_steps_on_the_mains_for_faults(name, loads, noise, rms, peak):
     motor = db.Motor.load(name)
     rig = db.Diagram()
     rig.add("grid", blocks.ThreePhaseSource(motor.rated.voltage, 50))
@@ -141,7 +158,9 @@ def test_it_does_not_take_load_steps_on_the_mains_for_faults(name, loads, noise,
     u, i, speed = (result[signal].between(1.0, 3.0) for signal in ("grid.voltage", "probe.y", "motor.speed"))
     columns = ("t", "ua", "ub", "uc", "ia", "ib", "speed")
     signals = dict(zip(columns, (u.t, *u.values.T, *i.values.T[:2], speed.values), strict=True))
-    assert studies.replay(signals, motor, voltage="sampled").errors["rms"] < 1.1 * rms
+    errors = studies.replay(signals, motor, voltage="sampled").errors
+    assert errors["rms"] < 1.1 * rms
+    assert errors["peak"] < 1.1 * peak
 
 
 def test_it_does_not_take_a_load_step_at_speed_for_a_fault():
