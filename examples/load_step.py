@@ -1,7 +1,7 @@
 """Which estimator follows a load step best, on the same noisy signals?
 
-The two Kalman filters stay within about 1.5 rad/s, and `robust-ekf` recovers first, since it also estimates the load.
-At their default bandwidth the two adaptive observers are four times as far off, but smoother.
+The two Kalman filters stay within 2 rad/s, and `robust-ekf` recovers first, since it also estimates the load.
+At their default bandwidth the two adaptive observers are three times as far off, but smoother.
 """
 
 import matplotlib.pyplot as plt
