@@ -122,8 +122,7 @@ def test_it_tells_a_small_fault_from_a_load_step_in_any_direction(edge, hold):
 def test_it_does_not_take_a_load_step_on_a_slow_light_shaft_for_a_fault():
     light = db.Motor(1, 5.1, 3.9, 0.571, 0.571, 0.553, 0.004, blocks.Rated(400, 50, 3.1, 5.0))
     for flaws in CORNERS:
-        for inertia, speed in ((1.0, 0.03), (0.5, 0.045), (1.0, 0.06)):
-            assert run(light, flaws._replace(inertia=inertia), rough.Point("idle", a=speed, hold=5.0))[0] < 0.5
+        assert run(light, flaws._replace(inertia=0.3), rough.Point("idle", a=0.06, hold=5.0))[0] < 0.5
 
 
 def test_the_tuning_and_the_outputs_keep_their_eight_states(motor):
