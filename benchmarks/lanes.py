@@ -22,6 +22,7 @@ from driveblocks import studies
 CASES = 512
 SPREAD = studies.Uniform(0.9, 1.1)
 VARY = {"plant.Rs.factor": SPREAD, "belief.Rr.factor": SPREAD}
+SWITCHED = {"estimator": "robust-ekf", "inverter": "pwm"}
 
 
 def monte_carlo(cases=CASES, workers=1, **options):
@@ -29,9 +30,11 @@ def monte_carlo(cases=CASES, workers=1, **options):
     return lambda: studies.sweep(scenario, VARY, samples=cases, workers=workers, progress=False)
 
 
-def two_cores_over_one(study):
-    one, two = (wall_seconds(study(workers=workers), 5) for workers in (1, 2))
-    return one / two
+def two_cores_over_one(study, rounds=5):
+    """The two take turns, so that a spell of other work on the host falls on both. The least time of each counts."""
+    calls = [study(workers=workers) for workers in (1, 2)]
+    one, two = zip(*([wall_seconds(call, 1) for call in calls] for _ in range(rounds)), strict=True)
+    return min(one) / min(two)
 
 
 def pretend_avx2():
@@ -103,10 +106,10 @@ def main():
             least_cost(arguments.jax, Path(__file__).resolve().parent / "peers" / "in_jax.py") * stop * CASES / ours,
             least=2.5,
         )
-    switched = monte_carlo(estimator="robust-ekf", inverter="pwm")
+    switched = monte_carlo(**SWITCHED)
     verdict("PWM and robust-ekf, times one at a time", one_at_a_time(switched) / cpu_seconds(switched, 3), least=3)
-    for name, options in {"ekf6": {}, "PWM and robust-ekf": {"estimator": "robust-ekf", "inverter": "pwm"}}.items():
-        verdict(f"{name}, two cores over one", two_cores_over_one(partial(monte_carlo, **options)), least=1.8)
+    verdict("ekf6, two cores over one", two_cores_over_one(monte_carlo, rounds=40), least=1.8)  # each is only 0.1 s
+    verdict("PWM and robust-ekf, two cores over one", two_cores_over_one(partial(monte_carlo, **SWITCHED)), least=1.8)
     print(f"ekf6, two cores over one, with 4096 cases: {two_cores_over_one(partial(monte_carlo, 4096)):.2f}")
     growth()
 
