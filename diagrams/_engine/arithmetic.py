@@ -148,6 +148,8 @@ class Arithmetic:
         """The two functions. `entry` comes before the loop, and `ending` has the blocks that the body branches to."""
         # LLVM would otherwise split vectors of 512 bits in two.
         attributes = f'nounwind "prefer-vector-width"="512" "min-legal-vector-width"="{64 * self.run.lanes}"'
+        # Nor would it align the stack for them, and spills that straddle two cache lines cost a fifth of the speed.
+        attributes += f" alignstack({8 * self.run.lanes})"
         attributes = attributes if self.run.lanes > 1 else "nounwind"
         return "\n".join(
             [

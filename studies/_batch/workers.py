@@ -80,7 +80,7 @@ def _cores() -> int:
     return int(loky.cpu_count())
 
 
-def _work(job: Callable[[Any], Any], items: Sequence[Any], cancel: threading.Event | None = None) -> _Batch:
+def _work(job: Callable[[Any], Any], items: Iterable[Any], cancel: threading.Event | None = None) -> _Batch:
     """The answers, the time taken, and the error that cut them short, if any."""
     _LOCAL.cancel, began, answers = cancel, time.perf_counter(), []
     try:
@@ -134,7 +134,7 @@ class _Threads:
     def width(self) -> int:
         return self._count
 
-    def submit(self, items: Sequence[Any]) -> futures.Future[_Batch]:
+    def submit(self, items: Iterable[Any]) -> futures.Future[_Batch]:
         return self._pool.submit(_work, self._job, items, self._cancel)
 
     def close(self, abandon: bool) -> None:
@@ -156,8 +156,10 @@ class _Processes:
     def width(self) -> int:
         return self._count
 
-    def submit(self, items: Sequence[Any]) -> futures.Future[_Batch]:
-        future: futures.Future[_Batch] = self._pool.submit(_work_remotely, self._digest, self._payload, _dumps(items))
+    def submit(self, items: Iterable[Any]) -> futures.Future[_Batch]:
+        future: futures.Future[_Batch] = self._pool.submit(
+            _work_remotely, self._digest, self._payload, _dumps(list(items))
+        )
         return future
 
     def close(self, abandon: bool) -> None:
@@ -204,8 +206,10 @@ class _Cluster:
             self._counted, self._width = time.monotonic(), max(sum(self._client.nthreads().values()), 1)
         return self._width
 
-    def submit(self, items: Sequence[Any]) -> futures.Future[_Batch]:
-        future: futures.Future[_Batch] = self._pool.submit(_work_remotely, self._digest, self._payload, _dumps(items))
+    def submit(self, items: Iterable[Any]) -> futures.Future[_Batch]:
+        future: futures.Future[_Batch] = self._pool.submit(
+            _work_remotely, self._digest, self._payload, _dumps(list(items))
+        )
         return future
 
     def close(self, abandon: bool) -> None:
@@ -327,7 +331,7 @@ class Workers(Generic[_Item, _Answer]):
             share = math.ceil(_SHARE_OF_REST * len(waiting) / width)
             size = min(self._backend.batch_seconds / max(self._seconds_each, 1e-6), share)
             batch = [waiting.popleft() for _ in range(max(int(size), 1))]
-            running[self._backend.submit([items[number] for number in batch])] = batch
+            running[self._backend.submit(map(items.__getitem__, batch))] = batch  # a thread makes its own items
 
     def _threads_are_too_slow(self) -> bool:
         now, (since, used) = time.perf_counter(), self._watched
