@@ -14,7 +14,7 @@ from ...blocks._symbols import Lookup
 from .._wiring.wiring import End
 from .sorting import Evaluation
 from .tracing import Method
-from .watching import NOTABLE, PERIODIC, REMAINDERS, STAIRS, Varies, Walk, codes_of, nodes_of
+from .watching import NOTABLE, PERIODIC, REMAINDERS, STAIRS, Walk, codes_of, nodes_of
 
 _TIMES = slice(2, 4)  # the places of `t` and `now` among a traced method's arguments
 
@@ -33,10 +33,10 @@ class Decisions:
 
 
 class _Findings(NamedTuple):
-    """Of one method, given how its reads vary."""
+    """Of one method, given which of its reads vary."""
 
-    results: list[Varies]
-    """How each kept target varies."""
+    results: list[bool]
+    """Whether each kept target varies."""
     function: ca.Function | None = None
     """As `Decisions.compact`, unless there is nothing to watch."""
     decides: bool = False
@@ -64,16 +64,14 @@ def find_decisions(
 def _examine_all(
     evaluations: Sequence[Evaluation], blocks: Mapping[str, Block], sources: Mapping[End, End], delayed: Sequence[End]
 ) -> list[_Findings]:
-    outputs: dict[End, Varies] = {}
+    varying: set[End] = set()
     known: dict[object, _Findings] = {}
     found = []
     for evaluation in evaluations:
         path, method, block = evaluation.path, evaluation.method, blocks[evaluation.path]
         moving = interface(block).states if has(block, "derivative") else {}
         reads = tuple(
-            Varies.WITH_STATES
-            if name in moving or End(path, name) in delayed
-            else outputs.get(sources.get(End(path, name), End("", "")), Varies.NOT)
+            name in moving or End(path, name) in delayed or sources.get(End(path, name)) in varying
             for name in method.call.reads
         )
         gentle = block._is_gentle and not pack(block).foreign  # a user's subclass may decide anything
@@ -82,27 +80,27 @@ def _examine_all(
             known[key] = _examine(method, evaluation.keep, reads, gentle)
         found.append(known[key])
         for position, varies in zip(evaluation.keep, known[key].results, strict=True):
-            if not (target := method.call.targets[position]).is_state:
-                outputs[End(path, target.name)] = varies
+            if varies and not (target := method.call.targets[position]).is_state:
+                varying.add(End(path, target.name))
     return found
 
 
-def _examine(method: Method, keep: tuple[int, ...], reads: tuple[Varies, ...], gentle: bool) -> _Findings:
+def _examine(method: Method, keep: tuple[int, ...], reads: tuple[bool, ...], gentle: bool) -> _Findings:
     function = method.compact
     steps = method.lookups.steps if method.lookups else ()
-    most = max(*reads, Varies.WITH_TIME if method.call.takes_time else Varies.NOT, Varies.NOT)
-    if function is None or gentle or not most:
-        return _Findings([most] * len(keep))
+    varies = any(reads) or method.call.takes_time
+    if function is None or gentle or not varies:
+        return _Findings([varies] * len(keep))
     if all(NOTABLE.isdisjoint(codes_of(each)) for each in (function, *(feed for _, feed in steps))):
-        return _Findings([most] * len(keep))
+        return _Findings([varies] * len(keep))
     arguments = function.sx_in()
     results = function.call(arguments)
     kept = [results[position] for position in keep]
-    given = [Varies.NOT, Varies.NOT, Varies.WITH_TIME, Varies.NOT, *reads]
+    given = [False, False, True, False, *reads]  # of the numbers, the period, `t` and `now`, only `t` varies
     if steps:
         walk = _walk_with_lookups(arguments, given, kept, steps)
     else:
-        walk = Walk(ca.Function("kept", arguments, kept), given + [Varies.NOT] * bool(method.lookups))
+        walk = Walk(ca.Function("kept", arguments, kept), given + [False] * bool(method.lookups))
     if not walk.ranges and not walk.phases:
         return _Findings(walk.results[-len(keep) :])
     columns = [[each[side] for each in walk.ranges.values()] for side in range(3)] + [list(walk.phases.values())]
@@ -111,7 +109,7 @@ def _examine(method: Method, keep: tuple[int, ...], reads: tuple[Varies, ...], g
 
 
 def _walk_with_lookups(
-    arguments: list[ca.SX], given: list[Varies], kept: list[ca.SX], steps: Sequence[tuple[Lookup, ca.Function]]
+    arguments: list[ca.SX], given: list[bool], kept: list[ca.SX], steps: Sequence[tuple[Lookup, ca.Function]]
 ) -> Walk:
     """A product varies as its argument does. What is counted or picked stays as it is until a decision changes."""
     edges = list(itertools.accumulate((lookup.results.numel() for lookup, _ in steps), initial=0))
@@ -124,7 +122,7 @@ def _walk_with_lookups(
             used.update(symbol.element_hash() for symbol in ca.symvar(feeds[number]))
     follows = {len(given) + n: n for n, (lookup, _) in enumerate(steps) if lookup.kind == "product"}
     function = ca.Function("kept", [*arguments[:-1], *results], [*feeds, *kept])
-    return Walk(function, given + [Varies.NOT] * len(steps), follows)
+    return Walk(function, given + [False] * len(steps), follows)
 
 
 def frequencies_of(method: Method) -> ca.Function | None:

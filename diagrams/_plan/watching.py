@@ -12,7 +12,6 @@ step, and a few samples tell its course. A *phase* is the argument of a sine, wh
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from enum import IntEnum
 from typing import NamedTuple
 
 import casadi as ca
@@ -43,14 +42,6 @@ _THRESHOLDS: dict[int, tuple[float, ...]] = {  # of the last operand
 NOTABLE = {*_PIECEWISE_CONSTANT, *_EXTREMES, *PERIODIC, *REMAINDERS, *_POWERS, *_THRESHOLDS, ca.OP_ATAN2, ca.OP_HYPOT}
 
 
-class Varies(IntEnum):
-    """What a value follows between two events."""
-
-    NOT = 0
-    WITH_TIME = 1
-    WITH_STATES = 2
-
-
 class Range(NamedTuple):
     """A watched value, with the nearest threshold at or below it, and at or above it."""
 
@@ -62,7 +53,8 @@ class Range(NamedTuple):
 class _Term(NamedTuple):
     """The result of an instruction. Only a product keeps its operands."""
 
-    varies: Varies
+    varies: bool
+    """Whether it changes between two events."""
     factors: Sequence["_Term"] = ()
 
 
@@ -79,12 +71,15 @@ def nodes_of(function: ca.Function) -> Iterator[tuple[int, int, ca.SX | None]]:
 
 
 class Walk:
-    """One pass over a function's instructions. `follows` has the arguments that vary as one of its results does."""
+    """One pass over a function's instructions.
+
+    `arguments` says which of them vary, and `follows` has those that vary as one of its results does.
+    """
 
     def __init__(
-        self, function: ca.Function, arguments: Sequence[Varies], follows: Mapping[int, int] | None = None
+        self, function: ca.Function, arguments: Sequence[bool], follows: Mapping[int, int] | None = None
     ) -> None:
-        self.results = [Varies.NOT] * function.n_out()
+        self.results = [False] * function.n_out()
         self.ranges: dict[int, Range] = {}
         self.decides = False
         """Whether more than corners are watched."""
@@ -94,17 +89,17 @@ class Walk:
         for number, code, node in nodes_of(function):
             into, of = function.instruction_output(number), function.instruction_input(number)
             if code == ca.OP_OUTPUT:
-                self.results[into[0]] = max(self.results[into[0]], work[of[0]].varies)
+                self.results[into[0]] |= work[of[0]].varies
             elif follows and code == ca.OP_INPUT and of[0] in follows:
                 work[into[0]] = _Term(self.results[follows[of[0]]])
             elif node is None:
-                work[into[0]] = _Term(arguments[of[0]] if code == ca.OP_INPUT else Varies.NOT)
+                work[into[0]] = _Term(code == ca.OP_INPUT and arguments[of[0]])
             else:
                 terms = [work[place] for place in of]
-                varies = max(term.varies for term in terms)
+                varies = any(term.varies for term in terms)
                 if varies and code in NOTABLE:
                     self._note(code, [node.dep(n) for n in range(len(terms))], terms)
-                varies = Varies.NOT if code in _PIECEWISE_CONSTANT else varies
+                varies = varies and code not in _PIECEWISE_CONSTANT
                 work[into[0]] = _Term(varies, terms if code in _PRODUCTS else ())
 
     def _note(self, code: int, operands: list[ca.SX], terms: list[_Term]) -> None:
