@@ -13,6 +13,8 @@ from ...blocks._base import Value
 _TINY = 1e-300  # just off zero, so that a value which comes to rest at zero has left its side
 NEAR = 1e-7
 """Of a step. This near to an event a straight line is exact enough, and the event is found on it by bisection."""
+NEXT_TRY = 0.004
+"""Of a step that aimed at an event: enough to span what it left."""
 PROBE = 1e-2
 """Of a step: how far ahead to look for whether a jump turned its crossing back."""
 LONGEST_STREAK = 100

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
-def _is_main_thread() -> bool:
+def is_main_thread() -> bool:
     """No other hears a signal, or may change its handler."""
     return threading.current_thread() is threading.main_thread()
 
@@ -24,11 +24,11 @@ class CtrlC:
 
     def listen(self) -> None:
         """It leaves a program's own handler alone."""
-        if _is_main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        if is_main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, self)
 
     def stop(self) -> None:
-        if _is_main_thread() and signal.getsignal(signal.SIGINT) is self:
+        if is_main_thread() and signal.getsignal(signal.SIGINT) is self:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
@@ -37,7 +37,7 @@ def deferred(note: Callable[[], None]) -> Iterator[None]:
     """An exception cannot cross machine code, so meanwhile Ctrl-C only calls `note`."""
     handler = signal.getsignal(signal.SIGINT)
     raises = handler is signal.default_int_handler or isinstance(handler, CtrlC)
-    if not raises or not _is_main_thread():
+    if not raises or not is_main_thread():
         yield
         return
     signal.signal(signal.SIGINT, lambda *_: note())

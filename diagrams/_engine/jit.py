@@ -5,6 +5,8 @@ import functools
 import threading
 from collections.abc import Callable, Sequence
 
+from .ctrl_c import is_main_thread
+
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _PREPARE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)
 _RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
@@ -28,7 +30,7 @@ def host_lanes() -> int:
 
 def _interruptibly(work: Callable[[], None]) -> None:
     """Python hears Ctrl-C only between calls of LLVM, so the main thread leaves a long one to another, and waits."""
-    if threading.current_thread() is not threading.main_thread():
+    if not is_main_thread():
         work()
         return
     errors: list[Exception] = []

@@ -36,7 +36,6 @@ from .tasks import (
 )
 
 _SHY = (0.999, 0.9, 0.5)  # of the estimated way to an event: at first, after one miss, and after more
-_NEXT_TRY = 0.004  # of a step that aimed at an event: enough to span what it left
 _PATIENCE = 40  # misses, after which the state is taken to be too coarse a float to come any nearer
 _TIME_RESOLUTION = 4e-16
 
@@ -114,7 +113,7 @@ class Locator:
         watch, h, aimed = self._watch, task[self._step.h], task[self._misses] > 0
         task[watch.doubts], in_doubt = self._dips(task).after_step(h, self._usual_step(task), task[self._start])
         grown = growth(any_of(in_doubt)) * task[self.cap]
-        task[self.cap] = ca.if_else(aimed, larger(_NEXT_TRY * h, self._near(task)), grown)
+        task[self.cap] = ca.if_else(aimed, larger(rules.NEXT_TRY * h, self._near(task)), grown)
         task[self._tries] = ca.if_else(task[self.cap] < task[self._step.longest], task[self._tries], 0)
         task[self._misses] = 0
         task[self._watch.peak] = larger(ca.fabs(task[self._start]), task[self._watch.peak])

@@ -82,9 +82,9 @@ def _warn_of_aliasing(engine: Engine) -> None:
 
 
 def _warn_of_doubts(engine: Engine) -> None:
-    if not engine.layout.watch.count:
-        return
     given_up = np.flatnonzero(engine.view(engine.layout.watch.doubts) >= MOST_DOUBTS)
+    if not len(given_up):
+        return
     deciding = {each.evaluation.path for each in engine.schedule.decisions if each.decides}
     deciding |= {end.block for end in engine.layout.crossings}
     for path in sorted({engine.layout.watchers[number] for number in given_up} & deciding - engine.doubts_told):

@@ -20,7 +20,7 @@ class Trial(NamedTuple):
     value: ca.SX
     error: ca.SX
     stages: list[tuple[float, Point]]
-    """In the order evaluated, each with its share of the step. The fourth is near the middle, the fifth at the end."""
+    """In the order evaluated, each with its share of the step. The fifth is at the end."""
     weights: Sequence[float]
     """For integrating anything else over the stages."""
     inside: list[Point]

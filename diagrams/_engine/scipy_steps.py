@@ -181,7 +181,11 @@ class ScipyStepper:
                 memory[step.proposal[0]] = solver.t - t if held_back else memory[step.proposal[0]]
                 self._doubts[:], in_doubt = self._dips().after_step(solver.t - t, self.usual_step, self._start.watched)
                 self._accept(solver)
-                cap, misses, laboured = (0.004 if misses else growth(in_doubt.any())) * cap, 0, laboured + held_back
+                cap, misses, laboured = (
+                    (rules.NEXT_TRY if misses else growth(in_doubt.any())) * cap,
+                    0,
+                    laboured + held_back,
+                )
                 cap = max(cap, _NEAR * self.usual_step, 1e-14 * t)
                 if laboured == _STIFF and not memory[step.implicit[0]]:
                     solver, memory[step.implicit[0]] = None, 1

@@ -11,9 +11,9 @@ import casadi as ca
 import numpy as np
 
 from ...blocks._base import Array, Value
-from .._plan.watching import nodes_of
+from .._plan.watching import REMAINDERS, STAIRS, codes_of, nodes_of
 
-_STAIRS, _TEETH = (ca.OP_FLOOR, ca.OP_CEIL), (ca.OP_FMOD, ca.OP_REMAINDER)
+_ROUNDINGS = {*STAIRS, *REMAINDERS}
 _CANCELLED = 1e-12  # a sum this much smaller than its terms is zero but for rounding
 
 
@@ -26,16 +26,16 @@ class _Node(NamedTuple):
 
 
 def rounds(function: ca.Function) -> bool:
-    return any(function.instruction_id(k) in _STAIRS + _TEETH for k in range(function.n_instructions()))
+    return not _ROUNDINGS.isdisjoint(codes_of(function))
 
 
 def slopes_through_rounding(function: ca.Function, point: Array) -> Array:
     """The Jacobian of a function from one dense column to another."""
     nodes, results = _unroll(function, point)
-    averaged = {n for n, node in enumerate(nodes) if node.code in _STAIRS}
+    averaged = {n for n, node in enumerate(nodes) if node.code in STAIRS}
     slopes, cancelled = _carry(nodes, len(point), averaged)
     for n in reversed(range(len(nodes))):
-        if nodes[n].code in _STAIRS + _TEETH and cancelled.any():
+        if nodes[n].code in _ROUNDINGS and cancelled.any():
             other, still = _carry(nodes, len(point), averaged ^ {n})
             if (cancelled & ~still & (other != 0)).any():
                 averaged, slopes, cancelled = averaged ^ {n}, other, still
@@ -47,7 +47,7 @@ def with_rounding_held(function: ca.Function, point: Array) -> ca.Function:
     x = function.sx_in(0)
     (results,) = function.call([x])
     traced = ca.Function("traced", [x], [results])
-    roundings = [node for _, code, node in nodes_of(traced) if node is not None and code in _STAIRS + _TEETH]
+    roundings = [node for _, code, node in nodes_of(traced) if node is not None and code in _ROUNDINGS]
     held = ca.Function("roundings", [x], [ca.vcat(roundings)])(point).nonzeros()
     values = {node.element_hash(): ca.SX(value) for node, value in zip(roundings, held, strict=True)}
     for _, code, node in nodes_of(traced):
@@ -85,7 +85,7 @@ def _unroll(function: ca.Function, point: Array) -> tuple[list[_Node], list[int]
         else:
             operands = tuple(work[slot] for slot in of)
             value, *partials = _operation(code, len(of))([values[n] for n in operands]).nonzeros()
-            if code in _TEETH:  # x - y floor(x / y), whatever sign CasADi's own rule gives it
+            if code in REMAINDERS:  # x - y floor(x / y), whatever sign CasADi's own rule gives it
                 partials = [1.0, (value - values[operands[0]]) / np.float64(values[operands[1]])]
             node = _Node(code, operands, tuple(partials))
             if code == ca.OP_SUB:
@@ -98,7 +98,7 @@ def _unroll(function: ca.Function, point: Array) -> tuple[list[_Node], list[int]
 
 def _as_staircase(whole: int, rest: _Node) -> _Node | None:
     """A number less its own remainder, as `round` and `//` are traced, is one rounding and no cancellation."""
-    if rest.code in _TEETH and rest.operands[0] == whole:
+    if rest.code in REMAINDERS and rest.operands[0] == whole:
         return _Node(ca.OP_FLOOR, rest.operands, (0.0, -rest.partials[1]))
     return None
 
@@ -111,7 +111,7 @@ def _carry(nodes: list[_Node], size: int, averaged: set[int]) -> tuple[Array, Va
             slopes[n, node.column] = 1.0
         partials = node.partials
         if n in averaged:
-            partials = (1.0, 0.0)[: len(partials)] if node.code in _STAIRS else (0.0, 0.0)
+            partials = (1.0, 0.0)[: len(partials)] if node.code in STAIRS else (0.0, 0.0)
         pairs = zip(partials, node.operands, strict=True)
         terms = [np.where(slopes[m] != 0, partial * slopes[m], 0.0) for partial, m in pairs if partial != 0]
         if terms:
