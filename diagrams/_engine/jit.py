@@ -10,6 +10,9 @@ from .ctrl_c import is_main_thread
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _PREPARE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)
 _RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
+_RELAY = ctypes.CFUNCTYPE(
+    ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64
+)
 _LISTENING = 0.1  # s; on Windows a wait without a limit is deaf
 
 
@@ -68,3 +71,8 @@ class MachineCode:
         _interruptibly(self._engine.finalize_object)
         self.prepare = _PREPARE(self._engine.get_function_address("prepare"))
         self.run = _RUN(self._engine.get_function_address("run"))
+
+    @functools.cached_property
+    def relay(self) -> Callable[[int, int, int, int, int, int], int]:
+        """The third function of `lower_lanes`. It releases the GIL once for all its vectors."""
+        return _RELAY(self._engine.get_function_address("relay"))

@@ -24,13 +24,36 @@ from .tasks import (
     Together,
 )
 
+# It gives REACHED, which is 1, only if every vector does. The strides are in bytes.
+_RELAY = """
+define i64 @relay(ptr %memory, i64 %memory_stride, ptr %table, i64 %table_stride, i64 %count, i64 %passes) {
+entry:
+br label %vector
+vector:
+%number = phi i64 [0, %entry], [%next, %vector]
+%so_far = phi i64 [1, %entry], [%all, %vector]
+%memory_offset = mul i64 %number, %memory_stride
+%own_memory = getelementptr i8, ptr %memory, i64 %memory_offset
+%table_offset = mul i64 %number, %table_stride
+%own_table = getelementptr i8, ptr %table, i64 %table_offset
+%status = call i64 @run(ptr %own_memory, ptr %own_table, i64 %passes, ptr null)
+%all = and i64 %so_far, %status
+%next = add i64 %number, 1
+%more = icmp ult i64 %next, %count
+br i1 %more, label %vector, label %done
+done:
+ret i64 %all
+}
+"""
+
 
 def lower_lanes(body: Sequence[Statement], memory: Allocator, fuse: bool, lanes: int, status: Slots) -> tuple[str, int]:
-    """As `lower`. `run` gives REACHED once no lane's `status` is PAUSED."""
+    """As `lower`. `run` gives REACHED once no lane's `status` is PAUSED. `relay` runs several vectors in turn."""
     module = _Module(memory, fuse, lanes)
     module.status = status[0]
     module.loop(body)
-    return module.module(f"%active = alloca i{lanes}", f"done:\nret i64 {Status.REACHED.value}"), module.operations
+    assembly = module.module(f"%active = alloca i{lanes}", f"done:\nret i64 {Status.REACHED.value}")
+    return assembly + _RELAY, module.operations
 
 
 def _may_leave(statement: Statement) -> bool:

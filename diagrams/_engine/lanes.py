@@ -18,7 +18,7 @@ from .logs import result_of
 from .options import Options
 from .program import Program, program_for
 from .simulate import simulate
-from .vector import Lane, Vector
+from .vector import Lane, Vectors
 
 _Run = TypeVar("_Run")
 
@@ -129,7 +129,7 @@ def _in_lanes(group: Mapping[int, tuple[Order, Schedule]]) -> dict[int, Result]:
     if not lanes:
         return {}
     numbers = list(lanes)
-    finished = [numbers[column] for column in Vector.of(program, list(lanes.values())).finish(order.options.cancel)]
+    finished = [numbers[column] for column in Vectors.of(program, list(lanes.values())).finish(order.options.cancel)]
     seconds = [(compiled - began) / len(group), (time.perf_counter() - compiled) / len(group)]
     return {
         number: result_of(lanes[number], group[number][0].diagram.name, lanes[number].end, *seconds)

@@ -47,7 +47,7 @@ def _what_the_log_misses(engine: Engine) -> dict[str, object]:
 
 
 def may_warn(engine: Engine, memories: Array) -> NDArray[np.bool_]:
-    """For the columns of a vector, each a whole run like the engine's: whether `result_of` may have a warning."""
+    """For the columns of vectors, each a whole run like the engine's: whether `result_of` may have a warning."""
     schedule, watch = engine.schedule, engine.layout.watch
     found = memories[watch.doubts.start : watch.doubts.stop].max(axis=0, initial=0.0) >= MOST_DOUBTS
     if engine.options.step is None and schedule.continuous is not None:

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 import threading
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -20,7 +21,10 @@ from .lanes import Order, fits_a_lane, schedule_of, vector_program
 from .logs import may_warn, result_of
 from .starts import Starts, slots_of, start_of
 from .tasks import ADDRESS, ROWS
-from .vector import Lane, Vector, reset_peaks
+from .vector import Lane, Vectors, reset_peaks
+
+_SECONDS_AT_ONCE = 0.015  # long enough that threads seldom meet at the interpreter, and no wait for a user
+_LOGGED_AT_ONCE = 2**19  # numbers; their 4 MB are still in the processor's cache when they are scored
 
 
 class Pattern:
@@ -37,6 +41,8 @@ class Pattern:
         self.rows = {clock: len(lane.buffers.arrays[log.number]) for clock, log in layout.logs.items()}
         """Of each clock's log."""
         self.lane = lane.twin(lane.blocks, lane.options)  # without the buffers that were filled
+        self.seconds_each = math.inf
+        """What a run of the latest variants took."""
 
     @classmethod
     def of(cls, order: Order, paths: Collection[str]) -> "Pattern | None":
@@ -58,6 +64,13 @@ class Pattern:
         except (ParameterError, DiagramError):
             return False
 
+    def runs_at_once(self) -> float:
+        """About how many to make `Variants` of. None are run ahead while the pattern may cease to hold."""
+        if self.schedule.plan.unsure:
+            return 0
+        logged = sum(rows * self.layout.logs[clock].width for clock, rows in self.rows.items())
+        return min(_SECONDS_AT_ONCE / max(self.seconds_each, 1e-9), _LOGGED_AT_ONCE / max(logged, 1))
+
     def start_of(self, path: str, block: Block) -> Array | None:
         """What a block puts into its `slots`; None if it differs from the pattern's in more than that."""
         usual = self.order.flat.blocks[path]
@@ -73,7 +86,7 @@ class Pattern:
 
 
 class Variants:
-    """One vector of them, run to its end. A run is known by its column.
+    """Some vectors of them, run to their end. A run is known by its column.
 
     `starts` has a row for each, by path. `build` gives the block that a column has at a path, if that is asked for.
     """
@@ -91,33 +104,33 @@ class Variants:
         self._pattern = pattern
         self._logs = {clock: np.empty((count, rows, layout.logs[clock].width)) for clock, rows in pattern.rows.items()}
         make = functools.partial(_lane, pattern, self._logs, seeds, build)
-        self._vector = vector = Vector(pattern.program, pattern.lane.memory, count, make)
+        self._vectors = vectors = Vectors(pattern.program, pattern.lane.memory, count, make)
         for path, rows in starts.items():
-            vector.memory[pattern.slots[path], :count] = rows.T
-        reset_peaks(layout, vector.memory)
+            vectors.memory[pattern.slots[path][:, None], *vectors.places] = rows.T
+        reset_peaks(layout, vectors.memory)
         for clock, log in self._logs.items():
             place = 2 * layout.logs[clock].number
-            vector.table[place + ADDRESS, :count] = log.ctypes.data + log.strides[0] * np.arange(count)
-            vector.table[place + ROWS, :count] = log.shape[1]
+            vectors.table[place + ADDRESS, *vectors.places] = log.ctypes.data + log.strides[0] * np.arange(count)
+            vectors.table[place + ROWS, *vectors.places] = log.shape[1]
         for column in range(count if layout.feeds or layout.samples else 0):
-            vector.lane(column)
-        self.finished = vector.finish(cancel)
+            vectors.lane(column)
+        self.finished = vectors.finish(cancel)
         """The others need more than plain stepping, and are to be run alone."""
-        self._seconds_each = (time.perf_counter() - began) / count
+        self._seconds_each = pattern.seconds_each = (time.perf_counter() - began) / count
 
     def result(self, column: int) -> Result:
-        lane = self._vector.lane(column)
+        lane = self._vectors.lane(column)
         return result_of(lane, self._pattern.order.diagram.name, lane.end, 0.0, self._seconds_each)
 
     def plain(self) -> list[int]:
         """The finished runs for which `signal` has all that `result` would: no event, early stop or warning."""
-        layout, memory = self._pattern.layout, self._vector.memory
+        layout, memory = self._pattern.layout, self._vectors.memory
         odd = may_warn(self._pattern.lane, memory)
         for clock, rows in self._pattern.rows.items():
             odd |= memory[layout.logs[clock].position.start] != rows
         if layout.event_log:
             odd |= memory[layout.event_log.position.start] > 0
-        is_odd = odd.tolist()
+        is_odd = odd.ravel().tolist()
         return [column for column in self.finished if not is_odd[column]]
 
     def signal(self, name: str) -> Signal:

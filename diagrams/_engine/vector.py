@@ -1,4 +1,4 @@
-"""Stepping runs side by side. Each one's memory is a column of the vector's."""
+"""Stepping runs side by side. Each one's memory is a column of a vector's."""
 
 import math
 import threading
@@ -23,7 +23,7 @@ _ALIGNMENT = 64  # bytes
 
 
 def reset_peaks(layout: MemoryMap, memory: Array) -> None:
-    """After a change of the first states, in the memory of one run or of a vector."""
+    """After a change of the first states, in the memory of one run or of vectors."""
     peaks = layout.step.peak
     memory[peaks.start : peaks.stop] = np.maximum(np.abs(memory[layout.continuous_slots]), SMALLEST_SCALE)
 
@@ -66,16 +66,19 @@ class Lane(Engine):
         self.memory[self.layout.stop.start] = math.inf if ready <= last else last
 
 
-def _aligned(rows: int, lanes: int, kind: type) -> Array:
-    spare: Array = np.zeros(rows * lanes + _ALIGNMENT // 8, dtype=kind)
+def _aligned(rows: int, vectors: int, lanes: int, kind: type) -> Array:
+    """With axes in that order, but with each vector's rows next to each other."""
+    size = rows * vectors * lanes
+    spare: Array = np.zeros(size + _ALIGNMENT // 8, dtype=kind)
     start = -spare.ctypes.data % _ALIGNMENT // 8
-    return spare[start : start + rows * lanes].reshape(rows, lanes)
+    return spare[start : start + size].reshape(vectors, rows, lanes).swapaxes(0, 1)
 
 
-class Vector:
+class Vectors:
     """`count` runs, whose memories all start as `first`. `make` gives a column's `Lane`, when it needs attention.
 
     A run that has no `Lane` must be ready to go to its end: set off in `memory`, and with its buffers in `table`.
+    Both have axes for the row, the vector and the lane. Columns count on from one vector to the next.
     """
 
     def __init__(self, program: Program, first: Array, count: int, make: Callable[[int], Lane]) -> None:
@@ -83,42 +86,51 @@ class Vector:
         self._count = count
         self._make = make
         self.lanes: dict[int, Lane] = {}
-        self.memory = _aligned(program.layout.memory.size, program.lanes, float)
-        self.memory[:] = first[:, None]  # idle lanes compute too, and odd numbers are slow
-        self.table = _aligned(2 * len(program.layout.buffers) + 2, program.lanes, np.int64)
-        self._status = self.memory[program.status[0]]
+        shape = (math.ceil(count / program.lanes), program.lanes)
+        self.memory = _aligned(program.layout.memory.size, *shape, float)
+        self.memory[:] = first[:, None, None]  # idle lanes compute too, and odd numbers are slow
+        self.table = _aligned(2 * len(program.layout.buffers) + 2, *shape, np.int64)
+        self.places = np.divmod(np.arange(count), program.lanes)
+        """The vectors and the lanes of all columns."""
+        self._status = self.memory[program.status[0]].flat
 
     @classmethod
-    def of(cls, program: Program, lanes: Sequence[Lane]) -> "Vector":
+    def of(cls, program: Program, lanes: Sequence[Lane]) -> "Vectors":
         """For runs that each have their own start."""
-        vector = cls(program, lanes[0].memory, len(lanes), lanes.__getitem__)
+        vectors = cls(program, lanes[0].memory, len(lanes), lanes.__getitem__)
         for column, lane in enumerate(lanes):
-            vector.memory[:, column] = lane.memory
-            vector.lane(column)
-        return vector
+            vectors._column(vectors.memory, column)[:] = lane.memory
+            vectors.lane(column)
+        return vectors
+
+    def _column(self, array: Array, column: int) -> Array:
+        return array[:, *divmod(column, self._program.lanes)]
 
     def lane(self, column: int) -> Lane:
         if column not in self.lanes:
             self.lanes[column] = self._make(column)
-            self.lanes[column].memory = self.memory[:, column]
+            self.lanes[column].memory = self._column(self.memory, column)
         return self.lanes[column]
 
     def finish(self, cancel: threading.Event | None) -> list[int]:
         """Gives the columns that have come to their end."""
-        code, memory, table = self._program.code, self.memory.ctypes.data, self.table.ctypes.data
-        code.prepare(memory)
-        passes = passes_for(self._program.operations * 2)
+        code, vectors = self._program.code, self.memory.shape[1]
+        memory, stride = self.memory.ctypes.data, self.memory.strides[1]
+        for vector in range(vectors):
+            code.prepare(memory + vector * stride)
+        table = (self.table.ctypes.data, self.table.strides[1])
+        passes = passes_for(self._program.operations * 2 * vectors)
         self._status[:] = Status.REACHED.value
         going, finished = list(range(self._count)), list[int]()
         while going:
             going = [column for column in going if column not in self.lanes or self._set_off(column)]
             self._status[going] = Status.PAUSED.value
-            while code.run(memory, table, passes, None) == Status.PAUSED:
+            while code.relay(memory, stride, *table, vectors, passes) == Status.PAUSED:
                 if cancel and cancel.is_set():
                     raise KeyboardInterrupt
                 for column in self.lanes.keys() & going:
                     self._verify(column, insist=False)
-            statuses = self._status.tolist()
+            statuses = self._status[:].tolist()
             going = [column for column in going if self._goes_on(column, statuses[column], finished)]
         return sorted(finished)
 
@@ -147,7 +159,7 @@ class Vector:
             lane.set_off()
         except ParameterError:
             return False
-        self.table[:, column] = lane.buffers.table.ravel()
+        self._column(self.table, column)[:] = lane.buffers.table.ravel()
         return True
 
     def _stays_explicit(self, lane: Lane) -> bool:

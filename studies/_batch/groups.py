@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, Generic, Self, TypeVar
 
-from .workers import BatchJob, Workers
+from .jobs import BatchJob
+from .workers import Workers
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")

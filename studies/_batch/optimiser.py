@@ -15,11 +15,12 @@ from .._settings.knobs import knob
 from .._settings.tuning import Tuning
 from .fingerprint import fingerprint
 from .groups import GroupWorkers
+from .jobs import BatchJob
 from .scoring import ERRORS, Case, Metric, Outcome, Scorer
 from .search import Method, Space, minimise, population
 from .subjects import USUAL_SCENARIOS, YIN_MOTOR, EstimatorChoice, Setting, Source, Subject, Trial, listed, subjects_of
 from .together import score_groups
-from .workers import BatchJob, whole
+from .workers import whole
 
 _TUNED_SHARE = 0.6  # of a lone run's time
 _FLOOR, _CEILING = 1e-12, 1e30  # on a metric, whose logarithm is averaged; a case that diverges counts as the ceiling

@@ -19,10 +19,11 @@ from .._settings.tuning import Tuning
 from .case_table import CaseTable
 from .grades import ALL, NONE, Grade, grade_of, headline, summary
 from .groups import GroupWorkers
+from .jobs import BatchJob
 from .scoring import Case, Scored, Scorer
 from .subjects import SPEEDS, EstimatorChoice, Trial, distinct, label_of, listed, prepared
 from .together import score_groups
-from .workers import BatchJob, whole
+from .workers import whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,8 +18,8 @@ from ...diagrams._plan import Flat, Schedule, all_signals, flatten, select
 from ...diagrams._results import Ticks
 from ...diagrams._wiring import Clock, wiring_of
 from .._settings.knobs import assign, by_block, changed
+from .jobs import cancellation
 from .subjects import SPEEDS, Trial
-from .workers import cancellation
 
 _Kind = TypeVar("_Kind")
 Metric: TypeAlias = Callable[[Result], float]

@@ -18,10 +18,11 @@ from .case_table import CaseTable, SweptTable
 from .cases import Cases, SweepCase
 from .fingerprint import fingerprint
 from .groups import GroupWorkers
+from .jobs import BatchJob
 from .scoring import ERRORS, Case, Metric, Outcome, Scorer, checked_metrics
 from .subjects import EstimatorChoice, Setting, Source, Subject, Trial, subjects_of
 from .together import score_groups
-from .workers import BatchJob, whole
+from .workers import whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,11 +13,13 @@ from typing import TypeAlias
 from ...blocks import Block
 from ...blocks._base import Array, DiagramError, ParameterError
 from ...diagrams._engine import Order, Variants, simulate_together, vectors_of
+from .jobs import cancellation
 from .scoring import Case, Family, Outcome, Scored
-from .workers import cancellation
 
 Group: TypeAlias = Sequence[Case | Outcome]
 """An outcome stands for a case that has been refused already."""
+_Ready: TypeAlias = tuple[int, int, int]
+"""A case that can take a lane: its place in the groups that run together, its number in the batch, and its seed."""
 
 _MOST_GROUPS = 32  # that are set up at once
 
@@ -127,21 +129,32 @@ class _Batch:
 
     def score(self, results: bool) -> Iterator[list[Scored]]:
         """It stops at the first group with a valid case that differs in more than numbers."""
+        gathered: list[Group] = []
+        ready: list[_Ready] = []
         numbers = itertools.count()
         for group in self._groups:
-            if not self._family.pattern.holds():
-                return
-            ready: list[tuple[int, int, int]] = []
-            for place, case in enumerate(group):
-                if isinstance(case, Case):
-                    number = next(numbers)
-                    try:
-                        if number in self._lacking and not self._complete(number):
-                            return
-                    except (ParameterError, DiagramError):  # it is told why below
-                        continue
+            if (more := self._ready(group, numbers, sum(map(len, gathered)))) is None:
+                break
+            gathered.append(group)
+            ready += more
+            if len(ready) + len(group) > self._family.pattern.runs_at_once():
+                yield from self._run(gathered, ready, results)
+                gathered, ready = [], []
+        yield from self._run(gathered, ready, results)
+
+    def _ready(self, group: Group, numbers: Iterator[int], first_place: int) -> list[_Ready] | None:
+        """Its cases that can take a lane; None if the group does not fit the family."""
+        if not self._family.pattern.holds():
+            return None
+        ready = []
+        for place, case in enumerate(group, first_place):
+            if isinstance(case, Case):
+                number = next(numbers)
+                with suppress(ParameterError, DiagramError):  # it is told why when it is run alone
+                    if number in self._lacking and not self._complete(number):
+                        return None
                     ready.append((place, number, case.seed))
-            yield self._run(group, ready, results)
+        return ready
 
     def _block(self, number: int, path: str) -> Block:
         if (number, path) not in self._blocks:
@@ -157,25 +170,29 @@ class _Batch:
             self._starts[path][number] = start
         return True
 
-    def _run(self, group: Group, ready: Sequence[tuple[int, int, int]], results: bool) -> list[Scored]:
-        """`ready` has the place in the group, the number and the seed of each case that can take a lane."""
+    def _run(self, groups: Sequence[Group], ready: Sequence[_Ready], results: bool) -> Iterator[list[Scored]]:
+        """Several groups are stepped in one call, and scored in another."""
+        columns: dict[int, int] = {}
         judged: dict[int, Scored] = {}
-        ran: dict[int, tuple[Variants, int]] = {}
-        for vector in vectors_of(ready):
-            places, numbers, seeds = map(list, zip(*vector, strict=True))
+        if in_lanes := [each for vector in vectors_of(ready) for each in vector]:
+            places, numbers, seeds = map(list, zip(*in_lanes, strict=True))
             starts = {path: rows[numbers] for path, rows in self._starts.items()}
             build = functools.partial(self._block_in_column, numbers)
             variants = Variants(self._family.pattern, starts, seeds, build, cancellation())
-            ran |= {places[column]: (variants, column) for column in variants.finished}
+            columns = {places[column]: column for column in variants.finished}
             if not results:
-                judged |= {places[c]: (outcome, None) for c, outcome in self._scorer.judge_all(variants).items()}
-        for place, case in enumerate(group):
-            if place not in ran:
-                (judged[place],) = one_by_one([case])
-            elif place not in judged:
-                variants, column = ran[place]
-                judged[place] = self._scorer.judge(variants.result(column))
-        return [judged[place] for place in range(len(group))]
+                judged = {places[c]: (outcome, None) for c, outcome in self._scorer.judge_all(variants).items()}
+
+        def scored(place: int, case: Case | Outcome) -> Scored:
+            if place in judged:
+                return judged[place]
+            if place in columns:
+                return self._scorer.judge(variants.result(columns[place]))
+            return one_by_one([case])[0]
+
+        counter = itertools.count()
+        for group in groups:
+            yield [scored(next(counter), case) for case in group]
 
     def _block_in_column(self, numbers: Sequence[int], column: int, path: str) -> Block:
         return self._block(numbers[column], path)

@@ -14,7 +14,7 @@ import pytest
 from driveblocks import estimators, studies
 from driveblocks._cli import main
 from driveblocks._models import Scripts, explain
-from driveblocks.studies._batch.workers import _work_remotely
+from driveblocks.studies._batch.pools import _work_remotely
 
 HEAD = "import numpy as np\nimport driveblocks as db\nfrom driveblocks import blocks, estimators, studies\n"
 LAG = """

@@ -7,16 +7,16 @@ from wiring import add, assert_same, chain
 import driveblocks as db
 from driveblocks import blocks, studies
 from driveblocks.diagrams._engine import Options, Order, jit, lanes, simulate_together
-from driveblocks.diagrams._engine.vector import Vector
+from driveblocks.diagrams._engine.vector import Vectors
 from driveblocks.diagrams._plan import flatten
 from driveblocks.diagrams._wiring import wiring_of
 
 
 @pytest.fixture
 def in_lanes(monkeypatch):
-    """The number of runs that each vector finished."""
-    counts, finish = [], Vector.finish
-    monkeypatch.setattr(Vector, "finish", lambda *given: (found := finish(*given), counts.append(len(found)))[0])
+    """The number of runs that each call of the vectors finished."""
+    counts, finish = [], Vectors.finish
+    monkeypatch.setattr(Vectors, "finish", lambda *given: (found := finish(*given), counts.append(len(found)))[0])
     return counts
 
 
@@ -100,6 +100,7 @@ def test_a_sweep_fills_the_lanes_and_gives_what_one_at_a_time_does(in_lanes, mon
     spread = studies.Uniform(0.8, 1.2)
     vary = {"plant.Rs.factor": spread, "belief.Lm.factor": spread, "estimator.Q[4].factor": spread}
     table = studies.sweep("speed-load-step", vary, samples=24, estimator="ekf6", workers=workers)
-    assert in_lanes == [jit.host_lanes()] * (24 // jit.host_lanes())
+    assert sum(in_lanes) == 24
+    assert not any(count % jit.host_lanes() for count in in_lanes)
     monkeypatch.setattr(lanes, "_FEWEST", 99)
     assert list(table) == list(studies.sweep("speed-load-step", vary, samples=24, estimator="ekf6", workers=1))

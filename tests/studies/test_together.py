@@ -8,7 +8,7 @@ from wiring import add, chain
 
 import driveblocks as db
 from driveblocks import blocks, studies
-from driveblocks.diagrams._engine import Variants, lanes
+from driveblocks.diagrams._engine import Variants, lanes, variants, vector
 
 RIG = {"stop": 0.2, "signals": ("meter.y", "sum.y")}
 CHOICES = {
@@ -27,7 +27,7 @@ CHOICES = {
 
 @pytest.fixture
 def batched(monkeypatch):
-    """Even a small study takes lanes. Gives the number of cases that each vector of variants finished."""
+    """Even a small study takes lanes. Gives the number of cases that each `Variants` finished."""
     counts, start = [], Variants.__init__
     monkeypatch.setattr(lanes, "_WORK_TO_REPAY", 0)
     monkeypatch.setattr(Variants, "__init__", lambda own, *a: (start(own, *a), counts.append(len(own.finished)))[0])
@@ -66,6 +66,50 @@ def test_random_sweeps(batched, seed):
     rows = rows_of(rig(), vary, samples=11, seed=seed, workers=1 + seed % 2, run_options={"step": 0.01}, **RIG)
     assert len({row["rms_error"] for row in rows if row["status"] == "ok"}) > 4
     assert batched
+
+
+@pytest.fixture
+def many_at_once(monkeypatch):
+    """However slow the machine, every group after a family's first is stepped in one call."""
+    monkeypatch.setattr(variants, "_SECONDS_AT_ONCE", 1e9)
+
+
+@pytest.mark.parametrize("width", [4, 8])
+@pytest.mark.parametrize("passes", [3, 10**5])
+def test_vectors_that_are_stepped_in_one_call_keep_their_own_cases(batched, many_at_once, monkeypatch, width, passes):
+    monkeypatch.setattr(lanes, "host_lanes", lambda: width)
+    monkeypatch.setattr(vector, "passes_for", lambda operations: passes)
+    vary = {"area.initial": studies.Uniform(-0.6, -0.01), "noise.std.factor": studies.Uniform(-0.2, 2.0)}
+    metrics = {"end": lambda result: result.simulated_seconds}
+    for own in (None, metrics):
+        rows = rows_of(rig(), vary, samples=45, metrics=own, run_options={"step": 0.01}, **RIG)
+    assert {row["status"] for row in rows} == {"ok", "invalid"}
+    assert len({row["end"] for row in rows if row["status"] == "ok"}) > 10
+    assert max(batched) > 3 * lanes.MOST_LANES
+
+
+def test_a_later_vectors_failures_are_its_own(batched, many_at_once):
+    d = chain(x=blocks.Integrator(1.0), gain=blocks.Gain(-1.0))
+    d.connect("gain.y", "x.u")
+    gains = np.linspace(-2.0, 0.5, 32)
+    gains[[19, 30]] = 1e3, -1e9
+    rows = rows_of(d, {"gain.gain": gains}, stop=1.0, signals=("x.y", "gain.y"))
+    assert [row["case"] for row in rows if row["status"] != "ok"] == [19]
+    assert batched == [8, 22]
+    for row, gain in zip(rows[:19], gains, strict=False):
+        assert row["peak_error"] == pytest.approx((1 - gain) * max(np.exp(gain), 1), rel=1e-5)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_metric_that_fails_leaves_the_earlier_groups_in_the_file(batched, many_at_once, tmp_path, workers):
+    d = chain(u=blocks.Constant(1.0, period=0.1), gain=blocks.Gain(1.0))
+    metrics = {"inverse": lambda result: 1 / (float(result["gain.y"].values[0]) - 30)}
+    out = tmp_path / "sweep.csv"
+    with pytest.raises(ZeroDivisionError):
+        studies.sweep(d, {"gain.gain": np.arange(80.0)}, stop=1.0, metrics=metrics, out=out, workers=workers)
+    kept = studies.Sweep.load(out)
+    assert kept["inverse"].tolist() == [1 / (case - 30) for case in kept["case"].tolist()]
+    assert len(kept) == 24 if workers == 1 else len(kept) >= 8
 
 
 def test_a_value_that_changes_the_code_founds_another_family(batched):
