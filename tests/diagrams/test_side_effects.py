@@ -3,11 +3,13 @@
 import array
 import collections
 import datetime
+import functools
 import itertools
 import logging
 import pickle
 import queue
 import random
+import signal
 import time
 import types
 
@@ -308,3 +310,27 @@ def test_diagrams_of_function_blocks_pickle(block, wanted):
     d.run(1.0)
     assert pickle.loads(pickle.dumps(d)).run(1.0)["b.y"].values[-1] == wanted
     assert pickle.loads(pickle.dumps(Doubled)) is Doubled
+
+
+@pytest.mark.parametrize("kind", ["function", "method", "partial", "object"])
+def test_a_signal_that_comes_while_a_block_is_traced_is_handled_and_is_not_the_blocks_doing(kind):
+    heard = []
+
+    class Listener:
+        def __call__(self, *_):
+            heard.append(time.time())
+
+    listener = Listener()
+    handlers = {"function": lambda *_: listener(), "method": listener.__call__, "object": listener}
+    handlers["partial"] = functools.partial(Listener.__call__, listener)
+
+    def double(u):
+        signal.raise_signal(signal.SIGINT)
+        return 2 * u
+
+    usual = signal.signal(signal.SIGINT, handlers[kind])
+    try:
+        assert ticking(double) == [0, 2, 4, 6, 8]  # a SlowBlockWarning would be an error
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert heard
