@@ -4,6 +4,7 @@ import casadi as ca
 
 from .assembly import Function
 from .expressions import CONSTANT, LOAD, MULTIPLY_ADD, SELECT, STORE, Operation, operations
+from .jit import scalar_tuning
 from .tasks import Allocator, Callback, Status, Task
 
 _NUMBERS = {
@@ -150,7 +151,7 @@ class Arithmetic:
         attributes = f'nounwind "prefer-vector-width"="512" "min-legal-vector-width"="{64 * self.run.lanes}"'
         # Nor would it align the stack for them, and spills that straddle two cache lines cost a fifth of the speed.
         attributes += f" alignstack({8 * self.run.lanes})"
-        attributes = attributes if self.run.lanes > 1 else "nounwind"
+        attributes = attributes if self.run.lanes > 1 else f"nounwind {scalar_tuning()}"
         return "\n".join(
             [
                 *sorted(self.declarations),

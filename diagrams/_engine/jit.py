@@ -31,6 +31,16 @@ def host_lanes() -> int:
     return 8 if "+avx512f" in _host_features() else 4
 
 
+def scalar_tuning() -> str:
+    """An attribute for a function without vectors.
+
+    LLVM's tuning for AMD's Zen makes a drive's compile 1.7 times as long, and its code no faster.
+    """
+    import llvmlite.binding as llvm
+
+    return '"tune-cpu"="generic"' if llvm.get_host_cpu_name().startswith("znver") else ""
+
+
 def _interruptibly(work: Callable[[], None]) -> None:
     """Python hears Ctrl-C only between calls of LLVM, so the main thread leaves a long one to another, and waits."""
     if not is_main_thread():
