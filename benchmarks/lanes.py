@@ -1,19 +1,22 @@
 """Monte Carlo sweeps in vector lanes: against one case at a time, against other programs, and as they grow.
 
-    python benchmarks/lanes.py [--release PYTHON] [--jax PYTHON] [--avx2]
+    python benchmarks/lanes.py [--release PYTHON] [--jax PYTHON] [--avx2] [--rounds N]
 
 --release names an interpreter that has an earlier release installed.
 --jax names one that has jax, for the batch written by hand in peers/in_jax.py. Its best batch size counts.
 --avx2 compiles our code as for a processor without AVX-512, and times only the plain Monte Carlo.
+--rounds is how often one core and two are timed. On a shared host few rounds find both cores undisturbed.
 """
 
 import argparse
+import multiprocessing
 import subprocess
 import sys
 import tempfile
 import time
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 
 from timing import cpu_seconds, verdict, wall_seconds
 
@@ -30,11 +33,50 @@ def monte_carlo(cases=CASES, workers=1, **options):
     return lambda: studies.sweep(scenario, VARY, samples=cases, workers=workers, progress=False)
 
 
-def two_cores_over_one(study, rounds=5):
-    """The two take turns, so that a spell of other work on the host falls on both. The least time of each counts."""
-    calls = [study(workers=workers) for workers in (1, 2)]
-    one, two = zip(*([wall_seconds(call, 1) for call in calls] for _ in range(rounds)), strict=True)
-    return min(one) / min(two)
+def gains(calls, rounds):
+    """How many times faster than the first call each other is: by their least times, and by their median times.
+
+    They take turns, so that a spell of other work on the host falls on all.
+    """
+    first, *others = zip(*([wall_seconds(call, 1) for call in calls] for _ in range(rounds)), strict=True)
+    return [(min(first) / min(other), median(first) / median(other)) for other in others]
+
+
+def serve(pipe):
+    half = monte_carlo(CASES // 2)
+    while pipe.recv():
+        half()
+        pipe.send(True)
+
+
+@contextmanager
+def two_processes():
+    """What the host allows: each of two processes, which share nothing, runs half of the cases."""
+    here, there = multiprocessing.Pipe()
+    other = multiprocessing.get_context("spawn").Process(target=serve, args=(there,), daemon=True)
+    other.start()
+    half = monte_carlo(CASES // 2)
+
+    def both():
+        here.send(True)
+        half()
+        here.recv()
+
+    try:
+        yield both
+    finally:
+        here.send(False)
+        other.join()
+
+
+def two_cores(rounds):
+    with two_processes() as separate:
+        plain, allowed = gains([monte_carlo(), monte_carlo(workers=2), separate], rounds)
+    (switched,) = gains([monte_carlo(workers=workers, **SWITCHED) for workers in (1, 2)], max(rounds // 10, 1))
+    for what, (least, usual) in {"ekf6": plain, "PWM and robust-ekf": switched}.items():
+        verdict(f"{what}, two cores over one", least, least=1.8)
+        print(f"  by median times: {usual:.2f}")
+    print(f"ekf6, two separate processes over one: {allowed[0]:.2f}, and by median times {allowed[1]:.2f}")
 
 
 def pretend_avx2():
@@ -83,6 +125,7 @@ def main():
     parser.add_argument("--jax", metavar="PYTHON")
     parser.add_argument("--only-cost", action="store_true", help="print the cost of the plain Monte Carlo, and no more")
     parser.add_argument("--avx2", action="store_true")
+    parser.add_argument("--rounds", type=int, default=100, metavar="N")
     arguments = parser.parse_args()
     if arguments.avx2:
         pretend_avx2()
@@ -108,9 +151,7 @@ def main():
         )
     switched = monte_carlo(**SWITCHED)
     verdict("PWM and robust-ekf, times one at a time", one_at_a_time(switched) / cpu_seconds(switched, 3), least=3)
-    verdict("ekf6, two cores over one", two_cores_over_one(monte_carlo, rounds=40), least=1.8)  # each is only 0.1 s
-    verdict("PWM and robust-ekf, two cores over one", two_cores_over_one(partial(monte_carlo, **SWITCHED)), least=1.8)
-    print(f"ekf6, two cores over one, with 4096 cases: {two_cores_over_one(partial(monte_carlo, 4096)):.2f}")
+    two_cores(arguments.rounds)
     growth()
 
 
