@@ -24,6 +24,8 @@ from .tasks import (
     Together,
 )
 
+_LANES_WITH_MASKS = 8  # only AVX-512 has so many, and it has registers for masks
+
 # It gives REACHED, which is 1, only if every vector does. The strides are in bytes.
 _RELAY = """
 define i64 @relay(ptr %memory, i64 %memory_stride, ptr %table, i64 %table_stride, i64 %count, i64 %passes) {
@@ -76,7 +78,10 @@ class _Module(Arithmetic):
         self._store_where(self._mask, value, slot)
 
     def _store_where(self, mask: str, value: str, slot: int) -> None:
-        self.run.store(self.run.select(mask, value, self.run.load(slot)), slot)
+        """Without `volatile`, LLVM makes this one masked store. Those of AVX2 slow a drive 1.7 times on AMD's Zen."""
+        run = self.run
+        kind = run.real if run.lanes == _LANES_WITH_MASKS else f"volatile {run.real}"
+        run.store(run.select(mask, value, run.load(slot, kind=kind)), slot)
 
     def _running(self) -> str:
         run = self.run
