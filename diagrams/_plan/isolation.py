@@ -3,13 +3,12 @@
 import contextlib
 import copy
 import datetime
-import functools
 import inspect
 import io
-import signal
+import itertools
 import sys
 from collections.abc import Callable, Iterator
-from types import CodeType, FrameType
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -53,17 +52,17 @@ def _effect_of(function: Any) -> str | None:
     return _BY_MODULE["time"] if is_clock else None
 
 
-def _code_of(handler: Any) -> CodeType | None:
-    if isinstance(handler, functools.partial):
-        return _code_of(handler.func)
-    return getattr(handler if inspect.isroutine(handler) else type(handler).__call__, "__code__", None)
+def _handles_a_signal(frame: FrameType) -> bool:
+    """Python runs a handler on top of whatever it interrupts, and gives it the signal's number and that frame."""
+    names, rest, _, values = inspect.getargvalues(frame)
+    more = values.get(rest) if rest else None
+    given = [*map(values.get, names), *(more if type(more) is tuple else ())]
+    return any(type(number) is int and below is frame.f_back for number, below in itertools.pairwise(given))
 
 
 def _is_housekeeping(frame: FrameType | None, top: FrameType) -> bool:
-    """A signal's handler counts as such, though Python runs it on top of whatever it interrupts."""
-    handlers = {_code_of(signal.getsignal(number)) for number in signal.valid_signals()}
     while frame is not None and frame is not top:
-        if frame.f_code in handlers or str(frame.f_globals.get("__name__")).startswith(_HOUSEKEEPING):
+        if str(frame.f_globals.get("__name__")).startswith(_HOUSEKEEPING) or _handles_a_signal(frame):
             return True
         frame = frame.f_back
     return False

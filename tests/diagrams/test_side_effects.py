@@ -334,3 +334,15 @@ def test_a_signal_that_comes_while_a_block_is_traced_is_handled_and_is_not_the_b
     finally:
         signal.signal(signal.SIGINT, usual)
     assert heard
+
+
+def test_a_block_that_calls_a_signals_handler_itself_is_still_noticed():
+    def handler(number=0, frame=None):
+        return time.time()
+
+    usual = signal.signal(signal.SIGINT, handler)
+    try:
+        with pytest.warns(db.SlowBlockWarning, match="reads the computer's clock"):
+            ticking(lambda u: u + 0 * handler())
+    finally:
+        signal.signal(signal.SIGINT, usual)
